@@ -8,6 +8,7 @@ import { bind, withErrno } from "../../ffi/library.ts";
 const SIGNATURES = {
   open: "sii",
   close: "i",
+  read: "ipl",
   pread: "ipll",
   pwrite: "ipll",
   write: "ipl",
@@ -53,7 +54,7 @@ const SIGNATURES = {
 };
 
 const TYPES = { s: "ptr", p: "ptr", i: "i32", l: "i64" };
-const RETURNS_64_BITS = ["pread", "pwrite", "write", "lseek", "copy_file_range", "mmap", "memcpy", "syscall"];
+const RETURNS_64_BITS = ["read", "pread", "pwrite", "write", "lseek", "copy_file_range", "mmap", "memcpy", "syscall"];
 
 const libc = bind(
   Object.fromEntries(
@@ -79,6 +80,12 @@ export const sys = Object.fromEntries(
     },
   ]),
 );
+
+/** The result of a call that has to succeed for the test to mean anything. */
+export const must = (result) => {
+  if (typeof result === "string") throw new Error(`a call that had to succeed gave ${result}`);
+  return result;
+};
 
 export const AT_FDCWD = -100;
 
