@@ -1,0 +1,45 @@
+/** Receiving a descriptor from another process, over a Unix socket. */
+import { O_CLOEXEC } from "./constants.ts";
+import { check } from "./errno.ts";
+import { bind, withErrno } from "./library.ts";
+import { withFixedMemory } from "./memory.ts";
+
+const libc = bind({
+  socketpair: { args: ["i32", "i32", "i32", "buffer"], returns: "i32" },
+  recvmsg: { args: ["i32", "buffer", "i32"], returns: "i32" },
+});
+
+const AF_UNIX = 1;
+const SOCK_STREAM = 1;
+const SOL_SOCKET = 1;
+const SCM_RIGHTS = 1;
+const MSG_DONTWAIT = 0x40;
+const MSG_CMSG_CLOEXEC = 0x40000000;
+
+/** Offsets in one allocation: a msghdr, its iovec, a cmsghdr with room for one descriptor, and one byte of data. */
+const MSGHDR = { iov: 16, iovlen: 24, control: 32, controllen: 40 } as const;
+const IOVEC = { base: 56, length: 64 } as const;
+const CMSGHDR = { start: 72, level: 80, type: 84, data: 88, end: 96 } as const;
+
+export const socketPair = (): readonly [number, number] => {
+  const fds = new DataView(new ArrayBuffer(8));
+  check("socketpair", withErrno(libc.socketpair(AF_UNIX, SOCK_STREAM | O_CLOEXEC, 0, fds)));
+  return [fds.getInt32(0, true), fds.getInt32(4, true)];
+};
+
+/** The descriptor that waits on the socket, if one does. */
+export const receiveDescriptor = (socket: number): number | undefined =>
+  withFixedMemory(CMSGHDR.end + 1, (memory, address) => {
+    const set = (offset: number, value: number): void => memory.setBigUint64(offset, BigInt(value), true);
+    set(MSGHDR.iov, address + IOVEC.base);
+    set(MSGHDR.iovlen, 1);
+    set(MSGHDR.control, address + CMSGHDR.start);
+    set(MSGHDR.controllen, CMSGHDR.end - CMSGHDR.start);
+    set(IOVEC.base, address + CMSGHDR.end);
+    set(IOVEC.length, 1);
+    const received =
+      libc.recvmsg(socket, memory, MSG_DONTWAIT | MSG_CMSG_CLOEXEC) > 0 &&
+      memory.getInt32(CMSGHDR.level, true) === SOL_SOCKET &&
+      memory.getInt32(CMSGHDR.type, true) === SCM_RIGHTS;
+    return received ? memory.getInt32(CMSGHDR.data, true) : undefined;
+  });

@@ -1,0 +1,64 @@
+/**
+ * Descriptors. Each call returns its result or a negative errno.
+ * Buffers go to libc as arrays, never as addresses, so they stay alive and in place for the call.
+ */
+import { O_CLOEXEC, O_NONBLOCK } from "./constants.ts";
+import { bind, withErrno } from "./library.ts";
+
+const libc = bind({
+  open: { args: ["cstring", "i32"], returns: "i32" },
+  close: { args: ["i32"], returns: "i32" },
+  read: { args: ["i32", "buffer", "u64"], returns: "i32" },
+  write: { args: ["i32", "buffer", "u64"], returns: "i32" },
+  pread: { args: ["i32", "buffer", "buffer_length", "i64"], returns: "i32" },
+  pwrite: { args: ["i32", "buffer", "buffer_length", "i64"], returns: "i32" },
+  fallocate: { args: ["i32", "i32", "i64", "i64"], returns: "i32" },
+  fcntl: { args: ["i32", "i32", "i32"], returns: "i32" },
+  ppoll: { args: ["buffer", "u64", "ptr", "ptr"], returns: "i32" },
+  memfd_create: { args: ["cstring", "u32"], returns: "i32" },
+  eventfd: { args: ["u32", "i32"], returns: "i32" },
+});
+
+const F_GETFL = 3;
+const F_SETFL = 4;
+const MFD_CLOEXEC = 1;
+const POLLIN = 1;
+
+export const open = (path: string, flags: number): number => withErrno(libc.open(path, flags | O_CLOEXEC));
+
+export const close = (fd: number): number => withErrno(libc.close(fd));
+
+export const read = (fd: number, into: Uint8Array): number => withErrno(libc.read(fd, into, into.length));
+
+/** Writes the first `length` bytes. */
+export const write = (fd: number, bytes: Uint8Array, length: number = bytes.length): number =>
+  withErrno(libc.write(fd, bytes, Math.min(length, bytes.length)));
+
+export const pread = (fd: number, into: Uint8Array, offset: bigint): number =>
+  withErrno(libc.pread(fd, into, into, offset));
+
+export const pwrite = (fd: number, bytes: Uint8Array, offset: bigint): number =>
+  withErrno(libc.pwrite(fd, bytes, bytes, offset));
+
+export const fallocate = (fd: number, mode: number, offset: bigint, length: bigint): number =>
+  withErrno(libc.fallocate(fd, mode, offset, length));
+
+export const setNonBlocking = (fd: number): number => {
+  const flags = withErrno(libc.fcntl(fd, F_GETFL, 0));
+  return flags < 0 ? flags : withErrno(libc.fcntl(fd, F_SETFL, flags | O_NONBLOCK));
+};
+
+/** Returns a function that sleeps until one of `fds` is readable or has failed, or for `milliseconds` if given. */
+export const makePoll = (fds: ReadonlyArray<number>): ((milliseconds?: number) => number) => {
+  const pollfds = Int32Array.from(fds.flatMap((fd) => [fd, POLLIN]));
+  const timeout = new Int32Array(4);
+  return (milliseconds) => {
+    timeout[0] = (milliseconds ?? 0) / 1000;
+    timeout[2] = ((milliseconds ?? 0) % 1000) * 1e6;
+    return withErrno(libc.ppoll(pollfds, fds.length, milliseconds === undefined ? null : timeout, null));
+  };
+};
+
+export const memfdCreate = (name: string): number => withErrno(libc.memfd_create(name, MFD_CLOEXEC));
+
+export const eventfd = (): number => withErrno(libc.eventfd(0, O_CLOEXEC | O_NONBLOCK));

@@ -1,0 +1,21 @@
+import { type Pointer, toArrayBuffer } from "bun:ffi";
+import { check } from "./errno.ts";
+import { bind, withErrno } from "./library.ts";
+
+const libc = bind({
+  mmap: { args: ["ptr", "u64", "i32", "i32", "i32", "i64"], returns: "i64" },
+  munmap: { args: ["ptr", "u64"], returns: "i32" },
+});
+
+const PROT_READ_WRITE = 3;
+const MAP_PRIVATE_ANONYMOUS = 0x22;
+
+/** Lends zeroed memory at a fixed address, for structs that point at one another. Nothing may keep it afterwards. */
+export const withFixedMemory = <A>(length: number, use: (memory: DataView, address: number) => A): A => {
+  const address = check("mmap", withErrno(libc.mmap(null, length, PROT_READ_WRITE, MAP_PRIVATE_ANONYMOUS, -1, 0)));
+  try {
+    return use(new DataView(toArrayBuffer(address as Pointer, 0, length)), address);
+  } finally {
+    libc.munmap(address as Pointer, length);
+  }
+};

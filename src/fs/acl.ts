@@ -1,0 +1,73 @@
+/** POSIX ACLs in the form of their extended attributes, and how they bear on a mode. The kernel evaluates them. */
+
+export const ACCESS_ACL = "system.posix_acl_access";
+export const DEFAULT_ACL = "system.posix_acl_default";
+
+export const isAclName = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
+
+const VERSION = 2;
+const HEADER_SIZE = 4;
+const ENTRY_SIZE = 8;
+
+const OWNER = 0x01;
+const NAMED_USER = 0x02;
+const GROUP = 0x04;
+const NAMED_GROUP = 0x08;
+const MASK = 0x10;
+const OTHER = 0x20;
+
+const LETTERS: Readonly<Record<number, string>> = {
+  [OWNER]: "U",
+  [NAMED_USER]: "u",
+  [GROUP]: "G",
+  [NAMED_GROUP]: "g",
+  [MASK]: "M",
+  [OTHER]: "O",
+};
+/** The order of acl(5), in which a named entry requires a mask. */
+const VALID_ORDER = /^(UGO|Uu*Gg*MO)$/;
+
+interface AclEntry {
+  readonly tag: number;
+  readonly permissions: number;
+  readonly offset: number;
+}
+
+const entriesOf = (acl: Buffer): Array<AclEntry> =>
+  Array.from({ length: (acl.length - HEADER_SIZE) / ENTRY_SIZE }, (_, index) => {
+    const offset = HEADER_SIZE + index * ENTRY_SIZE;
+    return { tag: acl.readUInt16LE(offset), permissions: acl.readUInt16LE(offset + 2), offset };
+  });
+
+/** The three entries that mirror the mode, each with the place of its bits. A mask stands in for the group. */
+const modeEntries = (acl: Buffer): Array<AclEntry & { readonly shift: number }> => {
+  const entries = entriesOf(acl);
+  const groupClass = entries.some(({ tag }) => tag === MASK) ? MASK : GROUP;
+  const shifts: Readonly<Record<number, number>> = { [OWNER]: 6, [groupClass]: 3, [OTHER]: 0 };
+  return entries.flatMap((entry) => {
+    const shift = shifts[entry.tag];
+    return shift === undefined ? [] : [{ ...entry, shift }];
+  });
+};
+
+export const isValidAcl = (value: string): boolean => {
+  const acl = Buffer.from(value, "latin1");
+  if (acl.length % ENTRY_SIZE !== HEADER_SIZE || acl.readUInt32LE(0) !== VERSION) return false;
+  const entries = entriesOf(acl);
+  const order = entries.map(({ tag }) => LETTERS[tag] ?? "?").join("");
+  return VALID_ORDER.test(order) && entries.every(({ permissions }) => permissions <= 0o7);
+};
+
+/** Whether a valid ACL says more than a mode can. */
+export const isExtendedAcl = (value: string): boolean => value.length > HEADER_SIZE + 3 * ENTRY_SIZE;
+
+/** The nine permission bits that a valid ACL stands for. */
+export const permissionsOfAcl = (value: string): number =>
+  modeEntries(Buffer.from(value, "latin1")).reduce((bits, { permissions, shift }) => bits | (permissions << shift), 0);
+
+/** A valid ACL, brought into step with a mode. */
+export const aclWithMode = (value: string, mode: number): string => {
+  const acl = Buffer.from(value, "latin1");
+  for (const { offset, shift } of modeEntries(acl)) acl.writeUInt16LE((mode >> shift) & 0o7, offset + 2);
+  return acl.toString("latin1");
+};

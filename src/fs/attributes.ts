@@ -1,0 +1,67 @@
+/** chmod(2), chown(2), truncate(2) and utimensat(2). The kernel has checked who may make the change. */
+import * as Effect from "effect/Effect";
+import type { Timestamp } from "../../ffi/clock.ts";
+import { S_IFMT } from "../../ffi/constants.ts";
+import { ACCESS_ACL, aclWithMode } from "./acl.ts";
+import type { Caller } from "./caller.ts";
+import { FILE_SIZE_MAX, resize } from "./contents.ts";
+import { EFBIG, EINVAL, EISDIR, EPERM, type Errno } from "./errno.ts";
+import type { Filesystem } from "./filesystem.ts";
+import type { Inode } from "./inode.ts";
+
+/** What to change, all or nothing. */
+export interface Changes {
+  readonly permissions?: number | undefined;
+  /** Set-id bits to take away, which even a protected file allows. */
+  readonly clearedBits?: number | undefined;
+  readonly uid?: number | undefined;
+  readonly gid?: number | undefined;
+  readonly size?: bigint | undefined;
+  readonly accessTime?: Timestamp | "now" | undefined;
+  readonly modifyTime?: Timestamp | "now" | undefined;
+  /** "kept" is for a call that turns out to change nothing. The default is now. */
+  readonly changeTime?: Timestamp | "kept" | undefined;
+}
+
+/** An append-only file allows `touch` and nothing else; an immutable one not even that. */
+const isForbidden = (inode: Inode, { permissions, uid, gid, size, accessTime, modifyTime }: Changes): boolean => {
+  if (!inode.isProtected) return false;
+  if ((permissions ?? uid ?? gid ?? size) !== undefined) return true;
+  if ((accessTime ?? modifyTime) === undefined) return false;
+  return inode.isImmutable || accessTime !== "now" || modifyTime !== "now";
+};
+
+const setPermissions = (inode: Inode, permissions: number): void => {
+  inode.mode = (inode.mode & S_IFMT) | (permissions & 0o7777);
+  const acl = inode.xattrs?.get(ACCESS_ACL);
+  if (acl !== undefined) inode.xattrs?.set(ACCESS_ACL, aclWithMode(acl, inode.mode));
+};
+
+export type CannotChange = Errno<"EDQUOT" | "EFBIG" | "EINVAL" | "EISDIR" | "EPERM">;
+
+export const setAttributes = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  inode: Inode,
+  changes: Changes,
+  caller: Caller,
+): Effect.fn.Return<void, CannotChange> {
+  const { permissions, size, accessTime, modifyTime, changeTime } = changes;
+  const owner = { uid: changes.uid ?? inode.uid, gid: changes.gid ?? inode.gid };
+  if (isForbidden(inode, changes)) return yield* EPERM;
+  if (size !== undefined && inode.kind !== "file") return yield* inode.kind === "directory" ? EISDIR : EINVAL;
+  if (size !== undefined && size > FILE_SIZE_MAX) return yield* EFBIG;
+  yield* fs.space.requireTransfer(inode, owner, inode.blockCount, caller);
+
+  if (size !== undefined && inode.kind === "file") resize(fs, inode, size);
+  fs.space.charge(inode, -inode.blockCount, -1);
+  inode.uid = owner.uid;
+  inode.gid = owner.gid;
+  fs.space.charge(inode, inode.blockCount, 1);
+  if (permissions !== undefined) setPermissions(inode, permissions);
+  inode.mode &= ~(changes.clearedBits ?? 0);
+
+  const now = fs.now();
+  if (accessTime !== undefined) inode.accessTime = accessTime === "now" ? now : accessTime;
+  if (modifyTime !== undefined) inode.modifyTime = modifyTime === "now" ? now : modifyTime;
+  if (changeTime !== "kept") inode.changeTime = changeTime ?? now;
+});

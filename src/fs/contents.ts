@@ -1,0 +1,146 @@
+/** The calls that read and change the bytes of a file. */
+import * as BigInts from "effect/BigInt";
+import * as Effect from "effect/Effect";
+import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, SEEK_DATA, SEEK_HOLE } from "../../ffi/constants.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import { FileData } from "../store/file-data.ts";
+import type { Caller } from "./caller.ts";
+import { EFBIG, EINVAL, ENOSPC, ENXIO, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
+import type { Filesystem } from "./filesystem.ts";
+import type { RegularFile } from "./inode.ts";
+import type { NoRoom } from "./space.ts";
+
+export const FILE_SIZE_MAX: bigint = 2n ** 63n - 1n;
+
+export type CannotGrow = NoRoom | Errno<"EFBIG">;
+
+const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
+  file.data ??= new FileData(fs.store);
+  return file.data;
+};
+
+/** Runs a change to a file's blocks, and books the difference. */
+const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
+  const before = file.blockCount;
+  const result = change(dataOf(fs, file));
+  fs.space.charge(file, file.blockCount - before, 0);
+  return result;
+};
+
+/** How many of `length` bytes there is room for at `offset`. Fails if that is fewer than `atLeast`. */
+export const roomFor = (
+  fs: Filesystem,
+  file: RegularFile,
+  offset: bigint,
+  length: bigint,
+  atLeast: bigint,
+  caller: Caller,
+): Effect.Effect<bigint, CannotGrow> => {
+  if (offset + length > FILE_SIZE_MAX) return EFBIG;
+  const room = fs.space.blockRoom(file, Number(length) / BLOCK_SIZE + 2, caller);
+  const fitting = dataOf(fs, file).fittingLength(offset, length, room);
+  return fitting < atLeast && fitting < length ? fs.space.noBlockRoom(room) : Effect.succeed(fitting);
+};
+
+/** Puts as many bytes into a span as there is room for, and at least one. Times are the caller's to set. */
+const fill = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  file: RegularFile,
+  offset: bigint,
+  length: number,
+  caller: Caller,
+  put: (data: FileData, length: number) => number,
+): Effect.fn.Return<number, CannotGrow> {
+  if (length === 0) return 0;
+  const fitting = Number(yield* roomFor(fs, file, offset, BigInt(length), 1n, caller));
+  const count = changeData(fs, file, (data) => put(data, fitting));
+  if (count === 0) return yield* ENOSPC;
+  const end = offset + BigInt(count);
+  if (end > file.size) file.size = end;
+  return count;
+});
+
+/** How many of `length` bytes from `offset` lie before the end of the file. */
+export const readableLength = (file: RegularFile, offset: bigint, length: number): number =>
+  Math.max(0, Math.min(length, Number(file.size - offset)));
+
+/** read(2), into a buffer of `readableLength`. Says whether any of it came from a hole. */
+export const read = (fs: Filesystem, file: RegularFile, offset: bigint, into: Uint8Array): boolean =>
+  into.length > 0 && dataOf(fs, file).read(offset, into);
+
+/** write(2). It is short when the mount or a quota fills up on the way. */
+export const write = (
+  fs: Filesystem,
+  file: RegularFile,
+  offset: bigint,
+  bytes: Uint8Array,
+  caller: Caller,
+): Effect.Effect<number, CannotGrow> =>
+  fill(fs, file, offset, bytes.length, caller, (data, length) => data.write(offset, bytes.subarray(0, length)));
+
+export interface Position {
+  readonly file: RegularFile;
+  readonly offset: bigint;
+}
+
+/** copy_file_range(2). The copy shares memory with its source, yet counts in full, so writing to it never fails. */
+export const copy = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  from: Position,
+  to: Position,
+  wanted: number,
+  caller: Caller,
+): Effect.fn.Return<number, CannotGrow | Errno<"EINVAL" | "EPERM">> {
+  const length = readableLength(from.file, from.offset, wanted);
+  if (to.file.isProtected) return yield* EPERM;
+  if (from.file === to.file && Math.abs(Number(from.offset - to.offset)) < length) return yield* EINVAL;
+  const source = dataOf(fs, from.file);
+  const count = yield* fill(fs, to.file, to.offset, length, caller, (data, fitting) =>
+    data.copyFrom(source, from.offset, to.offset, fitting),
+  );
+  if (count > 0) to.file.markModified(fs.now());
+  return count;
+});
+
+/** Sets the size. Unless the file grows, that also drops what was reserved past its end. */
+export const resize = (fs: Filesystem, file: RegularFile, size: bigint): void => {
+  if (size <= file.size && file.data !== undefined) changeData(fs, file, (data) => data.punch(size));
+  file.size = size;
+};
+
+/** fallocate(2), in the three modes that tmpfs has. */
+export const fallocate = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  file: RegularFile,
+  mode: number,
+  offset: bigint,
+  length: bigint,
+  caller: Caller,
+): Effect.fn.Return<void, CannotGrow | Errno<"EOPNOTSUPP" | "EPERM">> {
+  const end = offset + length;
+  const reserves = (mode & ~FALLOC_FL_KEEP_SIZE) === 0;
+  if (file.isImmutable || (file.isProtected && !reserves)) return yield* EPERM;
+  if (reserves) {
+    yield* roomFor(fs, file, offset, length, length, caller);
+    changeData(fs, file, (data) => data.reserve(offset, end));
+    if (mode === 0 && end > file.size) file.size = end;
+  } else if (mode === (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE)) {
+    changeData(fs, file, (data) => data.punch(offset, end));
+  } else {
+    return yield* EOPNOTSUPP;
+  }
+  file.markModified(fs.now());
+});
+
+/** lseek(2) with SEEK_DATA or SEEK_HOLE. The end of the file counts as a hole. */
+export const seek = (
+  file: RegularFile,
+  offset: bigint,
+  whence: number,
+): Effect.Effect<bigint, Errno<"EINVAL" | "ENXIO">> => {
+  if (whence !== SEEK_DATA && whence !== SEEK_HOLE) return EINVAL;
+  if (offset < 0n || offset >= file.size) return ENXIO;
+  if (whence === SEEK_HOLE) return Effect.succeed(BigInts.min(file.data?.nextHole(offset) ?? offset, file.size));
+  const data = file.data?.nextData(offset);
+  return data !== undefined && data < file.size ? Effect.succeed(data) : ENXIO;
+};

@@ -1,0 +1,79 @@
+/** The calls that make an inode. The kernel has checked permissions already. */
+import * as Effect from "effect/Effect";
+import { S_IFBLK, S_IFCHR, S_IFDIR, S_IFIFO, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from "../../ffi/constants.ts";
+import type { Caller } from "./caller.ts";
+import type { Name } from "./entries.ts";
+import { EINVAL, ENAMETOOLONG, EPERM, type Errno } from "./errno.ts";
+import type { Filesystem } from "./filesystem.ts";
+import { INHERITED_FLAGS } from "./flags.ts";
+import { inherit } from "./inheritance.ts";
+import { type Birth, blocksForTarget, Directory, type Inode, RegularFile, SpecialFile, Symlink } from "./inode.ts";
+import { type CannotAddName, requireFreeName } from "./names.ts";
+import type { NoRoom } from "./space.ts";
+import { totalXattrSpace } from "./xattr-space.ts";
+
+export const SYMLINK_MAX = 4095;
+
+/** A node to make. The type in `mode` decides which of the last two fields counts. */
+export interface NodeRequest {
+  readonly mode: number;
+  readonly umask: number;
+  readonly device?: number;
+  readonly target?: string;
+}
+
+const NODE_TYPES: ReadonlySet<number> = new Set([S_IFREG, S_IFDIR, S_IFLNK, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK]);
+
+const construct = (birth: Birth, { device = 0, target = "" }: NodeRequest): Inode => {
+  switch (birth.mode & S_IFMT) {
+    case S_IFREG:
+      return new RegularFile(birth);
+    case S_IFDIR:
+      return new Directory(birth);
+    case S_IFLNK:
+      return new Symlink(birth, target);
+    case S_IFCHR:
+    case S_IFBLK:
+      return new SpecialFile(birth, device);
+    default:
+      return new SpecialFile(birth, 0);
+  }
+};
+
+export type CannotCreate = NoRoom | Errno<"EINVAL" | "ENAMETOOLONG" | "EPERM">;
+
+/** Makes an inode for `parent` without naming it, as O_TMPFILE does. */
+export const createUnnamed = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  parent: Directory,
+  request: NodeRequest,
+  caller: Caller,
+): Effect.fn.Return<Inode, CannotCreate> {
+  const { target = "" } = request;
+  if (!NODE_TYPES.has(request.mode & S_IFMT)) return yield* EINVAL;
+  if (parent.isImmutable) return yield* EPERM;
+  if (target.length > SYMLINK_MAX) return yield* ENAMETOOLONG;
+  const inherited = inherit(fs.options, parent, request.mode & (S_IFMT | 0o7777), request.umask, caller);
+  yield* fs.space.requireInode(inherited, blocksForTarget(target), totalXattrSpace(inherited.xattrs), caller);
+
+  const { uid, gid, mode } = inherited;
+  const inode = construct({ id: fs.newId(), mode, uid, gid, time: fs.now() }, request);
+  inode.xattrs = inherited.xattrs;
+  inode.flags = parent.flags & INHERITED_FLAGS;
+  fs.adopt(inode);
+  return inode;
+});
+
+/** mknod(2), mkdir(2), symlink(2), and open(2) with O_CREAT. */
+export const create = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  parent: Directory,
+  name: Name,
+  request: NodeRequest,
+  caller: Caller,
+): Effect.fn.Return<Inode, CannotAddName | CannotCreate> {
+  yield* requireFreeName(parent, name);
+  const inode = yield* createUnnamed(fs, parent, request, caller);
+  fs.attach(parent, name, inode, inode.birthTime);
+  return inode;
+});

@@ -1,0 +1,66 @@
+/** Finding, adding and removing names. The kernel has checked permissions and the sticky bit already. */
+import * as Effect from "effect/Effect";
+import { NAME_MAX, type Name } from "./entries.ts";
+import { EEXIST, EINVAL, EISDIR, ENAMETOOLONG, ENOENT, ENOTDIR, ENOTEMPTY, EPERM, type Errno } from "./errno.ts";
+import type { Filesystem } from "./filesystem.ts";
+import type { Directory, Inode } from "./inode.ts";
+import { INODE_SPACE } from "./space.ts";
+
+/** The inode that has a name, if any has. */
+export const lookup = (parent: Directory, name: Name): Effect.Effect<Inode | undefined, Errno<"ENAMETOOLONG">> =>
+  name.length > NAME_MAX ? ENAMETOOLONG : Effect.succeed(parent.entries.get(name));
+
+export type CannotAddName = Errno<"EEXIST" | "EINVAL" | "ENAMETOOLONG" | "ENOENT" | "EPERM">;
+
+export const requireFreeName = (parent: Directory, name: Name): Effect.Effect<void, CannotAddName> => {
+  if (name.length > NAME_MAX) return ENAMETOOLONG;
+  if (name === "" || name.includes("/")) return EINVAL;
+  if (name === "." || name === ".." || parent.entries.get(name) !== undefined) return EEXIST;
+  if (parent.linkCount === 0) return ENOENT;
+  return parent.isImmutable ? EPERM : Effect.void;
+};
+
+export type CannotRemoveName = Errno<"ENOENT" | "EPERM">;
+
+/** The inode behind a name that is about to go. */
+export const requireRemovable = (parent: Directory, name: Name): Effect.Effect<Inode, CannotRemoveName> => {
+  const inode = parent.entries.get(name);
+  if (inode === undefined) return ENOENT;
+  return parent.isProtected || inode.isProtected ? EPERM : Effect.succeed(inode);
+};
+
+/** link(2). The first name of an O_TMPFILE file is free; each further one costs as much as an inode. */
+export const link = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  inode: Inode,
+  parent: Directory,
+  name: Name,
+): Effect.fn.Return<void, CannotAddName | Errno<"ENOSPC">> {
+  yield* requireFreeName(parent, name);
+  if (inode.kind === "directory" || inode.isProtected) return yield* EPERM;
+  if (inode.linkCount > 0) yield* fs.space.requireInodeSpace(INODE_SPACE);
+  fs.attach(parent, name, inode, fs.now());
+});
+
+/** unlink(2). The inode outlives its last name until the kernel forgets it, so open files keep working. */
+export const unlink = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  parent: Directory,
+  name: Name,
+): Effect.fn.Return<void, CannotRemoveName | Errno<"EISDIR">> {
+  const inode = yield* requireRemovable(parent, name);
+  if (inode.kind === "directory") return yield* EISDIR;
+  fs.detach(parent, name, fs.now());
+});
+
+/** rmdir(2). */
+export const rmdir = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  parent: Directory,
+  name: Name,
+): Effect.fn.Return<void, CannotRemoveName | Errno<"ENOTDIR" | "ENOTEMPTY">> {
+  const inode = yield* requireRemovable(parent, name);
+  if (inode.kind !== "directory") return yield* ENOTDIR;
+  if (inode.entries.size > 0) return yield* ENOTEMPTY;
+  fs.detach(parent, name, fs.now());
+});

@@ -1,0 +1,34 @@
+import type { Limits } from "./options.ts";
+
+/** What each id owns, against one limit for all of them. Id 0 has no limit, as tmpfs documents. */
+export class Quota {
+  readonly #limits: Limits;
+  readonly #isEnforced: boolean;
+  /** Only ids that own something are here. */
+  readonly #usage = new Map<number, { blocks: number; inodes: number }>();
+
+  constructor(limits: Limits) {
+    this.#limits = limits;
+    this.#isEnforced = Number.isFinite(limits.blocks) || Number.isFinite(limits.inodes);
+  }
+
+  /** How much more `id` may own. */
+  room(id: number, resource: keyof Limits): number {
+    if (!this.#isEnforced || id === 0) return Number.POSITIVE_INFINITY;
+    return Math.max(0, this.#limits[resource] - (this.#usage.get(id)?.[resource] ?? 0));
+  }
+
+  hasRoom(id: number, blocks: number, inodes: number): boolean {
+    return blocks <= this.room(id, "blocks") && inodes <= this.room(id, "inodes");
+  }
+
+  /** Negative amounts give back. */
+  charge(id: number, blocks: number, inodes: number): void {
+    if (!this.#isEnforced) return;
+    const usage = this.#usage.get(id) ?? { blocks: 0, inodes: 0 };
+    usage.blocks += blocks;
+    usage.inodes += inodes;
+    if (usage.blocks === 0 && usage.inodes === 0) this.#usage.delete(id);
+    else this.#usage.set(id, usage);
+  }
+}

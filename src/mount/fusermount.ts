@@ -1,0 +1,53 @@
+/** Mounting and unmounting through `fusermount3`, the set-user-ID helper that lets ordinary users do both. */
+import * as Effect from "effect/Effect";
+import { receiveDescriptor, socketPair } from "../../ffi/descriptor-passing.ts";
+import { close } from "../../ffi/io.ts";
+import { fuseOptions, type KernelOptions } from "./mount-flags.ts";
+
+/** The helper is not installed, or it refused with these words. */
+export type HelperFailure = { readonly _tag: "Missing" } | { readonly _tag: "Refused"; readonly words: string };
+
+export const findFusermount = (): string | undefined =>
+  Bun.which("fusermount3", { PATH: process.env.PATH ?? "/usr/bin:/bin" }) ?? undefined;
+
+/** The helper finds the socket, if there is one, as its descriptor 3. */
+const runHelper = Effect.fnUntraced(function* (
+  args: ReadonlyArray<string>,
+  socket?: number,
+): Effect.fn.Return<void, HelperFailure> {
+  const helper = findFusermount();
+  if (helper === undefined) return yield* Effect.fail({ _tag: "Missing" } as const);
+  const refusal = (words: string): HelperFailure => ({ _tag: "Refused", words: words.trim().replaceAll("\n", "; ") });
+  const [status, stderr] = yield* Effect.tryPromise({
+    try: () => {
+      const child = Bun.spawn([helper, ...args], {
+        env: { _FUSE_COMMFD: "3" },
+        stdio: ["ignore", "ignore", "pipe", socket ?? "ignore"],
+      });
+      return Promise.all([child.exited, child.stderr.text()]);
+    },
+    catch: (error) => refusal(String(error)),
+  });
+  if (status !== 0) return yield* Effect.fail(refusal(stderr || `fusermount3 exited with status ${status}`));
+});
+
+/** Returns the descriptor of the new connection. */
+export const mountByHelper = (path: string, options: KernelOptions): Effect.Effect<number, HelperFailure> => {
+  // The helper starts from nosuid and nodev, and lets only root turn them off.
+  const allowed = (["suid", "dev"] as const).filter((flag) => !options.flags.includes(`no${flag}`));
+  const list = ["fsname=memfsd", "subtype=memfsd", ...fuseOptions(options), ...options.flags, ...allowed];
+  return Effect.acquireUseRelease(
+    Effect.sync(socketPair),
+    ([ours, theirs]) =>
+      Effect.flatMap(runHelper(["-o", list.join(","), "--", path], theirs), () => {
+        const fd = receiveDescriptor(ours);
+        return fd === undefined
+          ? Effect.fail({ _tag: "Refused", words: "fusermount3 sent no descriptor" } as const)
+          : Effect.succeed(fd);
+      }),
+    (sockets) => Effect.sync(() => sockets.forEach(close)),
+  );
+};
+
+export const unmountByHelper = (path: string, isLazy: boolean): Effect.Effect<void, HelperFailure> =>
+  runHelper(["-u", ...(isLazy ? ["-z"] : []), "--", path]);

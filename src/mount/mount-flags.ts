@@ -1,0 +1,26 @@
+import * as C from "../../ffi/constants.ts";
+
+/** The flags of mount(2) that can be set, under the names that `fusermount3` also knows. */
+const FLAG_BITS = {
+  ro: C.MS_RDONLY,
+  nosuid: C.MS_NOSUID,
+  nodev: C.MS_NODEV,
+  noexec: C.MS_NOEXEC,
+  sync: C.MS_SYNCHRONOUS,
+  dirsync: C.MS_DIRSYNC,
+  noatime: C.MS_NOATIME,
+} as const;
+
+export type MountFlag = keyof typeof FLAG_BITS;
+
+/** What the kernel is told about a mount. */
+export interface KernelOptions {
+  readonly flags: ReadonlyArray<MountFlag>;
+  readonly allowOther: boolean;
+}
+
+export const flagBits = ({ flags }: KernelOptions): number => flags.reduce((all, flag) => all | FLAG_BITS[flag], 0);
+
+/** The kernel checks permissions, from attributes that it has cached. */
+export const fuseOptions = ({ allowOther }: KernelOptions): ReadonlyArray<string> =>
+  allowOther ? ["default_permissions", "allow_other"] : ["default_permissions"];

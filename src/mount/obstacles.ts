@@ -1,0 +1,74 @@
+/** The reasons why FUSE may be out of reach, each with its remedy. */
+import { readFileSync } from "node:fs";
+import * as Result from "effect/Result";
+import { capabilities } from "../../ffi/constants.ts";
+import { describeErrno, errnos } from "../../ffi/errno.ts";
+import type { HelperFailure } from "./fusermount.ts";
+
+export interface Obstacle {
+  readonly reason: string;
+  readonly remedy?: string;
+}
+
+const readOrEmpty = (path: string): string =>
+  Result.getOrElse(
+    Result.try(() => readFileSync(path, "latin1")),
+    () => "",
+  );
+
+/** `CapEff` is what this process has. `CapBnd` is the most that a set-user-ID helper could get. */
+export const hasSysAdmin = (set: "CapEff" | "CapBnd"): boolean => {
+  const mask = new RegExp(`^${set}:\t(.*)$`, "m").exec(readOrEmpty("/proc/self/status"))?.[1] ?? "0";
+  return (BigInt(`0x${mask}`) & (1n << BigInt(capabilities.SYS_ADMIN))) !== 0n;
+};
+
+/** The AppArmor profile that confines this process, if one does. */
+export const appArmorProfile = (): string | undefined =>
+  /^(.*) \(enforce\)/.exec(
+    readOrEmpty("/proc/self/attr/apparmor/current") || readOrEmpty("/proc/self/attr/current"),
+  )?.[1];
+
+export const deviceObstacle = (errno: number): Obstacle => {
+  if (errno === errnos.EACCES || errno === errnos.EPERM) {
+    return {
+      reason: "this process may not open /dev/fuse",
+      remedy: "In a container, pass --device /dev/fuse. On a host, run: chmod 666 /dev/fuse",
+    };
+  }
+  return {
+    reason: errno === errnos.ENOENT ? "/dev/fuse does not exist" : `/dev/fuse does not open (${describeErrno(errno)})`,
+    remedy: "In a container, pass --device /dev/fuse. On a host, run: modprobe fuse",
+  };
+};
+
+export const NO_SYS_ADMIN: Obstacle = {
+  reason: "mounting needs CAP_SYS_ADMIN, which neither this process nor a helper can have here",
+  remedy: "In a container, pass --cap-add SYS_ADMIN.",
+};
+
+export const NO_FUSERMOUNT: Obstacle = {
+  reason: "without root, mounting needs fusermount3, which is not on PATH",
+  remedy: "Install the fuse3 package, or run as root.",
+};
+
+export const NO_ALLOW_OTHER: Obstacle = {
+  reason: "/etc/fuse.conf does not let ordinary users pass --allow-other",
+  remedy: "As root, run: echo user_allow_other >> /etc/fuse.conf",
+};
+
+export const appArmorObstacle = (profile: string): Obstacle => ({
+  reason: `the AppArmor profile ${profile} forbids mounting`,
+  remedy: "In a container, pass --security-opt apparmor=unconfined, or use a profile that allows fuse.memfsd mounts.",
+});
+
+/** Why the helper failed, after mount(2) had been refused too. */
+export const helperObstacle = (failure: HelperFailure): Obstacle => {
+  const words = failure._tag === "Refused" ? failure.words : "";
+  const profile = appArmorProfile();
+  if (words.includes("user_allow_other")) return NO_ALLOW_OTHER;
+  if (!hasSysAdmin("CapBnd")) return NO_SYS_ADMIN;
+  if (profile !== undefined && (hasSysAdmin("CapEff") || words !== "")) return appArmorObstacle(profile);
+  if (failure._tag === "Missing") return NO_FUSERMOUNT;
+  if (words.includes("no write access")) return { reason: words, remedy: "Mount on a directory that you own." };
+  return { reason: words };
+};

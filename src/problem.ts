@@ -1,0 +1,14 @@
+import * as Data from "effect/Data";
+
+/** A failure told to the user: what failed and why, then what to do about it. It is shown without a stack trace. */
+export class Problem extends Data.TaggedError("Problem")<{ readonly message: string; readonly remedy?: string }> {}
+
+/** Users' text with control characters spelled out, so that it cannot forge a line or drive a terminal. */
+export const printable = (text: string): string =>
+  text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (character) => {
+    const code = character.charCodeAt(0);
+    return code > 0xff ? `\\u${code.toString(16).padStart(4, "0")}` : `\\x${code.toString(16).padStart(2, "0")}`;
+  });
+
+export const describeProblem = ({ message, remedy }: Pick<Problem, "message" | "remedy">): string =>
+  `memfsd: ${printable(message)}${remedy === undefined ? "" : `\n${printable(remedy)}`}`;

@@ -1,0 +1,57 @@
+/** The ioctls that get and set inode flags. Each exists twice: with `FS_*_FL` flags, and with `struct fsxattr`. */
+import { FS_APPEND_FL, FS_IMMUTABLE_FL, FS_NOATIME_FL, FS_NODUMP_FL } from "../../ffi/constants.ts";
+
+const FS_IOC_GETFLAGS = 0x80086601;
+const FS_IOC_SETFLAGS = 0x40086602;
+const FS_IOC_FSGETXATTR = 0x801c581f;
+const FS_IOC_FSSETXATTR = 0x401c5820;
+
+const FSXATTR_SIZE = 28;
+
+/** Each flag beside its `FS_XFLAG_*` twin. */
+const TWINS = [
+  [FS_IMMUTABLE_FL, 0x08],
+  [FS_APPEND_FL, 0x10],
+  [FS_NOATIME_FL, 0x40],
+  [FS_NODUMP_FL, 0x80],
+] as const;
+
+/** Stands for whatever an fsxattr asks that has no twin above. It is `FS_RESERVED_FL`, which nothing supports. */
+const UNSUPPORTED = 0x80000000;
+
+export interface FlagsCall {
+  readonly isFsxattr: boolean;
+  /** Absent when the call only reads. */
+  readonly newFlags: number | undefined;
+}
+
+const toXflags = (flags: number): number => TWINS.reduce((all, [flag, twin]) => (flags & flag ? all | twin : all), 0);
+
+const fromFsxattr = (fsxattr: Buffer): number => {
+  const [xflags = 0, extentSize, , projectId, cowExtentSize] = [0, 4, 8, 12, 16].map((at) => fsxattr.readUInt32LE(at));
+  const flags = TWINS.reduce((all, [flag, twin]) => (xflags & twin ? all | flag : all), 0);
+  return toXflags(flags) !== xflags || extentSize || projectId || cowExtentSize ? UNSUPPORTED : flags;
+};
+
+/** Undefined for any other ioctl. */
+export const decodeFlagsCall = (cmd: number, input: Uint8Array): FlagsCall | undefined => {
+  const bytes = Buffer.concat([input], FSXATTR_SIZE);
+  switch (cmd) {
+    case FS_IOC_GETFLAGS:
+    case FS_IOC_FSGETXATTR:
+      return { isFsxattr: cmd === FS_IOC_FSGETXATTR, newFlags: undefined };
+    case FS_IOC_SETFLAGS:
+      return { isFsxattr: false, newFlags: bytes.readUInt32LE(0) };
+    case FS_IOC_FSSETXATTR:
+      return { isFsxattr: true, newFlags: fromFsxattr(bytes) };
+    default:
+      return undefined;
+  }
+};
+
+/** At most `size` bytes of output. */
+export const encodeFlags = ({ isFsxattr }: FlagsCall, flags: number, size: number): Uint8Array => {
+  const output = Buffer.alloc(FSXATTR_SIZE);
+  output.writeUInt32LE(isFsxattr ? toXflags(flags) : flags);
+  return output.subarray(0, size);
+};

@@ -1,0 +1,26 @@
+import * as Effect from "effect/Effect";
+
+/** Other clients can keep the queue from ever emptying. The kernel sends its FORGETs well within this many messages. */
+const MOST_MESSAGES_AHEAD = 1024;
+
+/** Lets a request wait until the messages that the kernel has queued by now have been served. */
+export class Backlog {
+  #waiters: Array<() => void> = [];
+  #served = 0;
+
+  readonly cleared: Effect.Effect<void> = Effect.callback((resume) => {
+    this.#waiters.push(() => resume(Effect.void));
+  });
+
+  messageServed(): void {
+    if (this.#waiters.length > 0 && ++this.#served >= MOST_MESSAGES_AHEAD) this.queueEmptied();
+  }
+
+  queueEmptied(): void {
+    if (this.#waiters.length === 0) return;
+    const waiters = this.#waiters;
+    this.#waiters = [];
+    this.#served = 0;
+    for (const resume of waiters) resume();
+  }
+}

@@ -1,0 +1,68 @@
+/** What the kernel may cache, and which messages it may skip. */
+import type { Feature } from "../protocol/negotiation.ts";
+import type { OpenOut } from "../protocol/structs.ts";
+
+export const CACHE_MODES = ["write-through", "writeback", "none"] as const;
+export type CacheMode = (typeof CACHE_MODES)[number];
+
+export interface CachePolicy {
+  readonly mode: CacheMode;
+  readonly features: ReadonlyArray<Feature>;
+  /** How long names and attributes stay cached, in seconds. */
+  readonly lifetime: number;
+  readonly openFile: OpenOut;
+  readonly openDirectory: OpenOut;
+}
+
+/** Nothing changes behind the kernel's back without a notification, so its caches need not expire. */
+const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
+
+const ALWAYS: ReadonlyArray<Feature> = [
+  "ASYNC_READ",
+  "ASYNC_DIO",
+  "BIG_WRITES",
+  "MAX_PAGES",
+  "PARALLEL_DIROPS",
+  "HAS_IOCTL_DIR",
+  "DONT_MASK",
+  "POSIX_ACL",
+  "SETXATTR_EXT",
+  "HANDLE_KILLPRIV_V2",
+  "EXPLICIT_INVAL_DATA",
+];
+
+const WHEN_CACHING: ReadonlyArray<Feature> = [
+  ...ALWAYS,
+  "CACHE_SYMLINKS",
+  "DO_READDIRPLUS",
+  "READDIRPLUS_AUTO",
+  "NO_OPENDIR_SUPPORT",
+];
+
+/** From Linux 6.9 to 6.18.2, read-ahead on a file opened without a message can deadlock against memory reclaim. */
+export const canSkipOpen = (kernelRelease: string): boolean => {
+  const [major = 0, minor = 0, patch = 0] = kernelRelease.split(".").map((part) => Number.parseInt(part, 10) || 0);
+  return !(major === 6 && minor >= 9 && (minor < 18 || (minor === 18 && patch <= 2)));
+};
+
+export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy => {
+  if (mode === "none") {
+    return {
+      mode,
+      features: [...ALWAYS, "DIRECT_IO_ALLOW_MMAP"],
+      lifetime: 0,
+      openFile: { open_flags: { direct_io: true } },
+      openDirectory: { open_flags: {} },
+    };
+  }
+  // Under writeback a write never asks first, so OPEN is the only chance to protect an immutable file.
+  const extra: ReadonlyArray<Feature> =
+    mode === "writeback" ? ["WRITEBACK_CACHE"] : canSkipOpen(kernelRelease) ? ["NO_OPEN_SUPPORT"] : [];
+  return {
+    mode,
+    features: [...WHEN_CACHING, ...extra],
+    lifetime: TEN_YEARS,
+    openFile: { open_flags: { keep_cache: true } },
+    openDirectory: { open_flags: { keep_cache: true, cache_dir: true } },
+  };
+};

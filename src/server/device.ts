@@ -1,0 +1,42 @@
+import { write as writeInBackground } from "node:fs";
+import * as Effect from "effect/Effect";
+import { check, errnos } from "../../ffi/errno.ts";
+import { read, setNonBlocking, write } from "../../ffi/io.ts";
+
+const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
+const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABORTED]);
+
+/** The descriptor of a mounted /dev/fuse. */
+export class Device {
+  readonly fd: number;
+
+  constructor(fd: number) {
+    this.fd = fd;
+    check("fcntl", setNonBlocking(fd));
+  }
+
+  /** The length of the next message. An unmount shows only here: the kernel announces it in no other way. */
+  receive(into: Uint8Array): number | "empty" | "unmounted" {
+    for (;;) {
+      const result = read(this.fd, into);
+      if (result > 0) return result;
+      if (result === -errnos.EAGAIN) return "empty";
+      if (result === 0 || UNMOUNTED.has(result)) return "unmounted";
+      if (!TRY_AGAIN.has(result)) check("reading /dev/fuse", result);
+    }
+  }
+
+  /** Returns an errno if the kernel rejected the reply. That the caller has left, or the mount, is no error. */
+  reply(message: Uint8Array, length: number): number | undefined {
+    const result = write(this.fd, message, length);
+    return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;
+  }
+
+  /**
+   * Sends a notification from a thread of the pool. The kernel may hold it until some request is answered, so the
+   * serving thread must never send one itself. It fails when the kernel has nothing cached, which is as good.
+   */
+  notify(message: Uint8Array): Effect.Effect<void> {
+    return Effect.callback((resume) => writeInBackground(this.fd, message, () => resume(Effect.void)));
+  }
+}

@@ -1,0 +1,108 @@
+/** Requests that read and change the bytes of a file. */
+import * as Effect from "effect/Effect";
+import { O_ACCMODE, O_NOATIME, O_RDONLY } from "../../../ffi/constants.ts";
+import { markAccessed } from "../../fs/access-time.ts";
+import type { Caller } from "../../fs/caller.ts";
+import { copy, fallocate, read, readableLength, roomFor, seek, write } from "../../fs/contents.ts";
+import { ENOSYS, EPERM } from "../../fs/errno.ts";
+import { requireWritable } from "../../fs/flags.ts";
+import type { RegularFile } from "../../fs/inode.ts";
+import { setIdBitsToClear } from "../../fs/set-id.ts";
+import { FILE_CAPABILITIES, storeXattr } from "../../fs/xattrs.ts";
+import type { Handlers } from "../pipeline.ts";
+import { ProcessCaller } from "../process-caller.ts";
+import type { Session } from "../session.ts";
+
+/** Nobody in particular writes back a page, so nobody's privileges apply. */
+const PAGE_CACHE: Caller = { uid: 0, gid: 0, isCapable: () => false, isInGroup: () => false };
+
+/** The reply to COPY_FILE_RANGE counts in 32 bits. This is the most that any one call moves on Linux. */
+const MAX_COPY = 0x7ffff000;
+
+export const contentHandlers = (session: Session) => {
+  const { fs, policy } = session;
+
+  /** Files whose holes the kernel has cached. A shared mapping can fill such a page without our knowing. */
+  const withCachedHoles = new WeakSet<RegularFile>();
+
+  /** Deleted files must not make a write short, so if it does not fit they get to give their room back first. */
+  const makeRoom = (file: RegularFile, offset: bigint, length: number, caller: Caller): Effect.Effect<void> =>
+    fs.hasOrphans
+      ? Effect.catchEager(
+          roomFor(fs, file, offset, BigInt(length), BigInt(length), caller),
+          () => session.backlog.cleared,
+        )
+      : Effect.void;
+
+  /** The kernel strips privileges itself before a write through its cache, but not before a direct one. */
+  const stripPrivileges = (file: RegularFile, setIdBits: number): Effect.Effect<void> => {
+    if (file.xattrs?.has(FILE_CAPABILITIES)) storeXattr(fs, file, FILE_CAPABILITIES, undefined);
+    if (setIdBits === 0) return Effect.void;
+    file.mode &= ~setIdBits;
+    return session.invalidate(file, "attributes");
+  };
+
+  /** The kernel takes a short reply to a write-back for success, so what does not fit must be an error. */
+  const writeBack = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
+    if (session.skipsOpen && file.isProtected) return yield* EPERM;
+    yield* makeRoom(file, offset, bytes.length, PAGE_CACHE);
+    if (!session.writesBack) file.markModified(fs.now());
+    for (let done = 0; done < bytes.length; ) {
+      done += yield* write(fs, file, offset + BigInt(done), bytes.subarray(done), PAGE_CACHE);
+    }
+    return { size: bytes.length };
+  });
+
+  return {
+    OPEN: Effect.fnUntraced(function* ({ nodeid }, { flags }) {
+      if (session.skipsOpen) return yield* ENOSYS;
+      const file = yield* fs.file(nodeid);
+      if ((flags & O_ACCMODE) !== O_RDONLY) yield* requireWritable(file, flags);
+      return policy.openFile;
+    }),
+
+    READ: ({ nodeid }, { offset, size, flags }) =>
+      Effect.mapEager(fs.file(nodeid), (file) => {
+        if (!(flags & O_NOATIME)) markAccessed(fs, file);
+        return {
+          length: readableLength(file, offset, size),
+          fill(into: Uint8Array): void {
+            if (read(fs, file, offset, into)) withCachedHoles.add(file);
+          },
+        };
+      }),
+
+    WRITE: Effect.fnUntraced(function* (header, [{ offset, flags, write_flags }, bytes]) {
+      const file = yield* fs.file(header.nodeid);
+      if (write_flags.cache) return yield* writeBack(file, offset, bytes);
+      if (session.skipsOpen) yield* requireWritable(file, flags);
+      const caller = new ProcessCaller(header);
+      yield* makeRoom(file, offset, bytes.length, caller);
+      yield* stripPrivileges(file, write_flags.kill_suidgid ? setIdBitsToClear(file, caller) : 0);
+      const size = yield* write(fs, file, offset, bytes, caller);
+      file.markModified(fs.now());
+      return { size };
+    }),
+
+    FALLOCATE: Effect.fnUntraced(function* (header, { mode, offset, length }) {
+      const file = yield* fs.file(header.nodeid);
+      yield* session.withRoom(() => fallocate(fs, file, mode, offset, length, new ProcessCaller(header)));
+    }),
+
+    COPY_FILE_RANGE: Effect.fnUntraced(function* (header, request) {
+      const from = { file: yield* fs.file(header.nodeid), offset: request.off_in };
+      const to = { file: yield* fs.file(request.nodeid_out), offset: request.off_out };
+      const length = Math.min(request.len, MAX_COPY);
+      const caller = new ProcessCaller(header);
+      yield* makeRoom(to.file, to.offset, length, caller);
+      return { size: yield* copy(fs, from, to, length, caller) };
+    }),
+
+    /** The kernel does not write back before it asks, and data mistaken for a hole is data that `cp` loses. */
+    LSEEK: Effect.fnUntraced(function* ({ nodeid }, { offset, whence }) {
+      const file = yield* fs.file(nodeid);
+      if (withCachedHoles.delete(file) || session.writesBack) yield* session.invalidate(file, "everything");
+      return { offset: yield* seek(file, offset, whence) };
+    }),
+  } satisfies Partial<Handlers>;
+};

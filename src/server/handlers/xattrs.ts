@@ -1,0 +1,43 @@
+/** Requests about extended attributes and ACLs. */
+import * as Effect from "effect/Effect";
+import { isAclName } from "../../fs/acl.ts";
+import { E2BIG, ERANGE, type Errno } from "../../fs/errno.ts";
+import { mayKeepSetGroupId } from "../../fs/set-id.ts";
+import { getXattr, listXattrs, removeXattr, setAcl, setXattr } from "../../fs/xattrs.ts";
+import type { Handlers } from "../pipeline.ts";
+import { ProcessCaller } from "../process-caller.ts";
+import type { Session } from "../session.ts";
+
+const XATTR_LIST_MAX = 65536;
+
+/** A buffer of size zero asks how large it would have to be. */
+const fitted = (bytes: string, size: number): Effect.Effect<string | number, Errno<"E2BIG" | "ERANGE">> => {
+  if (size === 0) return Effect.succeed(bytes.length);
+  if (bytes.length <= size) return Effect.succeed(bytes);
+  return size >= XATTR_LIST_MAX ? E2BIG : ERANGE;
+};
+
+export const xattrHandlers = (session: Session) => {
+  const { fs } = session;
+  return {
+    GETXATTR: Effect.fnUntraced(function* ({ nodeid }, [{ size }, name]) {
+      return yield* fitted(yield* getXattr(yield* fs.inode(nodeid), name), size);
+    }),
+
+    LISTXATTR: Effect.fnUntraced(function* (header, { size }) {
+      const names = listXattrs(yield* fs.inode(header.nodeid), new ProcessCaller(header));
+      return yield* fitted(names.map((name) => `${name}\0`).join(""), size);
+    }),
+
+    SETXATTR: Effect.fnUntraced(function* (header, { name, value, flags, killSgid }) {
+      const inode = yield* fs.inode(header.nodeid);
+      const keepsSetGroupId = (): boolean =>
+        killSgid === undefined ? mayKeepSetGroupId(inode.gid, new ProcessCaller(header)) : !killSgid;
+      yield* session.withRoom(() =>
+        isAclName(name) ? setAcl(fs, inode, name, value, keepsSetGroupId) : setXattr(fs, inode, name, value, flags),
+      );
+    }),
+
+    REMOVEXATTR: ({ nodeid }, name) => Effect.flatMapEager(fs.inode(nodeid), (inode) => removeXattr(fs, inode, name)),
+  } satisfies Partial<Handlers>;
+};

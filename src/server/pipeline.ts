@@ -1,0 +1,155 @@
+/** From a message to its reply: decode, run the handler as a fiber, encode. It knows no filesystem and no device. */
+import * as Cause from "effect/Cause";
+import type * as Context from "effect/Context";
+import * as Effect from "effect/Effect";
+import type * as Exit from "effect/Exit";
+import type * as Fiber from "effect/Fiber";
+import * as Option from "effect/Option";
+import { errnos } from "../../ffi/errno.ts";
+import type { Errno } from "../fs/errno.ts";
+import type { Agreement, Feature } from "../protocol/negotiation.ts";
+import {
+  type Operation,
+  type OperationName,
+  operations,
+  type ReplyOf,
+  type RequestOf,
+} from "../protocol/operations.ts";
+import { type InHeader, inHeader } from "../protocol/structs.ts";
+import { Reader, Writer } from "../protocol/wire.ts";
+
+export type Handler<Name extends OperationName> = (
+  header: InHeader,
+  request: RequestOf<Name>,
+) => Effect.Effect<ReplyOf<Name>, Errno>;
+
+export type Handlers = { readonly [Name in OperationName]: Handler<Name> };
+
+interface Route extends Operation<unknown, unknown> {
+  readonly name: string;
+  readonly handle: (header: InHeader, request: unknown) => Effect.Effect<unknown, Errno>;
+}
+
+/**
+ * EINTR promises that nothing was changed, so a fiber runs to its end by default.
+ * A handler that waits before it changes anything wraps the wait in `Effect.interruptible`.
+ */
+const RUN_OPTIONS: Effect.RunOptions = { uninterruptible: true };
+
+const NO_FEATURES: ReadonlySet<Feature> = new Set();
+
+export class Pipeline {
+  readonly #reader = new Reader();
+  readonly #writer = new Writer();
+  readonly #routes: Array<Route | undefined> = [];
+  readonly #waiting = new Map<bigint, Fiber.Fiber<unknown, Errno>>();
+  readonly #send: (message: Uint8Array, length: number) => void;
+  readonly #fork: ReturnType<typeof Effect.runForkWith<never>>;
+  #agreement: Agreement | undefined = undefined;
+
+  constructor(send: (message: Uint8Array, length: number) => void, context: Context.Context<never>) {
+    this.#send = send;
+    this.#fork = Effect.runForkWith(context);
+  }
+
+  /** Where to put the next message. Ask each time: a waiting request may have kept the last one. */
+  get inbox(): Uint8Array {
+    return this.#reader.buffer;
+  }
+
+  get waitingCount(): number {
+    return this.#waiting.size;
+  }
+
+  get isAgreed(): boolean {
+    return this.#agreement !== undefined;
+  }
+
+  /** What INIT settled on. Nothing, before then. */
+  get features(): ReadonlySet<Feature> {
+    return this.#agreement?.features ?? NO_FEATURES;
+  }
+
+  route(handlers: Handlers): void {
+    for (const name of Object.keys(operations) as Array<OperationName>) {
+      const operation = operations[name];
+      this.#routes[operation.opcode] = { ...operation, name, handle: handlers[name] } as Route;
+    }
+  }
+
+  agree(agreement: Agreement): void {
+    this.#agreement = agreement;
+    this.#reader.minor = this.#writer.minor = agreement.minor;
+  }
+
+  /** A request that is not waiting has been answered already, and must not be answered again. */
+  interrupt(unique: bigint): void {
+    this.#waiting.get(unique)?.interruptUnsafe();
+  }
+
+  /** Takes the message of `length` bytes in the inbox. Its reply is sent before this returns, unless it waits. */
+  receive(length: number): void {
+    if (length < inHeader.size) {
+      this.#fork(Effect.logError(`Dropped a message of ${length} bytes, too short to answer.`));
+      return;
+    }
+    this.#reader.begin(length);
+    const header = this.#reader.struct(inHeader);
+    const route = this.#routes[header.opcode];
+    if (route === undefined) {
+      this.#refuse(header, errnos.ENOSYS);
+      return;
+    }
+    const fiber = this.#fork(this.#call(route, header), RUN_OPTIONS);
+    const exit = fiber.pollUnsafe();
+    if (exit === undefined) this.#wait(route, header, fiber);
+    else this.#answer(route, header, exit);
+  }
+
+  #call(route: Route, header: InHeader): Effect.Effect<unknown, Errno> {
+    try {
+      if (!this.isAgreed && route.name !== "INIT") throw new Error("it came before INIT");
+      return route.handle(header, route.decode(this.#reader, this.features));
+    } catch (defect) {
+      return Effect.die(defect);
+    }
+  }
+
+  #wait(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>): void {
+    this.#reader.detach();
+    this.#waiting.set(header.unique, fiber);
+    fiber.addObserver((exit) => {
+      this.#waiting.delete(header.unique);
+      this.#answer(route, header, exit);
+    });
+  }
+
+  #answer(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>): void {
+    if (exit._tag === "Failure") {
+      this.#fail(route, header, exit.cause);
+      return;
+    }
+    if (route.encode === undefined) return;
+    try {
+      this.#writer.begin();
+      route.encode(this.#writer, exit.value);
+    } catch (defect) {
+      this.#fail(route, header, Cause.die(defect));
+      return;
+    }
+    this.#send(this.#writer.buffer, this.#writer.finish(header.unique, 0));
+  }
+
+  #fail(route: Route, header: InHeader, cause: Cause.Cause<Errno>): void {
+    const isDefect = Cause.hasDies(cause);
+    if (isDefect) this.#fork(Effect.logError(`${route.name} of inode ${header.nodeid} failed with a defect.`, cause));
+    if (route.encode === undefined) return;
+    const errno = Option.getOrUndefined(Cause.findErrorOption(cause))?.errno ?? errnos.EINTR;
+    this.#refuse(header, isDefect ? errnos.EIO : errno);
+  }
+
+  #refuse(header: InHeader, errno: number): void {
+    this.#writer.begin();
+    this.#send(this.#writer.buffer, this.#writer.finish(header.unique, -errno));
+  }
+}

@@ -1,0 +1,87 @@
+/** Inodes, in the forms that the kernel takes. */
+import type { Inode } from "../fs/inode.ts";
+import type { Attr, AttrOut, EntryOut, StatxOut } from "../protocol/structs.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import type { CachePolicy } from "./cache-policy.ts";
+
+/** `st_blocks` counts in units of 512 bytes. */
+const SECTORS_PER_BLOCK = BLOCK_SIZE / 512;
+
+const STATX_BASIC_STATS_AND_BTIME = 0xfff;
+
+const attrOf = (inode: Inode): Attr => ({
+  ino: inode.id,
+  size: inode.size,
+  blocks: inode.blockCount * SECTORS_PER_BLOCK,
+  atime: inode.accessTime.seconds,
+  mtime: inode.modifyTime.seconds,
+  ctime: inode.changeTime.seconds,
+  atimensec: inode.accessTime.nanoseconds,
+  mtimensec: inode.modifyTime.nanoseconds,
+  ctimensec: inode.changeTime.nanoseconds,
+  mode: inode.mode,
+  nlink: inode.linkCount,
+  uid: inode.uid,
+  gid: inode.gid,
+  rdev: inode.kind === "special" ? inode.device : 0,
+  blksize: BLOCK_SIZE,
+});
+
+const NO_ATTR: Attr = {
+  ino: 0,
+  size: 0n,
+  blocks: 0,
+  atime: 0n,
+  mtime: 0n,
+  ctime: 0n,
+  atimensec: 0,
+  mtimensec: 0,
+  ctimensec: 0,
+  mode: 0,
+  nlink: 0,
+  uid: 0,
+  gid: 0,
+  rdev: 0,
+  blksize: 0,
+};
+
+export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => ({
+  attr_valid: lifetime,
+  attr: attrOf(inode),
+});
+
+/** Hands the kernel one more reference to an inode, which it gives back by FORGET. The result must be sent. */
+export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut => {
+  inode.lookupCount++;
+  return { nodeid: inode.id, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
+};
+
+/** Node id 0. To LOOKUP it means that the name is missing, and that the kernel may remember so. */
+export const noEntryReply = ({ lifetime }: CachePolicy): EntryOut => ({
+  nodeid: 0,
+  entry_valid: lifetime,
+  attr_valid: 0,
+  attr: NO_ATTR,
+});
+
+export const statxReply = ({ lifetime }: CachePolicy, inode: Inode): StatxOut => {
+  const { ino, size, blocks, mode, nlink, uid, gid, rdev, blksize } = attrOf(inode);
+  return {
+    attr_valid: lifetime,
+    mask: STATX_BASIC_STATS_AND_BTIME,
+    blksize,
+    nlink,
+    uid,
+    gid,
+    mode,
+    ino,
+    size,
+    blocks,
+    atime: inode.accessTime,
+    btime: inode.birthTime,
+    ctime: inode.changeTime,
+    mtime: inode.modifyTime,
+    rdev_major: (rdev >>> 8) & 0xfff,
+    rdev_minor: (rdev & 0xff) | ((rdev >>> 12) & 0xfff00),
+  };
+};

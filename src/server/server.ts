@@ -1,0 +1,38 @@
+import { release } from "node:os";
+import type * as Context from "effect/Context";
+import * as Effect from "effect/Effect";
+import { clockGettime } from "../../ffi/clock.ts";
+import { CLOCK_REALTIME, CLOCK_REALTIME_COARSE } from "../../ffi/constants.ts";
+import { describeErrno } from "../../ffi/errno.ts";
+import { Filesystem } from "../fs/filesystem.ts";
+import type { FilesystemOptions } from "../fs/options.ts";
+import { BlockStore } from "../store/block-store.ts";
+import { type CacheMode, cachePolicy } from "./cache-policy.ts";
+import type { Device } from "./device.ts";
+import { makeHandlers } from "./handlers/index.ts";
+import { Pipeline } from "./pipeline.ts";
+import { Session } from "./session.ts";
+
+export interface ServerOptions {
+  readonly filesystem: FilesystemOptions;
+  readonly cache: CacheMode;
+}
+
+/** Joins a new filesystem to a device. Requests run with the services of `context`. */
+export const makeSession = (
+  options: ServerOptions,
+  device: Pick<Device, "reply" | "notify">,
+  context: Context.Context<never>,
+): Session => {
+  // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
+  const clock = options.cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
+  const fs = new Filesystem(options.filesystem, new BlockStore(), () => clockGettime(clock));
+  const pipeline = new Pipeline((message, length) => {
+    const errno = device.reply(message, length);
+    if (errno === undefined) return;
+    Effect.runForkWith(context)(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
+  }, context);
+  const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, (message) => device.notify(message));
+  pipeline.route(makeHandlers(session));
+  return session;
+};

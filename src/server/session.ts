@@ -1,0 +1,51 @@
+import * as Effect from "effect/Effect";
+import type { Errno } from "../fs/errno.ts";
+import type { Filesystem } from "../fs/filesystem.ts";
+import type { Inode } from "../fs/inode.ts";
+import { invalidateInode } from "../protocol/notifications.ts";
+import { Backlog } from "./backlog.ts";
+import type { CachePolicy } from "./cache-policy.ts";
+import type { Pipeline } from "./pipeline.ts";
+
+const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
+
+/** What the handlers of one mount share: the filesystem, and their dealings with the kernel. */
+export class Session {
+  readonly fs: Filesystem;
+  readonly policy: CachePolicy;
+  readonly pipeline: Pipeline;
+  readonly backlog: Backlog = new Backlog();
+  readonly notify: (message: Uint8Array) => Effect.Effect<void>;
+
+  constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notify: Session["notify"]) {
+    this.fs = fs;
+    this.policy = policy;
+    this.pipeline = pipeline;
+    this.notify = notify;
+  }
+
+  /** Whether the kernel opens files without telling us. */
+  get skipsOpen(): boolean {
+    return this.pipeline.features.has("NO_OPEN_SUPPORT");
+  }
+
+  /** Whether the kernel keeps written pages, and with them the size and times of files. */
+  get writesBack(): boolean {
+    return this.pipeline.features.has("WRITEBACK_CACHE");
+  }
+
+  /** Waits until deleted files have given their room back. That takes a FORGET, which the kernel sends late. */
+  settleDeletions(): Effect.Effect<void> {
+    return this.fs.hasOrphans ? this.backlog.cleared : Effect.void;
+  }
+
+  /** Runs an operation that needs room, and once more if it found none while deletions were unsettled. */
+  withRoom<A, E extends Errno>(operation: () => Effect.Effect<A, E>): Effect.Effect<A, E> {
+    if (!this.fs.hasOrphans) return operation();
+    return Effect.catchIf(operation(), isNoRoom, () => Effect.flatMap(this.backlog.cleared, operation));
+  }
+
+  invalidate(inode: Inode, what: "attributes" | "everything"): Effect.Effect<void> {
+    return this.notify(invalidateInode(inode.id, what));
+  }
+}

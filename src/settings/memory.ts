@@ -1,0 +1,43 @@
+import { readFileSync } from "node:fs";
+import { totalmem } from "node:os";
+import { dirname, join, relative } from "node:path";
+import * as Result from "effect/Result";
+import { type Mount, mountTable } from "../mount/mount-table.ts";
+
+type ReadFile = (path: string) => string | undefined;
+
+const readIfPresent: ReadFile = (path) => Result.getOrUndefined(Result.try(() => readFileSync(path, "utf8")));
+
+/** Each version of cgroups: its line in /proc/self/cgroup, its mount, and the file that holds its limit. */
+const VERSIONS = [
+  { line: /^0::(.*)$/m, isMount: ({ type }: Mount) => type === "cgroup2", file: "memory.max" },
+  {
+    line: /^\d+:(?:[^:]*,)?memory(?:,[^:]*)?:(.*)$/m,
+    isMount: ({ type, options }: Mount) => type === "cgroup" && options.includes("memory"),
+    file: "memory.limit_in_bytes",
+  },
+] as const;
+
+/** The lowest memory limit of this process's cgroup and its ancestors, in bytes. Infinity if there is none. */
+export const cgroupMemoryLimit = (
+  mounts: ReadonlyArray<Mount> = mountTable(),
+  read: ReadFile = readIfPresent,
+): number => {
+  const membership = read("/proc/self/cgroup") ?? "";
+  let lowest = Number.POSITIVE_INFINITY;
+  for (const { line, isMount, file } of VERSIONS) {
+    const group = line.exec(membership)?.[1];
+    const mount = mounts.findLast(isMount);
+    if (group === undefined || mount === undefined) continue;
+    // A container may see only its own group, mounted as if it were the root.
+    const inside = relative(mount.root, group);
+    for (let path = inside.startsWith("..") ? "." : inside; ; path = dirname(path)) {
+      lowest = Math.min(lowest, Number(read(join(mount.path, path, file))) || Number.POSITIVE_INFINITY);
+      if (path === ".") break;
+    }
+  }
+  return lowest;
+};
+
+/** The memory that this process may use, in bytes. */
+export const usableMemory = (): number => Math.min(totalmem(), cgroupMemoryLimit());

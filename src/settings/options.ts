@@ -1,0 +1,139 @@
+/** The mount options: one table for `-o`, for the flags and for the environment. */
+import * as Result from "effect/Result";
+import { Problem } from "../problem.ts";
+import { CACHE_MODES, type CacheMode } from "../server/cache-policy.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import {
+  type Parsed,
+  parseBoolean,
+  parseBytes,
+  parseChoice,
+  parseCountLimit,
+  parseId,
+  parseMode,
+  parseSizeLimit,
+} from "./quantities.ts";
+
+/** Everything that a user can choose. Sizes are in blocks. */
+export interface Choices {
+  readonly blocks: number;
+  readonly inodes: number;
+  readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly allowOther: boolean;
+  readonly cache: CacheMode;
+  readonly ro: boolean;
+  readonly nosuid: boolean;
+  readonly nodev: boolean;
+  readonly noexec: boolean;
+  readonly sync: boolean;
+  readonly dirsync: boolean;
+  readonly accessTimes: "relatime" | "strictatime" | "noatime";
+  readonly directoryAccessTimes: boolean;
+  readonly inheritGroup: boolean;
+  readonly inheritOwner: boolean;
+  readonly userBlocks: number;
+  readonly userInodes: number;
+  readonly groupBlocks: number;
+  readonly groupInodes: number;
+}
+
+/** One option as it was given. `source` is how the user spelled it: `--size`, `MEMFSD_SIZE` or `-o size`. */
+export interface GivenOption {
+  readonly name: string;
+  readonly value: string | undefined;
+  readonly source: string;
+}
+
+type Option = (value: string | undefined, memory: number) => Parsed<Partial<Choices>>;
+
+const sets =
+  (choices: Partial<Choices>): Option =>
+  (value) =>
+    value === undefined ? Result.succeed(choices) : Result.fail("no value");
+
+const takes =
+  <Key extends keyof Choices>(key: Key, parse: (text: string, memory: number) => Parsed<Choices[Key]>): Option =>
+  (value, memory) =>
+    Result.map(parse(value ?? "", memory), (parsed) => ({ [key]: parsed }));
+
+/** A quota is a number of bytes that whole blocks may not exceed. tmpfs refuses a quota of zero. */
+const parseBlockQuota = (text: string, memory: number): Parsed<number> =>
+  Result.flatMap(parseBytes(text, memory), (bytes) =>
+    bytes > 0 ? Result.succeed(Math.floor(bytes / BLOCK_SIZE)) : Result.fail("a size above zero"),
+  );
+
+const parseInodeQuota = (text: string): Parsed<number> =>
+  Result.filterOrFail(parseCountLimit(text), Number.isFinite, () => "a count above zero");
+
+const OPTIONS: ReadonlyMap<string, Option> = new Map(
+  Object.entries({
+    size: takes("blocks", parseSizeLimit),
+    nr_blocks: takes("blocks", parseCountLimit),
+    nr_inodes: takes("inodes", parseCountLimit),
+    mode: takes("mode", parseMode),
+    uid: takes("uid", parseId),
+    gid: takes("gid", parseId),
+    allow_other: takes("allowOther", (text) => parseBoolean(text || "true")),
+    cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
+    ro: sets({ ro: true }),
+    rw: sets({ ro: false }),
+    suid: sets({ nosuid: false }),
+    nosuid: sets({ nosuid: true }),
+    dev: sets({ nodev: false }),
+    nodev: sets({ nodev: true }),
+    exec: sets({ noexec: false }),
+    noexec: sets({ noexec: true }),
+    sync: sets({ sync: true }),
+    async: sets({ sync: false }),
+    dirsync: sets({ dirsync: true }),
+    atime: sets({ accessTimes: "relatime" }),
+    relatime: sets({ accessTimes: "relatime" }),
+    strictatime: sets({ accessTimes: "strictatime" }),
+    noatime: sets({ accessTimes: "noatime" }),
+    diratime: sets({ directoryAccessTimes: true }),
+    nodiratime: sets({ directoryAccessTimes: false }),
+    grpid: sets({ inheritGroup: true }),
+    bsdgroups: sets({ inheritGroup: true }),
+    nogrpid: sets({ inheritGroup: false }),
+    sysvgroups: sets({ inheritGroup: false }),
+    suiddir: sets({ inheritOwner: true }),
+    usrquota_block_hardlimit: takes("userBlocks", parseBlockQuota),
+    usrquota_inode_hardlimit: takes("userInodes", parseInodeQuota),
+    grpquota_block_hardlimit: takes("groupBlocks", parseBlockQuota),
+    grpquota_inode_hardlimit: takes("groupInodes", parseInodeQuota),
+    // These ask for what is always so.
+    defaults: sets({}),
+    default_permissions: sets({}),
+    quota: sets({}),
+    usrquota: sets({}),
+    grpquota: sets({}),
+  }),
+);
+
+/** Splits a list such as `size=1G,ro`. */
+export const splitOptions = (list: string, source: string): ReadonlyArray<GivenOption> =>
+  list.split(",").flatMap((option) => {
+    const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
+    return option === "" || name === undefined ? [] : { name, value, source: `${source} ${name}` };
+  });
+
+/** What the options choose. Of two that disagree, the later wins. Percentages are of `memory`. */
+export const parseOptions = (
+  given: ReadonlyArray<GivenOption>,
+  memory: number,
+): Result.Result<Partial<Choices>, Problem> => {
+  const parsed = given.map(({ name, value, source }) => {
+    const option = OPTIONS.get(name);
+    if (option === undefined) {
+      const remedy = `The options are: ${[...OPTIONS.keys()].join(", ")}.`;
+      return Result.fail(new Problem({ message: `unknown mount option: ${source}.`, remedy }));
+    }
+    return Result.mapError(
+      option(value, memory),
+      (expected) => new Problem({ message: `invalid ${source} "${value ?? ""}": expected ${expected}.` }),
+    );
+  });
+  return Result.map(Result.all(parsed), (choices) => Object.assign({}, ...choices));
+};

@@ -1,0 +1,55 @@
+/** Numbers as users write them. Each parser fails with what it expected. */
+import * as Result from "effect/Result";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+
+export type Parsed<Value> = Result.Result<Value, string>;
+
+const UNITS = "kmgtpe";
+
+/** A number with an optional binary unit: `512`, `8m`, `8Mi`, `8MiB`, `1.5G`. */
+const scaled = (text: string): number | undefined => {
+  const [, digits, unit] = /^(\d+(?:\.\d+)?)(?:([kmgtpe])i?)?b?$/i.exec(text) ?? [];
+  if (digits === undefined || (unit === undefined && digits.includes("."))) return undefined;
+  return Number(digits) * (unit === undefined ? 1 : 1024 ** (UNITS.indexOf(unit.toLowerCase()) + 1));
+};
+
+/** Bytes, up to 8 EiB. A percentage is of `memory`. */
+export const parseBytes = (text: string, memory: number): Parsed<number> => {
+  const percent = /^(\d+(?:\.\d+)?)%$/.exec(text)?.[1];
+  const bytes = percent === undefined ? scaled(text) : (Number(percent) / 100) * memory;
+  if (bytes === undefined) return Result.fail("a size such as 512M, 8Mi, 1.5G or 50%");
+  return bytes <= 2 ** 63 ? Result.succeed(Math.ceil(bytes)) : Result.fail("a size of at most 8E");
+};
+
+/** As on tmpfs, zero means no limit. */
+const orUnlimited = (count: number): number => (count === 0 ? Number.POSITIVE_INFINITY : count);
+
+/** A limit in bytes, as whole blocks. */
+export const parseSizeLimit = (text: string, memory: number): Parsed<number> =>
+  Result.map(parseBytes(text, memory), (bytes) => orUnlimited(Math.ceil(bytes / BLOCK_SIZE)));
+
+export const parseCountLimit = (text: string): Parsed<number> => {
+  const count = /b$/i.test(text) ? undefined : scaled(text);
+  if (count === undefined) return Result.fail("a count such as 1000, 64k or 1m");
+  return count <= 2 ** 42 ? Result.succeed(orUnlimited(Math.ceil(count))) : Result.fail("a count of at most 4t");
+};
+
+export const parseMode = (text: string): Parsed<number> =>
+  /^0*[0-7]{1,4}$/.test(text) ? Result.succeed(Number.parseInt(text, 8)) : Result.fail("an octal mode such as 1777");
+
+/** The last 32-bit value is -1, which stands for no id. */
+export const parseId = (text: string): Parsed<number> =>
+  /^\d+$/.test(text) && Number(text) < 2 ** 32 - 1
+    ? Result.succeed(Number(text))
+    : Result.fail("a numeric id from 0 to 4294967294");
+
+export const parseChoice = <Choice extends string>(text: string, choices: ReadonlyArray<Choice>): Parsed<Choice> =>
+  Result.fromNullishOr(
+    choices.find((choice) => choice === text),
+    () => `one of ${choices.join(", ")}`,
+  );
+
+export const parseBoolean = (text: string): Parsed<boolean> => {
+  if (/^(1|true|yes|on)$/i.test(text)) return Result.succeed(true);
+  return /^(0|false|no|off)$/i.test(text) ? Result.succeed(false) : Result.fail("true or false");
+};

@@ -1,0 +1,206 @@
+import { BLOCK_SIZE, type BlockStore } from "./block-store.ts";
+import { RangeMap } from "./range-map.ts";
+
+/** Marks blocks that fallocate(2) has set aside: they count as the file's, yet are holes until written. */
+const RESERVED = Number.POSITIVE_INFINITY;
+
+/** Offsets go up to 2^63 - 1 and need a bigint. Block numbers stop at 2^51 and do not. */
+const END_OF_BLOCKS = 2 ** 51;
+const blockOf = (offset: bigint): number => Number(offset >> 12n);
+const blockAfter = (offset: bigint): number => Number((offset + 4095n) >> 12n);
+const offsetInBlock = (offset: bigint): number => Number(offset & 4095n);
+const offsetOf = (block: number): bigint => BigInt(block) << 12n;
+const blocksFor = (bytes: number): number => Math.ceil(bytes / BLOCK_SIZE);
+
+const isStored = (value: number | undefined): value is number => value !== undefined && value !== RESERVED;
+
+const ZEROS = new Uint8Array(BLOCK_SIZE);
+const COPY_CHUNK = 256 * 1024;
+
+/** The bytes of one sparse file. It has no size: whatever was never written reads as zeros. */
+export class FileData {
+  readonly #store: BlockStore;
+  /** For each block of the file, what to add to its number to get its block in the store; or RESERVED. */
+  readonly #extents = new RangeMap();
+  #blockCount = 0;
+
+  constructor(store: BlockStore) {
+    this.#store = store;
+  }
+
+  /** Blocks that are stored or reserved, shared ones included. */
+  get blockCount(): number {
+    return this.#blockCount;
+  }
+
+  /** How many bytes from `offset`, up to `length`, can be filled without adding more than `room` blocks. */
+  fittingLength(offset: bigint, length: bigint, room: number): bigint {
+    const first = blockOf(offset);
+    const end = blockAfter(offset + length);
+    if (end - first <= room) return length;
+    let left = room;
+    for (const run of this.#extents.runs(first, end)) {
+      if (run.value !== undefined) continue;
+      if (run.end - run.start > left) return run.start + left === first ? 0n : offsetOf(run.start + left) - offset;
+      left -= run.end - run.start;
+    }
+    return length;
+  }
+
+  /** Fills `into`, and says whether any of it came from a hole. */
+  read(offset: bigint, into: Uint8Array): boolean {
+    let block = blockOf(offset);
+    let skip = offsetInBlock(offset);
+    const end = block + blocksFor(skip + into.length);
+    let metHole = false;
+    for (let done = 0; done < into.length; skip = 0) {
+      const run = this.#extents.runAt(block, end);
+      const part = into.subarray(done, done + (run.end - block) * BLOCK_SIZE - skip);
+      if (isStored(run.value)) {
+        this.#store.read(block + run.value, skip, part);
+      } else {
+        part.fill(0);
+        metHole = true;
+      }
+      done += part.length;
+      block = run.end;
+    }
+    return metHole;
+  }
+
+  /** Returns how many bytes were written, which is all of them unless the system has no memory to give. */
+  write(offset: bigint, bytes: Uint8Array): number {
+    let block = blockOf(offset);
+    let skip = offsetInBlock(offset);
+    const end = block + blocksFor(skip + bytes.length);
+    let done = 0;
+    for (; done < bytes.length; skip = 0) {
+      const { value: shift, end: extentEnd } = this.#extents.runAt(block, end);
+      const sharing = isStored(shift) ? this.#store.sharingAt(block + shift, extentEnd + shift) : undefined;
+      const count = sharing === undefined ? extentEnd - block : sharing.end - sharing.start;
+      const part = bytes.subarray(done, done + count * BLOCK_SIZE - skip);
+      const written =
+        sharing !== undefined && sharing.value === undefined
+          ? this.#store.write(sharing.start, skip, part)
+          : this.#writeToNewBlocks(block, skip, part, sharing?.start);
+      done += written;
+      if (written < part.length) break;
+      block += count;
+    }
+    return done;
+  }
+
+  /** Sets aside the blocks of a span that the file does not have yet. */
+  reserve(start: bigint, end: bigint): void {
+    for (const run of this.#extents.runs(blockOf(start), blockAfter(end))) {
+      if (run.value === undefined) this.#map(run.start, run.end, RESERVED);
+    }
+  }
+
+  /** Makes a span read as zeros, and gives up the blocks that lie wholly inside it. Without `end`, to the very end. */
+  punch(start: bigint, end: bigint = offsetOf(END_OF_BLOCKS)): void {
+    const first = blockAfter(start);
+    const last = blockOf(end);
+    if (first > last) {
+      this.#zeroWithinBlock(start, end);
+      return;
+    }
+    this.#zeroWithinBlock(start, offsetOf(first));
+    this.#zeroWithinBlock(offsetOf(last), end);
+    this.#unmap(first, last);
+  }
+
+  /**
+   * Copies from a span that does not overlap the target, sharing whole blocks where the two are aligned alike.
+   * Holes arrive as zeros, as when they are read and written. Returns how many bytes were copied, like `write`.
+   */
+  copyFrom(source: FileData, from: bigint, to: bigint, length: number): number {
+    const head = offsetInBlock(-to);
+    const count = Math.floor((length - head) / BLOCK_SIZE);
+    if (offsetInBlock(from) !== offsetInBlock(to) || count <= 0) return this.#copyBytes(source, from, to, length);
+
+    const copied = this.#copyBytes(source, from, to, head);
+    if (copied < head) return copied;
+    const distance = blockAfter(to) - blockAfter(from);
+    for (const { start, end, value } of source.#extents.runs(blockAfter(from), blockAfter(from) + count)) {
+      if (isStored(value)) this.#store.retain(start + value, end + value);
+      const stored = isStored(value) ? start + value : this.#store.allocate(end - start);
+      this.#map(start + distance, end + distance, stored - (start + distance));
+    }
+    const done = head + count * BLOCK_SIZE;
+    return done + this.#copyBytes(source, from + BigInt(done), to + BigInt(done), length - done);
+  }
+
+  /** The first offset from `offset` on that holds data, if there is one. */
+  nextData(offset: bigint): bigint | undefined {
+    let extent = this.#extents.atOrAfter(blockOf(offset));
+    while (extent?.value === RESERVED) extent = this.#extents.atOrAfter(extent.end);
+    if (extent === undefined) return undefined;
+    return extent.start > blockOf(offset) ? offsetOf(extent.start) : offset;
+  }
+
+  /** The first offset from `offset` on that lies in a hole. */
+  nextHole(offset: bigint): bigint {
+    let block = blockOf(offset);
+    while (block < END_OF_BLOCKS) {
+      const run = this.#extents.runAt(block, END_OF_BLOCKS);
+      if (!isStored(run.value)) break;
+      block = run.end;
+    }
+    return block > blockOf(offset) ? offsetOf(block) : offset;
+  }
+
+  /** Writes all of `bytes` or none. `former` is the first of the shared blocks that the new ones replace. */
+  #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): number {
+    const count = blocksFor(skip + bytes.length);
+    const fresh = this.#store.allocate(count);
+    const keep = (index: number): boolean => former === undefined || this.#copyBlock(former + index, fresh + index);
+    const succeeded =
+      (skip === 0 || keep(0)) &&
+      ((skip + bytes.length) % BLOCK_SIZE === 0 || keep(count - 1)) &&
+      this.#store.write(fresh, skip, bytes) === bytes.length;
+    if (succeeded) this.#map(block, block + count, fresh - block);
+    else this.#store.release(fresh, fresh + count);
+    return succeeded ? bytes.length : 0;
+  }
+
+  #copyBlock(from: number, to: number): boolean {
+    const bytes = new Uint8Array(BLOCK_SIZE);
+    this.#store.read(from, 0, bytes);
+    return this.#store.write(to, 0, bytes) === BLOCK_SIZE;
+  }
+
+  #copyBytes(source: FileData, from: bigint, to: bigint, length: number): number {
+    const buffer = new Uint8Array(Math.min(length, COPY_CHUNK));
+    let done = 0;
+    while (done < length) {
+      const chunk = buffer.subarray(0, length - done);
+      source.read(from + BigInt(done), chunk);
+      const written = this.write(to + BigInt(done), chunk);
+      done += written;
+      if (written < chunk.length) break;
+    }
+    return done;
+  }
+
+  #zeroWithinBlock(start: bigint, end: bigint): void {
+    const block = blockOf(start);
+    if (start >= end || !isStored(this.#extents.runAt(block, block + 1).value)) return;
+    const zeros = ZEROS.subarray(0, Number(end - start));
+    if (this.write(start, zeros) < zeros.length) throw new Error("no memory to clear the end of a shared block");
+  }
+
+  #map(start: number, end: number, value: number): void {
+    this.#unmap(start, end);
+    this.#extents.set(start, end, value);
+    this.#blockCount += end - start;
+  }
+
+  #unmap(start: number, end: number): void {
+    for (const run of this.#extents.runs(start, end)) {
+      if (run.value !== undefined) this.#blockCount -= run.end - run.start;
+      if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value);
+    }
+    this.#extents.clear(start, end);
+  }
+}
