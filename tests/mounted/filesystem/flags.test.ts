@@ -131,6 +131,13 @@ inScratchDirectories("inode flags", () => {
     expect(contents("file")).toBe("data and more");
   });
 
+  test("a stranger's append clears the set-user-ID bit of an append-only file", () => {
+    makeFile("file", "data", { ...OWNER, mode: 0o4777 });
+    must(setFlags("file", FLAG["append-only"]));
+    expect(asUser(STRANGER, () => append("file", "more"))).toBe(4);
+    expect(stat("file").mode).toBe("0777");
+  });
+
   const additions = {
     ...Object.fromEntries(KINDS.map((kind) => [kind, () => create[kind](`directory/${kind}`)])),
     link: () => link("outside", "directory/link"),

@@ -75,10 +75,13 @@ inScratchDirectories("set-id bits", () => {
     expect(modesAfter(outsider, (path) => sys.chown(path, -1, gid), ["2644"])).toEqual(["0644"]);
   });
 
-  test.each(["4755", "2755", "2644"])("chown(-1, -1) by a stranger cannot clear the bits of a %s file", (mode) => {
-    makeFile("file", "", { ...OWNER, mode: Number.parseInt(mode, 8) });
-    expect(refusal(() => asUser(STRANGER, () => sys.chown("file", -1, -1)))).toBe("EPERM");
-  });
+  test.each(["4755", "2755", "2644", "6777"])(
+    "chown(-1, -1) by a stranger cannot clear the bits of a %s file",
+    (mode) => {
+      makeFile("file", "", { ...OWNER, mode: Number.parseInt(mode, 8) });
+      expect(refusal(() => asUser(STRANGER, () => sys.chown("file", -1, -1)))).toBe("EPERM");
+    },
+  );
 
   test("chown keeps the bits of a directory, and clears those of a FIFO", () => {
     makeDirectory("directory", { mode: 0o6755 });
@@ -123,6 +126,14 @@ inScratchDirectories("set-id bits", () => {
     }
   });
 
+  test("a stranger's fallocate clears the bits, through a descriptor that the mode would no longer grant", () => {
+    makeFile("file", "data", OWNER);
+    using file = open("file");
+    must(sys.chmod("file", 0o4755));
+    expect(asUser(STRANGER, () => file.allocate(0, PAGE))).toBe(0);
+    expect(stat(file).mode).toBe("0755");
+  });
+
   needs("setpriv").test("a set-id program runs as its owner and group", () => {
     copyFileSync(which("id"), "id");
     must(sys.chown("id", OWNER.uid, OWNER.gid));
@@ -159,6 +170,12 @@ inScratchDirectories("file capabilities", () => {
     makeCapableFile("file", 0o4755);
     must(CHANGES_OF_DATA[call]("file"));
     expect([getXattr("file", CAPABILITY), stat("file").mode]).toEqual(["ENODATA", "4755"]);
+  });
+
+  test("chown(-1, -1) by root removes them and set-user-ID too", () => {
+    makeCapableFile("file", 0o4755);
+    must(sys.chown("file", -1, -1));
+    expect([getXattr("file", CAPABILITY), stat("file").mode]).toEqual(["ENODATA", "0755"]);
   });
 
   test("chmod, utimes and rename keep them", () => {
