@@ -64,24 +64,24 @@ export const setXattr = Effect.fnUntraced(function* (
   storeXattr(fs, inode, name, value);
 });
 
-/** Sets an ACL. An access ACL also sets the mode, and is not kept if the mode says it all. */
+/** Sets an ACL, or without one removes it. An access ACL also sets the mode, and is not kept if that says it all. */
 export const setAcl = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
   name: string,
-  acl: string,
+  acl: string | undefined,
   keepsSetGroupId: () => boolean,
 ): Effect.fn.Return<void, Errno<"EINVAL" | "ENOSPC" | "EPERM">> {
   if (inode.isProtected) return yield* EPERM;
-  if (!isValidAcl(acl)) return yield* EINVAL;
+  if (acl !== undefined && !isValidAcl(acl)) return yield* EINVAL;
   yield* fs.space.requireInodeSpace(xattrSpace(name, acl));
-  storeXattr(fs, inode, name, name === DEFAULT_ACL || isExtendedAcl(acl) ? acl : undefined);
+  storeXattr(fs, inode, name, name === DEFAULT_ACL || isExtendedAcl(acl ?? "") ? acl : undefined);
   if (name === DEFAULT_ACL) return;
-  inode.mode = (inode.mode & ~0o777) | permissionsOfAcl(acl);
+  if (acl !== undefined) inode.mode = (inode.mode & ~0o777) | permissionsOfAcl(acl);
   if (inode.mode & S_ISGID && !keepsSetGroupId()) inode.mode &= ~S_ISGID;
 });
 
-/** removexattr(2). Removing an ACL that is not there succeeds. */
+/** removexattr(2), for all but ACLs. */
 export const removeXattr = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
@@ -89,6 +89,6 @@ export const removeXattr = Effect.fnUntraced(function* (
 ): Effect.fn.Return<void, BadName | Errno<"ENODATA" | "EPERM">> {
   // The kernel strips file capabilities by this call before a write, which an append-only file allows.
   if (name === FILE_CAPABILITIES ? inode.isImmutable : inode.isProtected) return yield* EPERM;
-  if (!isAclName(name)) yield* getXattr(inode, name);
+  yield* getXattr(inode, name);
   storeXattr(fs, inode, name, undefined);
 });

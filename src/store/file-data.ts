@@ -90,10 +90,11 @@ export class FileData {
     return done;
   }
 
-  /** Sets aside the blocks of a span that the file does not have yet. */
+  /** Sets aside the blocks of a span that the file does not have yet. As on tmpfs, doing so twice makes them data. */
   reserve(start: bigint, end: bigint): void {
     for (const run of this.#extents.runs(blockOf(start), blockAfter(end))) {
       if (run.value === undefined) this.#map(run.start, run.end, RESERVED);
+      if (run.value === RESERVED) this.#map(run.start, run.end, this.#store.allocate(run.end - run.start) - run.start);
     }
   }
 

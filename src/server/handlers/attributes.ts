@@ -31,9 +31,10 @@ const timestamp = (seconds: bigint, nanoseconds: number): Timestamp => ({ second
 
 const changesOf = (inode: Inode, request: SetattrIn, caller: ProcessCaller): Changes => {
   const { valid } = request;
-  // ftruncate(2) and O_TRUNC always set the times, truncate(2) only if the size changes. O_TRUNC comes without a
-  // handle, just as truncate(2) does, so it goes by its size of zero.
-  const isModified = valid.size && (request.size !== inode.size || valid.fh || request.size === 0n);
+  // ftruncate(2) and O_TRUNC always set the times, truncate(2) only if the size changes or there are blocks.
+  // O_TRUNC comes without a handle, just as truncate(2) does, so it goes by its size of zero.
+  const isModified =
+    valid.size && (request.size !== inode.size || inode.blockCount > 0 || valid.fh || request.size === 0n);
   const modifyTime = valid.mtime_now ? "now" : timestamp(request.mtime, request.mtimensec);
   const unchanged = valid.size && !isModified ? "kept" : undefined;
   return {

@@ -44,7 +44,11 @@ export const contentHandlers = (session: Session) => {
 
   /** The kernel takes a short reply to a write-back for success, so what does not fit must be an error. */
   const writeBack = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
-    if (session.skipsOpen && file.isProtected) return yield* EPERM;
+    if (session.skipsOpen && file.isProtected) {
+      // Readers must not go on seeing the refused page. The kernel lets go of it only after this reply.
+      yield* Effect.forkDetach(session.invalidate(file, "everything"), { startImmediately: true });
+      return yield* EPERM;
+    }
     yield* makeRoom(file, offset, bytes.length, PAGE_CACHE);
     if (!session.writesBack) file.markModified(fs.now());
     for (let done = 0; done < bytes.length; ) {

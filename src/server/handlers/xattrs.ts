@@ -38,6 +38,10 @@ export const xattrHandlers = (session: Session) => {
       );
     }),
 
-    REMOVEXATTR: ({ nodeid }, name) => Effect.flatMapEager(fs.inode(nodeid), (inode) => removeXattr(fs, inode, name)),
+    REMOVEXATTR: Effect.fnUntraced(function* (header, name) {
+      const inode = yield* fs.inode(header.nodeid);
+      if (!isAclName(name)) return yield* removeXattr(fs, inode, name);
+      yield* setAcl(fs, inode, name, undefined, () => mayKeepSetGroupId(inode.gid, new ProcessCaller(header)));
+    }),
   } satisfies Partial<Handlers>;
 };

@@ -1,0 +1,119 @@
+import { describe, expect, test } from "bun:test";
+import { closeSync, mkdirSync, openSync, readdirSync, statfsSync, statSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { version } from "../../package.json";
+import { memfsd, runCommand, scratchDirectory } from "../support/cli.ts";
+import { BINARY, mountMemfsd, mountsAt, mountTmpfs, until } from "../support/mounts.ts";
+import { needs } from "../support/requirements.ts";
+
+const sizeOf = (path) => statfsSync(path).blocks * 4096;
+
+test("--version and --help answer, where Bun is not installed", async () => {
+  const bare = { env: { PATH: "/nowhere" }, cwd: "/" };
+  expect(await runCommand([BINARY, "--version"], bare)).toEqual({
+    status: 0,
+    stdout: `memfsd ${version}\n`,
+    stderr: "",
+  });
+  expect((await runCommand([BINARY, "--help"], bare)).stdout).toContain("unmount");
+  expect((await runCommand([BINARY, "mount", "--help"], bare)).stdout).toContain("--allow-other");
+});
+
+describe("bad input gets one message, a failure and no mount", () => {
+  test.each([
+    [["DIR/missing"], "cannot mount DIR/missing: the directory does not exist."],
+    [["DIR/file"], "cannot mount DIR/file: it is not a directory."],
+    [["DIR", "--size", "12x"], 'invalid --size "12x": expected a size such as 512M, 8Mi, 1.5G or 50%.'],
+    [["DIR", "--mode", "999"], 'invalid --mode "999": expected an octal mode such as 1777.'],
+    [["DIR", "-o", "ro,bogus"], "unknown mount option: -o bogus."],
+    [["DIR", "--bogus"], "Unrecognized flag: --bogus in command memfsd mount"],
+    [["mount"], "Missing required argument: DIR"],
+    [["DIR/\x1b[2J"], "cannot mount DIR/\\x1b[2J: the directory does not exist."],
+    [["unmount", "DIR"], "cannot unmount DIR: nothing is mounted there."],
+  ])("%j", async (args, message) => {
+    using directory = scratchDirectory();
+    writeFileSync(join(directory.path, "file"), "");
+    const { status, stdout, stderr } = await memfsd(...args.map((arg) => arg.replace("DIR", directory.path)));
+    const [first, ...rest] = stderr.replaceAll(directory.path, "DIR").trimEnd().split("\n");
+    expect([first, stdout]).toEqual([`memfsd: ${message}`, ""]);
+    expect(rest.length).toBeLessThanOrEqual(1);
+    expect(status).toBeGreaterThan(0);
+    expect(mountsAt(directory.path)).toEqual([]);
+  });
+});
+
+needs("fuse").describe("a mount", () => {
+  test("by default is nosuid, nodev, its owner's alone, and has mode 1777", async () => {
+    await using mount = await mountMemfsd(["--size", "1M"]);
+    const [, , type, options] = mountsAt(mount.path)[0].split(" ");
+    expect(type).toBe("fuse.memfsd");
+    expect(options.split(",")).toEqual(expect.arrayContaining(["rw", "nosuid", "nodev", "default_permissions"]));
+    expect(options).not.toContain("allow_other");
+    expect(statSync(mount.path)).toMatchObject({ mode: 0o41777, uid: process.getuid(), gid: process.getgid() });
+    expect(readdirSync(mount.path)).toEqual([]);
+  });
+
+  test("follows its flags", async () => {
+    const flags = ["--size", "8Mi", "--inodes", "1k", "--mode", "755", "--uid", "12", "--gid=34", "-o", "noexec"];
+    await using mount = await mountMemfsd([...flags, "-o", "ro"]);
+    expect(statfsSync(mount.path)).toMatchObject({ blocks: 2048, files: 1024 });
+    expect(statSync(mount.path)).toMatchObject({ mode: 0o40755, uid: 12, gid: 34 });
+    expect(mountsAt(mount.path)[0]).toMatch(/ ro,.*noexec/);
+  });
+
+  test.each([
+    [[], 2],
+    [["-o", "size=3M"], 3],
+    [["--size", "4M", "-o", "size=3M"], 4],
+  ])("takes the environment, but %j wins", async (flags, mebibytes) => {
+    const env = {
+      ...process.env,
+      MEMFSD_SIZE: "2M",
+      MEMFSD_MODE: "700",
+      MEMFSD_UID: "",
+      MEMFSD_OPTIONS: "size=1M,noexec",
+    };
+    await using mount = await mountMemfsd(flags, { env });
+    expect([sizeOf(mount.path), statSync(mount.path).mode]).toEqual([mebibytes * 2 ** 20, 0o40700]);
+    expect(mountsAt(mount.path)[0]).toContain("noexec");
+  });
+
+  test("takes a bare, relative DIR with odd characters, and ignores a stray .env", async () => {
+    using directory = scratchDirectory();
+    const name = "-a b,c\\d";
+    mkdirSync(join(directory.path, name));
+    symlinkSync(name, join(directory.path, "link"));
+    writeFileSync(join(directory.path, ".env"), "MEMFSD_MODE=700\n");
+    const daemon = Bun.spawn([BINARY, "--size", "1M", "link"], { cwd: directory.path });
+    await until("it is mounted", () => statfsSync(join(directory.path, name)).blocks === 256);
+    expect(statSync(join(directory.path, name)).mode).toBe(0o41777);
+    expect((await runCommand([BINARY, "unmount", "--", name], { cwd: directory.path })).status).toBe(0);
+    expect(await daemon.exited).toBe(0);
+  });
+
+  test.each(["SIGINT", "SIGTERM"])("goes on %s with status 0, though a file is open", async (signal) => {
+    await using mount = await mountMemfsd();
+    const fd = openSync(join(mount.path, "held"), "w");
+    mount.daemon.kill(signal);
+    expect(await mount.daemon.exited).toBe(0);
+    expect(mountsAt(mount.path)).toEqual([]);
+    expect(() => closeSync(fd)).not.toThrow();
+  });
+
+  test("is not unmounted while it is busy", async () => {
+    await using mount = await mountMemfsd();
+    const fd = openSync(join(mount.path, "held"), "w");
+    const refused = await memfsd("unmount", mount.path);
+    expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining("it is busy")]);
+    closeSync(fd);
+    expect(await memfsd("unmount", mount.path)).toEqual({ status: 0, stdout: "", stderr: "" });
+    expect(await mount.daemon.exited).toBe(0);
+  });
+});
+
+needs("root").test("unmount leaves other filesystems alone", async () => {
+  await using tmpfs = await mountTmpfs();
+  const { status, stderr } = await memfsd("unmount", tmpfs.path);
+  expect([status, stderr]).toEqual([1, expect.stringContaining("it is a tmpfs mount, not one of memfsd")]);
+  expect(mountsAt(tmpfs.path)).toHaveLength(1);
+});

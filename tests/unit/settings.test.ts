@@ -1,0 +1,86 @@
+import { describe, expect, test } from "bun:test";
+import * as Result from "effect/Result";
+import { parseMountTable } from "../../src/mount/mount-table.ts";
+import { describeProblem } from "../../src/problem.ts";
+import { cgroupMemoryLimit } from "../../src/settings/memory.ts";
+import { parseOptions, splitOptions } from "../../src/settings/options.ts";
+
+const GIB = 2 ** 30;
+const parse = (list) => Result.merge(parseOptions(splitOptions(list, "-o"), 8 * GIB));
+
+describe("options", () => {
+  test.each([
+    ["4096", 4096],
+    ["1", 4096],
+    ["512m", 512 * 2 ** 20],
+    ["2G", 2 * GIB],
+    ["8Mi", 8 * 2 ** 20],
+    ["8MiB", 8 * 2 ** 20],
+    ["1.5G", 1.5 * GIB],
+    ["50%", 4 * GIB],
+    ["0", Number.POSITIVE_INFINITY],
+  ])("size=%s is %d bytes", (text, bytes) => {
+    expect(parse(`size=${text}`).blocks * 4096).toBe(bytes);
+  });
+
+  test.each([
+    "size=12x",
+    "size=",
+    "size",
+    "size=-1",
+    "size=1.5",
+    "size=1e3",
+    "size=9E",
+    "nr_inodes=50%",
+    "mode=888",
+    "mode=17777",
+    "uid=-1",
+    "uid=4294967295",
+    "gid=wheel",
+    "ro=1",
+    "cache=all",
+    "usrquota_block_hardlimit=0",
+    "grpquota_inode_hardlimit=0",
+  ])("%s is refused by name", (option) => {
+    expect(parse(option).message).toStartWith(`invalid -o ${option.split("=")[0]} "`);
+  });
+
+  test.each(["bogus", "constructor", "__proto__"])("%s is unknown", (option) => {
+    expect(parse(option).message).toBe(`unknown mount option: -o ${option}.`);
+  });
+
+  test("the later of two wins, and empty ones are skipped", () => {
+    expect(parse("ro,nr_inodes=1k,,rw,nr_inodes=2k,")).toEqual({ ro: false, inodes: 2048 });
+  });
+});
+
+test("a message cannot carry a user's control characters", () => {
+  expect(describeProblem({ message: "a\n\x1b[2Jb\u202e" })).toBe("memfsd: a\\x0a\\x1b[2Jb\\u202e");
+});
+
+describe("the cgroup's memory limit", () => {
+  const limit = (mountinfo, files) => cgroupMemoryLimit(parseMountTable(mountinfo), (path) => files[path]);
+  const V2 = "30 20 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw";
+
+  test("is the lowest on the way up, in version 2", () => {
+    const files = {
+      "/proc/self/cgroup": "0::/pod/app\n",
+      "/sys/fs/cgroup/pod/app/memory.max": "max\n",
+      "/sys/fs/cgroup/pod/memory.max": "1000\n",
+      "/sys/fs/cgroup/memory.max": "2000\n",
+    };
+    expect(limit(V2, files)).toBe(1000);
+  });
+
+  test("is found in version 1 when a container sees only its own group", () => {
+    const files = {
+      "/proc/self/cgroup": "5:cpu:/x\n4:memory:/docker/1\n",
+      "/sys/fs/cgroup/memory/memory.limit_in_bytes": "3000\n",
+    };
+    expect(limit("31 20 0:27 /docker/1 /sys/fs/cgroup/memory ro - cgroup cgroup rw,memory", files)).toBe(3000);
+  });
+
+  test("is absent without one", () => {
+    expect(limit(V2, { "/proc/self/cgroup": "0::/\n" })).toBe(Number.POSITIVE_INFINITY);
+  });
+});

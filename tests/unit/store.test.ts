@@ -1,0 +1,89 @@
+import { expect, test } from "bun:test";
+import { readdirSync, readlinkSync, statSync } from "node:fs";
+import * as fc from "fast-check";
+import { BLOCK_SIZE, BlockStore } from "../../src/store/block-store.ts";
+import { FileData } from "../../src/store/file-data.ts";
+import { RangeMap } from "../../src/store/range-map.ts";
+
+const SEEDED = { seed: 20261221, numRuns: 200 };
+
+test("a range map agrees with an array, and joins equal neighbours", () => {
+  const step = fc.tuple(fc.nat(40), fc.nat(12), fc.option(fc.nat(2), { nil: undefined }));
+  const agrees = (steps) => {
+    const map = new RangeMap();
+    const model = Array.from({ length: 60 });
+    for (const [start, length, value] of steps) {
+      if (value === undefined) map.clear(start, start + length);
+      else map.set(start, start + length, value);
+      model.fill(value, start, start + length);
+    }
+    const runs = map.runs(0, model.length);
+    expect(runs.flatMap(({ start, end, value }) => Array(end - start).fill(value))).toEqual(model);
+    expect(runs.length).toBe(model.filter((value, at) => at === 0 || value !== model[at - 1]).length);
+  };
+  fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), agrees), SEEDED);
+});
+
+/** The memory that the newest store holds, from the kernel's own count. */
+const memfdBytes = () => {
+  const isStore = (fd) => statSync(fd, { throwIfNoEntry: false }) && readlinkSync(fd).startsWith("/memfd:memfsd");
+  const fds = readdirSync("/proc/self/fd").map((fd) => `/proc/self/fd/${fd}`);
+  return statSync(fds.findLast(isStore)).blocks * 512;
+};
+
+const SPAN = 12 * BLOCK_SIZE;
+const nearBlockEdge = fc
+  .tuple(fc.nat(5), fc.constantFrom(0, 0, 0, 1, 100, BLOCK_SIZE - 1))
+  .map(([block, rest]) => block * BLOCK_SIZE + rest);
+
+test.each([0n, 2n ** 63n - BigInt(SPAN)])("files that share blocks stay apart, from offset %p", (base) => {
+  const step = fc.record({
+    kind: fc.constantFrom("write", "write", "punch", "reserve", "copy", "copy"),
+    file: fc.nat(2),
+    offset: nearBlockEdge,
+    from: nearBlockEdge,
+    length: nearBlockEdge,
+  });
+  const agrees = (steps) => {
+    const store = new BlockStore();
+    const files = [0, 1, 2].map(() => ({ data: new FileData(store), model: Buffer.alloc(SPAN) }));
+    for (const [index, { kind, file, offset, from, length }] of steps.entries()) {
+      const { data, model } = files[file];
+      const source = files[(file + 1) % files.length];
+      const [start, end] = [base + BigInt(offset), base + BigInt(offset + length)];
+      if (kind === "reserve") data.reserve(start, end);
+      if (kind === "punch") data.punch(start, end);
+      if (kind === "write") expect(data.write(start, Buffer.alloc(length, index + 1))).toBe(length);
+      if (kind === "copy") expect(data.copyFrom(source.data, base + BigInt(from), start, length)).toBe(length);
+      if (kind === "copy") source.model.copy(model, offset, from, from + length);
+      else if (kind !== "reserve") model.fill(kind === "write" ? index + 1 : 0, offset, offset + length);
+    }
+    for (const { data, model } of files) {
+      const bytes = Buffer.alloc(SPAN, 0xee);
+      data.read(base, bytes);
+      expect(bytes.equals(model)).toBe(true);
+      data.punch(0n);
+      expect(data.blockCount).toBe(0);
+    }
+    store.reclaim(Number.POSITIVE_INFINITY);
+    expect(memfdBytes()).toBe(0);
+    store.close();
+  };
+  fc.assert(fc.property(fc.array(step, { maxLength: 30, size: "max" }), agrees), SEEDED);
+});
+
+test("a copy takes no memory until it is written, and new blocks pay back released ones", () => {
+  const store = new BlockStore();
+  const [original, copy] = [new FileData(store), new FileData(store)];
+  const bytes = Buffer.alloc(64 * BLOCK_SIZE, 1);
+  original.write(0n, bytes);
+  copy.copyFrom(original, 0n, 0n, bytes.length);
+  expect([copy.blockCount, memfdBytes()]).toEqual([64, bytes.length]);
+  copy.write(5n, Buffer.of(2));
+  expect(memfdBytes()).toBe(bytes.length + BLOCK_SIZE);
+  original.punch(0n);
+  copy.punch(0n);
+  original.write(0n, bytes);
+  expect(memfdBytes()).toBeLessThanOrEqual(bytes.length + BLOCK_SIZE);
+  store.close();
+});
