@@ -1,0 +1,60 @@
+/** Runs a suite of workloads on every contestant in turn, round after round, and sums up. */
+import { mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { GiB, timed } from "./client.ts";
+import { cpuSeconds } from "./contestants.ts";
+
+export const median = (values) => {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+};
+
+/** Half the distance between the quartiles, as a share of the median. */
+const spread = (values) => {
+  const sorted = values.toSorted((a, b) => a - b);
+  const quarter = Math.floor(sorted.length / 4);
+  return (sorted.at(-1 - quarter) - sorted[quarter]) / 2 / median(values);
+};
+
+export const geometricMean = (values) =>
+  Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+
+/** A virtual machine's first touch of a page costs many times a later one, and would fall on whoever came first. */
+export const warmMemory = (bytes = 1.5 * GiB) => {
+  const script = `for (let left = ${bytes}; left > 0; left -= 2 ** 28) (globalThis.kept ??= []).push(Buffer.alloc(2 ** 28, 1));`;
+  Bun.spawnSync([process.execPath, "--eval", script]);
+};
+
+/**
+ * `suite(directory, measure)` calls `measure(row, amount, action)` for each workload, where `row` has a name and a unit.
+ * The first round warms up and is not counted. Returns, for each row, each contestant's rate and processor time.
+ */
+export const runContest = (suite, contestants, rounds) => {
+  const samples = new Map();
+  for (let round = 0; round <= rounds; round++) {
+    for (const turn of contestants.keys()) {
+      const contestant = contestants[(turn + round) % contestants.length];
+      const directory = mkdtempSync(join(contestant.path, "bench-"));
+      const cpu = () => (contestant.pid === undefined ? Number.NaN : cpuSeconds(contestant.pid));
+      warmMemory();
+      suite(directory, (row, amount, action) => {
+        const before = cpu();
+        const seconds = timed(action);
+        const sample = { contestant, rate: amount / seconds, cpu: cpu() - before };
+        if (round > 0) samples.getOrInsert(row, []).push(sample);
+      });
+      rmSync(directory, { recursive: true });
+    }
+  }
+  return [...samples].map(([row, all]) => {
+    const results = contestants.map((contestant) => {
+      const own = all.filter((sample) => sample.contestant === contestant);
+      const rates = own.map(({ rate }) => rate);
+      return { ...contestant, rate: median(rates), spread: spread(rates), cpu: median(own.map(({ cpu }) => cpu)) };
+    });
+    const best = (chosen) => Math.max(...results.filter(chosen).map(({ rate }) => rate));
+    const ours = best(({ role }) => role === "ours");
+    const [ofPeers, ofTmpfs] = [best(({ role }) => role === "peer"), best(({ name }) => name === "tmpfs")];
+    return { ...row, results, ratio: ours / ofPeers, shareOfTmpfs: ours / ofTmpfs };
+  });
+};

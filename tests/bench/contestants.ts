@@ -1,0 +1,69 @@
+/** The filesystems that are measured. A role is "ours", "peer" (the ratio is against the best) or "reference". */
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import * as Result from "effect/Result";
+import { exitWith, startDaemon, startMemfsd } from "../../scripts/support.ts";
+import { locate } from "../../src/mount/mount-table.ts";
+import { mountTmpfs } from "../support/mounts.ts";
+
+const readOrEmpty = (path) =>
+  Result.getOrElse(
+    Result.try(() => readFileSync(path, "latin1")),
+    () => "",
+  );
+const listOrEmpty = (path) =>
+  Result.getOrElse(
+    Result.try(() => readdirSync(path)),
+    () => [],
+  );
+
+/** The processor time of all a process's threads so far, in seconds. */
+export const cpuSeconds = (pid) =>
+  listOrEmpty(`/proc/${pid}/task`).reduce(
+    (sum, thread) => sum + Number(readOrEmpty(`/proc/${pid}/task/${thread}/schedstat`).split(" ")[0]) / 1e9,
+    0,
+  );
+
+/** The process that serves a FUSE mount. Linux shows that from 6.16 on. */
+const daemonOf = ({ device }) => {
+  const mark = `fuse_connection:\t${device.split(":")[1]}\n`;
+  const serves = (pid) =>
+    listOrEmpty(`/proc/${pid}/fdinfo`).some((fd) => readOrEmpty(`/proc/${pid}/fdinfo/${fd}`).includes(mark));
+  return readdirSync("/proc").find((name) => /^\d+$/.test(name) && serves(name));
+};
+
+/** Without root, /dev/shm is the tmpfs that can be had. */
+export const freshTmpfs = async () => {
+  if (process.getuid() === 0) return await mountTmpfs("size=8G");
+  const path = mkdtempSync("/dev/shm/memfsd-bench-");
+  return { path, [Symbol.asyncDispose]: async () => rmSync(path, { recursive: true }) };
+};
+
+const alreadyMounted = (role) => (argument) => {
+  const [, name, path] = /^([^=]+)=(.+)$/.exec(argument) ?? exitWith(`Expected NAME=DIR, not ${argument}.`);
+  const mount = Result.getOrUndefined(locate(path))?.container ?? exitWith(`${path} does not exist.`);
+  return { name, role, path, pid: daemonOf(mount) };
+};
+
+/** Mounts memfsd, tmpfs and bindfs for as long as `stack` lives, and adds those named on the command line. */
+export const gatherContestants = async (stack, { peer, reference, modes }) => {
+  if (Bun.which("bindfs") === null) exitWith("The benchmark needs bindfs: install Debian's package of that name.");
+  const memfsd = async (name, role, ...flags) => ({
+    name,
+    role,
+    ...stack.use(await startMemfsd(["--size", "8G", ...flags])),
+  });
+  const backing = stack.use(await freshTmpfs());
+  const bindfs = stack.use(await startDaemon((path) => ["bindfs", "-f", "--no-allow-other", backing.path, path]));
+  const otherModes = [];
+  for (const mode of modes ? ["writeback", "none"] : []) {
+    otherModes.push(await memfsd(`memfsd, cache ${mode}`, "reference", "--cache", mode));
+  }
+  return [
+    await memfsd("memfsd", "ours"),
+    { name: "bindfs", role: "peer", ...bindfs },
+    ...peer.map(alreadyMounted("peer")),
+    ...reference.map(alreadyMounted("reference")),
+    ...otherModes,
+    { name: "tmpfs", role: "reference", path: stack.use(await freshTmpfs()).path },
+  ];
+};

@@ -1,0 +1,175 @@
+/** What memfsd costs at rest, and how it grows. Each measurement gets a daemon of its own. */
+import { constants, mkdirSync, readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
+import { startMemfsd } from "../../scripts/support.ts";
+import { run } from "../support/commands.ts";
+import {
+  close,
+  countEntries,
+  cPath,
+  dropCache,
+  ensure,
+  GiB,
+  KiB,
+  MiB,
+  open,
+  read,
+  seededRandom,
+  sizeOf,
+  timed,
+  unlink,
+  withOpen,
+  write,
+} from "./client.ts";
+import { median, warmMemory } from "./contest.ts";
+import { cpuSeconds, freshTmpfs } from "./contestants.ts";
+import { figure, table } from "./report.ts";
+
+const { O_CREAT, O_RDWR, O_WRONLY } = constants;
+const PAGE = 4 * KiB;
+
+/** Long enough for the daemon to notice that it is idle, and to give memory back. */
+const REST = 3000;
+
+const freshMemfsd = async () => {
+  const daemon = await startMemfsd(["--size", "8G", "--inodes", "2m"]);
+  statfsSync(daemon.path);
+  return daemon;
+};
+
+const statusBytes = (pid, field) =>
+  Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "latin1"))[1]) * KiB;
+
+const storeBytes = (pid) => {
+  const fds = readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`);
+  return statSync(fds.find((fd) => readlinkSync(fd).startsWith("/memfd:memfsd"))).blocks * 512;
+};
+
+/** All that the daemon holds, apart from its executable's pages: its own memory, and the block store. */
+const heldBytes = ({ pid }) => statusBytes(pid, "RssAnon") + storeBytes(pid);
+
+const atRest = async () => {
+  const starts = [];
+  for (let count = 0; count < 9; count++) {
+    const start = performance.now();
+    await using _ = await freshMemfsd();
+    starts.push(performance.now() - start);
+  }
+  await using daemon = await freshMemfsd();
+  await Bun.sleep(REST);
+  const before = cpuSeconds(daemon.pid);
+  await Bun.sleep(10_000);
+  return [
+    ["from start to the first answer", `${figure(median(starts))} ms`, "150 ms"],
+    ["resident when idle", `${figure(statusBytes(daemon.pid, "VmRSS") / MiB)} MiB`, "80 MiB"],
+    ["CPU time in 10 idle seconds", `${((cpuSeconds(daemon.pid) - before) * 1000).toFixed(1)} ms`, "none"],
+  ];
+};
+
+/** Makes, stats, lists and removes empty files. Returns microseconds for each, the slowest call, and memory. */
+const manyFiles = async (count, directories) => {
+  await using daemon = await freshMemfsd();
+  const folders = Array.from({ length: directories }, (_, index) => `${daemon.path}/d${index}`);
+  for (const folder of folders) mkdirSync(folder);
+  const pathOf = (index) => cPath(`${folders[Math.floor((index * directories) / count)]}/file-${index}.txt`);
+  let slowest = 0;
+  const forEachFile = (action) => {
+    let total = 0;
+    for (let index = 0; index < count; index++) {
+      const path = pathOf(index);
+      const seconds = timed(() => action(path));
+      total += seconds;
+      slowest = Math.max(slowest, seconds);
+    }
+    return (total / count) * 1e6;
+  };
+  warmMemory(3 * GiB);
+  const before = heldBytes(daemon);
+  const create = forEachFile((path) => close(open(path, O_WRONLY | O_CREAT)));
+  const bytesPerFile = (heldBytes(daemon) - before) / count;
+  const stat = forEachFile(sizeOf);
+  const listAll = () => folders.reduce((sum, folder) => sum + countEntries(cPath(folder)), 0);
+  const list = (timed(() => ensure(listAll() === count, "the listings have the wrong length")) / count) * 1e6;
+  const remove = forEachFile(unlink);
+  await Bun.sleep(REST);
+  return { create, stat, list, remove, slowest, bytesPerFile, left: heldBytes(daemon) - before };
+};
+
+const fileCounts = async () => {
+  const rows = [];
+  for (const [count, directories] of [
+    [100_000, 100],
+    [200_000, 200],
+    [1_000_000, 1000],
+    [100_000, 1],
+    [1_000_000, 1],
+  ]) {
+    const { create, stat, list, remove, slowest, bytesPerFile, left } = await manyFiles(count, directories);
+    const figures = [create, stat, list, remove, slowest * 1000, bytesPerFile, left / MiB].map(figure);
+    rows.push([`${figure(count)} in ${figure(directories)}`, ...figures]);
+  }
+  const header = ["create (µs)", "stat (µs)", "list (µs)", "unlink (µs)", "slowest call (ms)", "bytes a file"];
+  return table(["empty files, in directories", ...header, "left when deleted (MiB)"], rows);
+};
+
+/** Writes numbered pieces at the given offsets, and reads them back from the daemon. */
+const writeAndCheck = (path, offsets, length) =>
+  withOpen(cPath(path), O_RDWR | O_CREAT, (fd) => {
+    const [expected, actual] = [Buffer.alloc(length, "memfsd"), Buffer.alloc(length)];
+    const stamped = (offset) => {
+      expected.writeDoubleLE(offset);
+      return expected;
+    };
+    for (const offset of offsets) write(fd, stamped(offset), offset);
+    dropCache(fd);
+    for (const offset of offsets) {
+      ensure(read(fd, actual, offset) === length && actual.equals(stamped(offset)), `${path} has the wrong bytes`);
+    }
+  });
+
+const sequential = (bytes) => Array.from({ length: bytes / MiB }, (_, index) => index * MiB);
+
+const oneFile = async (name, offsets, length) => {
+  await using daemon = await freshMemfsd();
+  const before = heldBytes(daemon);
+  writeAndCheck(`${daemon.path}/file`, offsets, length);
+  const overhead = (heldBytes(daemon) - before) / (offsets.length * length) - 1;
+  unlink(cPath(`${daemon.path}/file`));
+  await Bun.sleep(REST);
+  return [
+    [`overhead on ${name}`, `${(overhead * 100).toFixed(1)}%`, "5%"],
+    ["left when that is deleted", `${figure((heldBytes(daemon) - before) / MiB)} MiB`, ""],
+  ];
+};
+
+const scattered = (count) => {
+  const random = seededRandom();
+  const offsets = Array.from({ length: count }, (_, index) => ({ offset: index * 1024 * PAGE, order: random(1e9) }));
+  return offsets.sort((a, b) => a.order - b.order).map(({ offset }) => offset);
+};
+
+const copying = async () => {
+  const secondsOn = async (mounting) => {
+    await using mount = await mounting;
+    const [original, copy] = [`${mount.path}/original`, `${mount.path}/copy`];
+    writeAndCheck(original, sequential(GiB), MiB);
+    const samples = [0, 1, 2, 3, 4].map(() => {
+      run(["rm", "-f", copy]);
+      warmMemory();
+      return timed(() => run(["cp", original, copy]));
+    });
+    run(["cmp", original, copy]);
+    return median(samples);
+  };
+  const [ours, tmpfs] = [await secondsOn(freshMemfsd()), await secondsOn(freshTmpfs())];
+  return [["`cp` of 1 GiB", `${figure(ours * 1000)} ms, ${figure(tmpfs / ours)} times as fast as tmpfs`, "5 times"]];
+};
+
+export const growth = async () => {
+  const rows = [
+    ...(await atRest()),
+    ...(await oneFile("a file of 6 GiB", sequential(6 * GiB), MiB)),
+    ...(await oneFile("100,000 scattered blocks", scattered(100_000), PAGE)),
+    ...(await copying()),
+  ];
+  return `${table(["measure", "result", "aim"], rows)}\n${await fileCounts()}`;
+};

@@ -1,0 +1,60 @@
+import { availableParallelism, cpus, release } from "node:os";
+import { parseArgs } from "node:util";
+import * as Result from "effect/Result";
+import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
+import { drawChart } from "./chart.ts";
+import { runContest } from "./contest.ts";
+import { freshTmpfs, gatherContestants } from "./contestants.ts";
+import { growth } from "./growth.ts";
+import { MEAN_FLOOR, operations } from "./operations.ts";
+import { PROGRAMS, preparePrograms } from "./programs.ts";
+import { cpuTable, speedTable } from "./report.ts";
+
+const SUITES = ["operations", "programs", "growth"];
+
+const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
+  --peer NAME=DIR       a mounted filesystem that memfsd is compared with
+  --reference NAME=DIR  one that is shown, but is outside the ratio
+  --modes               also show memfsd with --cache writeback and --cache none
+  --rounds N            rounds that count (default: 7)
+  --chart FILE.svg      draw the operations`;
+
+const options = {
+  peer: { type: "string", multiple: true, default: [] },
+  reference: { type: "string", multiple: true, default: [] },
+  modes: { type: "boolean" },
+  rounds: { type: "string", default: "7" },
+  chart: { type: "string" },
+} as const;
+const { values, positionals } = Result.getOrElse(
+  Result.try(() => parseArgs({ options, allowPositionals: true })),
+  () => exitWith(USAGE),
+);
+const suites = positionals.length > 0 ? positionals : SUITES;
+if (!/^[1-9]\d*$/.test(values.rounds) || !suites.every((suite) => SUITES.includes(suite))) exitWith(USAGE);
+const missing = suites.includes("programs") ? PROGRAMS.filter((program) => Bun.which(program) === null) : [];
+if (missing.length > 0) exitWith(`The programs suite needs ${missing.join(", ")}.`);
+
+await enterMountNamespace();
+const who = process.getuid() === 0 ? "root" : "an ordinary user";
+console.log(
+  `${cpus()[0].model}, ${availableParallelism()} core(s), Linux ${release()}, Bun ${Bun.version}, as ${who}\n`,
+);
+
+/** Mounts the contestants afresh for one suite, and prints its tables. */
+const contest = async (suite, meanFloor) => {
+  await using stack = new AsyncDisposableStack();
+  const rows = runContest(suite, await gatherContestants(stack, values), Number(values.rounds));
+  console.log(`${speedTable(rows, meanFloor)}\n${cpuTable(rows)}`);
+  return rows;
+};
+
+if (suites.includes("operations")) {
+  const rows = await contest(operations, MEAN_FLOOR);
+  if (values.chart !== undefined) await Bun.write(values.chart, drawChart(rows));
+}
+if (suites.includes("programs")) {
+  await using inputs = await freshTmpfs();
+  await contest(preparePrograms(inputs.path));
+}
+if (suites.includes("growth")) console.log(await growth());
