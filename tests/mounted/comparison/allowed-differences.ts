@@ -1,5 +1,5 @@
 /*
- * Every way in which memfsd may differ from tmpfs. FUSE forces each one; any other difference is a bug.
+ * Every way in which memfsd may differ from tmpfs. FUSE forces all but the DELIBERATE ones; any other is a bug.
  *
  * Three things are never compared:
  * - atime, except straight after utimensat(2): reads from the kernel's cache never reach the daemon.
@@ -10,11 +10,26 @@
  * - `accepts`: whether this pair of results, tmpfs's first, will do.
  * - `endsWith`: the named side gets the call first, and after one of these errnos the other does not get it.
  * - `skipped`: neither side gets the call, because the trees would differ from then on.
- *
- * No rule excuses a difference between the trees.
+ * - `beforehand`: evens out the two sides before the call.
+ * - `afterwards`: evens out the two sides after a call that gave the same result on both.
  */
-import { dirname } from "node:path";
-import { BLOCK, bits, failed, getXattr, pathOfDescriptor, statfs, statx } from "./linux.ts";
+import { basename, dirname } from "node:path";
+import { AT_FDCWD, sys } from "../../support/syscalls.ts";
+import {
+  BLOCK,
+  bits,
+  bytes,
+  failed,
+  getFlags,
+  getXattr,
+  LAST_BLOCK,
+  pathOfDescriptor,
+  setFlags,
+  statfs,
+  statx,
+  withOpen,
+} from "./linux.ts";
+import { hasReservedBlocks } from "./tree.ts";
 
 const IMMUTABLE = bits("FS_IMMUTABLE_FL");
 const APPEND_ONLY = bits("FS_APPEND_FL");
@@ -27,11 +42,13 @@ export const factsAbout = (call, tmpfs) => {
   const paths = [call.path, call.to].filter((path) => path !== undefined).map((path) => tmpfs.pathOf(path));
   const subjectPath = "slot" in call ? pathOfDescriptor(tmpfs.fd(call.slot)) : (paths[0] ?? tmpfs.top);
   const subject = statx(subjectPath, "0");
-  const involved = [subject, ...paths.flatMap((path) => [statx(path), statx(dirname(path), "0")])];
+  const names = paths.map((path) => ({ name: basename(path), node: statx(path), parent: statx(dirname(path), "0") }));
+  const involved = [subject, ...names.flatMap(({ node, parent }) => [node, parent])];
   const appends = tmpfs.descriptors.get(call.slot)?.flags.includes("O_APPEND");
   const hasCapabilities = !failed(getXattr(subjectPath, "security.capability", { follow: true }));
   return {
     subject,
+    names,
     involvesProtected: involved.some(isProtected),
     writesAgainstFlags:
       ["pwrite", "ftruncate", "copyFileRange"].includes(call.kind) &&
@@ -39,8 +56,22 @@ export const factsAbout = (call, tmpfs) => {
       !(call.kind === "pwrite" && appends && !(subject.attributes & IMMUTABLE)),
     hasCapabilities,
     hasPrivileges: hasCapabilities || (bits(subject.mode ?? "0") & SET_ID) !== 0,
-    freeBytes: Number(statfs(tmpfs.mountpoint).bfree) * BLOCK,
+    mayNotFit: call.length > (Number(statfs(tmpfs.mountpoint).bfree) - 2) * BLOCK,
+    wasFallocated: tmpfs.fallocated.has(subject.ino),
+    hasReservedBlocks: () => subject.kind === "file" && hasReservedBlocks(subjectPath, subject),
   };
+};
+
+/** Sets a file's times to now on both sides, whatever its flags. */
+const touch = (sides, { slot, path }) => {
+  for (const side of Object.values(sides)) {
+    withOpen(path === undefined ? pathOfDescriptor(side.fd(slot)) : side.pathOf(path), "O_RDONLY", (fd) => {
+      const flags = getFlags(fd);
+      setFlags(fd, 0);
+      sys.utimensat(AT_FDCWD, bytes(pathOfDescriptor(fd)), null, 0);
+      setFlags(fd, flags);
+    });
+  }
 };
 
 const isAboutDefaultAcl = ({ kind, name }) => kind === "setDefaultAcl" || name === "system.posix_acl_default";
@@ -104,14 +135,11 @@ const EARLY_STRIPPING = [
   },
 ];
 
-export const ALLOWED_DIFFERENCES = [
-  ...UNKNOWN_FLAGS,
-  ...EARLY_STRIPPING,
+const OTHER_LIMITS_OF_FUSE = [
   {
     // The daemon first hears of the bytes when the kernel writes the pages back.
     name: "a store into a mapping is refused at msync, not by SIGBUS or mmap",
-    when: (call, { subject, freeBytes }) =>
-      call.kind === "mmapWrite" && (freeBytes < call.length + 2 * BLOCK || isProtected(subject)),
+    when: (call, { subject, mayNotFit }) => call.kind === "mmapWrite" && (mayNotFit || isProtected(subject)),
     skipped: true,
   },
   {
@@ -134,3 +162,81 @@ export const ALLOWED_DIFFERENCES = [
     accepts: (tmpfs, memfsd) => tmpfs === "ENOTTY" && memfsd === "EPERM",
   },
 ];
+
+/** Where memfsd could copy tmpfs, and chooses not to. */
+const DELIBERATE = [
+  {
+    // tmpfs moves it to the front, where a listing in progress misses it.
+    name: "a name that exists before and after a rename keeps its place in the listing",
+    when: (call) => call.kind.startsWith("rename"),
+    afterwards: (sides, { call, result, facts }) => {
+      if (result !== 0) return;
+      const [from, to] = facts.names;
+      const kept = /EXCHANGE|WHITEOUT/.test(call.flags) ? [from, to] : [to];
+      for (const { parent, name } of kept.filter(({ node }) => !failed(node))) {
+        const directory = sides.tmpfs.identity(parent.ino);
+        for (const side of Object.values(sides)) side.unorderedNames.add(`${directory}/${name}`);
+      }
+    },
+  },
+  {
+    // A failed call changes nothing. tmpfs sets the times before it looks for room.
+    name: "a write that fails with ENOSPC leaves the times alone",
+    when: (call) => call.kind === "pwrite" || call.kind === "copyFileRange",
+    afterwards: (sides, { call, result }) => result === "ENOSPC" && touch(sides, call),
+  },
+  {
+    // Likewise. On tmpfs, the reserved blocks that it passed on its way count as data from then on.
+    name: "a fallocate that fails with ENOSPC leaves reserved blocks alone",
+    when: (call, { mayNotFit, hasReservedBlocks }) => call.kind === "fallocate" && mayNotFit && hasReservedBlocks(),
+    skipped: true,
+  },
+  {
+    // tmpfs's arithmetic overflows there, and it takes the data for a hole. Trees leave out that block's extent too.
+    name: "SEEK_DATA and SEEK_HOLE work in the last block before 2^63",
+    when: (call, { subject }) => call.kind === "lseek" && call.whence !== "SEEK_END" && subject.size > LAST_BLOCK,
+    accepts: (_tmpfs, memfsd) => memfsd >= LAST_BLOCK,
+  },
+];
+
+const ALWAYS = [...UNKNOWN_FLAGS, ...EARLY_STRIPPING, ...OTHER_LIMITS_OF_FUSE, ...DELIBERATE];
+
+/** Under the writeback cache the kernel owns a file's size and times, and the daemon hears of writes only later. */
+const WRITEBACK = {
+  rules: [
+    ...ALWAYS,
+    {
+      // A truncation can then look like growth to the daemon, which keeps the blocks reserved past it.
+      name: "statfs and truncation do not count bytes that are still in the kernel",
+      when: (call, { wasFallocated }) =>
+        call.kind === "statfs" || (/truncate|O_TRUNC/.test(`${call.kind} ${call.flags}`) && wasFallocated),
+      beforehand: ({ memfsd }) => memfsd.flush(),
+    },
+    {
+      // The kernel sets them before it asks the daemon.
+      name: "a failed fallocate or copy_file_range moves the times",
+      when: (call, { subject }) => /^(fallocate|punchHole|copyFileRange)$/.test(call.kind) && subject.kind === "file",
+      afterwards: (sides, { call, result }) => failed(result) && touch(sides, call),
+    },
+    {
+      // The kernel takes it for no change, and ignores the times in the reply.
+      name: "truncate(2) to the same size leaves the times alone",
+      when: (call, { subject }) => call.kind === "truncate" && call.size === subject.size,
+      afterwards: (sides, { call, result }) => result === 0 && touch(sides, call),
+    },
+  ],
+  // The kernel stamps files from its coarse clock, and not at all for chattr.
+  excuses: (field, { kind, cached }) =>
+    field.endsWith("Moved") ||
+    // st_blocks lags too, and a write does not make the kernel ask for it again.
+    (field === "blocks" && kind === "file" && cached),
+  // ENOSPC comes at fsync or close, so a full mount cannot be compared.
+  defersWrites: true,
+};
+
+/** By `--cache` mode: the rules, and which fields of a node it `excuses`. */
+export const ALLOWED_DIFFERENCES = {
+  "write-through": { rules: ALWAYS },
+  none: { rules: ALWAYS },
+  writeback: WRITEBACK,
+};

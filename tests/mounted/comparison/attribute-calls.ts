@@ -10,7 +10,7 @@ const timespec = (text) => SPECIAL_TIMES[text] ?? text.match(/-?\d+/g).map(BigIn
 
 /** Gives the new atime, which trees leave out. */
 const utimensat = (side, { path, atime, mtime }) => {
-  const before = statx(side.pathOf(path)).atime;
+  const before = statx(side.pathOf(path), "AT_SYMLINK_NOFOLLOW|AT_STATX_FORCE_SYNC").atime;
   const times = BigInt64Array.of(...timespec(atime), ...timespec(mtime));
   const result = sys.utimensat(AT_FDCWD, side.bytesOf(path), times, bits("AT_SYMLINK_NOFOLLOW"));
   const after = statx(side.pathOf(path)).atime;

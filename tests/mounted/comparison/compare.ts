@@ -15,13 +15,15 @@ const hasFineTimes = (path) => {
 };
 
 /** Both are nodev, so that opening a generated device node never reaches a driver. */
-const mountBoth = async ({ options, flags = [], command }) => {
+const mountBoth = async ({ options, cache = "write-through", flags = [], command }) => {
   await using stack = new AsyncDisposableStack();
   const tmpfs = stack.use(await mountTmpfs(`nosuid,nodev,huge=never,${options}`));
-  const memfsd = stack.use(await mountMemfsd(["--allow-other", "-o", options, ...flags], { command }));
+  const memfsd = stack.use(
+    await mountMemfsd(["--allow-other", "--cache", cache, "-o", options, ...flags], { command }),
+  );
   const fineTimes = hasFineTimes(tmpfs.path);
   const owned = stack.move();
-  return { tmpfs, memfsd, fineTimes, unmount: () => owned.disposeAsync() };
+  return { tmpfs, memfsd, cache, fineTimes, unmount: () => owned.disposeAsync() };
 };
 
 /** Replays sequences on one pair of mounts, since mounting costs more than a sequence does. */
@@ -61,7 +63,7 @@ export const report = ({ steps, differences }) =>
 
 /**
  * Runs random sequences on tmpfs and on memfsd, and throws the first difference with the calls that lead to it.
- * `options` are the `-o` options of both mounts; `flags` and `command` are memfsd's. Gives every step that was made.
+ * `options` are the `-o` options of both mounts; `cache`, `flags` and `command` are memfsd's. Gives every step that was made.
  */
 export const compareWithTmpfs = async ({ seed, runs, ...setup }) => {
   await using replayer = await startReplaying(setup);

@@ -47,6 +47,7 @@ export const bits = (text) =>
 
 export const BLOCK = 4096;
 export const MAX_OFFSET = 2n ** 63n - 1n;
+export const LAST_BLOCK = 2n ** 63n - BigInt(BLOCK);
 
 /** Paths are Latin-1 strings, one character for each byte, so that they need not be UTF-8. */
 export const bytes = (text) => Buffer.from(text, "latin1");

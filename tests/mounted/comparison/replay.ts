@@ -9,10 +9,10 @@ import { findNodes, readTree, statusReader } from "./tree.ts";
 const contrast = (what, tmpfs, memfsd) =>
   Bun.deepEquals(tmpfs, memfsd) ? [] : [`${what}: tmpfs ${show(tmpfs)}, memfsd ${show(memfsd)}`];
 
-const contrastTrees = (when, tmpfs, memfsd, isUnknown = () => false) =>
+const contrastTrees = (when, tmpfs, memfsd, isExcused) =>
   Object.entries(tmpfs).flatMap(([label, node]) =>
     Object.keys({ ...node, ...memfsd[label] })
-      .filter((field) => !isUnknown(node, field))
+      .filter((field) => !isExcused(field, node))
       .flatMap((field) => contrast(`${when}, ${field} of ${show(label)}`, node[field], memfsd[label][field])),
   );
 
@@ -20,19 +20,22 @@ const contrastTrees = (when, tmpfs, memfsd, isUnknown = () => false) =>
  * A time that tmpfs did set can come out unchanged: within a tick on a kernel without fine-grained times, and
  * anywhere for a directory whose names come or go, since it then borrows the time of the child.
  */
-const mayHideAMove = (call, fineTimes) => (node, field) =>
+const mayHideAMove = (call, field, node, fineTimes) =>
   field.endsWith("Moved") &&
   !node[field] &&
   (!fineTimes || (node.kind === "directory" && /^(link|unlink|rmdir|rename)/.test(call.kind)));
 
 const make = (side, call) => asUser(USERS[call.user], () => CALLS[call.kind].run(side, call));
 
-const compareWholeTrees = (tmpfs, memfsd) => {
+const compareWholeTrees = (tmpfs, memfsd, mode) => {
   const nodes = findNodes(tmpfs);
   const compare = (when, uncached) =>
-    contrastTrees(when, ...[tmpfs, memfsd].map((side) => readTree(side, nodes, { uncached })));
+    contrastTrees(when, ...[tmpfs, memfsd].map((side) => readTree(side, nodes, { uncached })), (field, node) =>
+      mode.excuses?.(field, { kind: node.kind, cached: !uncached }),
+    );
   const cached = compare("in the kernel's cache", false);
   if (cached.length > 0) return cached;
+  if (mode.defersWrites) memfsd.flush();
   evictNames(memfsd.mountpoint);
   return [
     ...compare("in the daemon", true),
@@ -41,10 +44,12 @@ const compareWholeTrees = (tmpfs, memfsd) => {
 };
 
 /** Makes one call as the rules say. Gives its result and any difference in it, or nothing if it is skipped. */
-const compareResults = (sides, call) => {
+const compareResults = (sides, call, mode) => {
   const facts = factsAbout(call, sides.tmpfs);
-  const rules = ALLOWED_DIFFERENCES.filter((rule) => rule.when(call, facts));
+  const rules = mode.rules.filter((rule) => rule.when(call, facts));
   if (rules.some((rule) => rule.skipped)) return undefined;
+  if (call.kind === "fallocate") sides.tmpfs.fallocated.add(facts.subject.ino);
+  for (const rule of rules) rule.beforehand?.(sides);
 
   const results = {};
   const order = rules.some((rule) => rule.endsWith?.memfsd) ? ["memfsd", "tmpfs"] : ["tmpfs", "memfsd"];
@@ -56,28 +61,34 @@ const compareResults = (sides, call) => {
   }
 
   const { tmpfs, memfsd } = results;
+  if (tmpfs === memfsd) for (const rule of rules) rule.afterwards?.(sides, { call, result: tmpfs, facts });
   const isAccepted = rules.some((rule) => rule.accepts?.(tmpfs, memfsd));
   if (isAccepted && "into" in call) for (const side of Object.values(sides)) side.close(call.into);
   return { result: tmpfs, differences: isAccepted ? [] : contrast("result", tmpfs, memfsd) };
 };
 
-const compareCalls = (tmpfs, memfsd, plans, { steps, fineTimes }) => {
+const compareCalls = (tmpfs, memfsd, plans, { steps, fineTimes, mode }) => {
   const readers = [tmpfs, memfsd].map(statusReader);
   let nodes = findNodes(tmpfs);
   for (const read of readers) read(nodes);
   for (const plan of plans) {
     const call = settle(plan, nodes);
-    const outcome = call && compareResults({ tmpfs, memfsd }, call);
+    const outcome = call && compareResults({ tmpfs, memfsd }, call, mode);
     if (outcome === undefined) continue;
     steps.push({ call, result: outcome.result });
     if (outcome.differences.length > 0) return outcome.differences;
 
     nodes = findNodes(tmpfs);
     const statuses = readers.map((read) => read(nodes));
-    const differences = contrastTrees("after the call", ...statuses, mayHideAMove(call, fineTimes));
+    const differences = contrastTrees(
+      "after the call",
+      ...statuses,
+      (field, node) =>
+        mayHideAMove(call, field, node, fineTimes) || mode.excuses?.(field, { kind: node.kind, cached: true }),
+    );
     if (differences.length > 0) return differences;
   }
-  return compareWholeTrees(tmpfs, memfsd);
+  return compareWholeTrees(tmpfs, memfsd, mode);
 };
 
 /**
@@ -87,7 +98,11 @@ const compareCalls = (tmpfs, memfsd, plans, { steps, fineTimes }) => {
 export const replay = (mounts, plans) => {
   const sides = [mounts.tmpfs, mounts.memfsd].map(({ path }) => new Side(path));
   const steps = [];
-  const differences = compareCalls(...sides, plans, { steps, fineTimes: mounts.fineTimes });
+  const differences = compareCalls(...sides, plans, {
+    steps,
+    fineTimes: mounts.fineTimes,
+    mode: ALLOWED_DIFFERENCES[mounts.cache],
+  });
   const emptied = sides.map((side) => side.clear() || statfs(side.mountpoint));
   const leftovers = contrast("after removing everything", ...emptied);
   return { steps, differences: differences.length > 0 ? differences : leftovers, reusable: leftovers.length === 0 };

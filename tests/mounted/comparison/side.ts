@@ -15,6 +15,10 @@ const remove = (path) => {
 /** One filesystem during one sequence of calls: a fresh top directory, and the descriptors that are open in it. */
 export class Side {
   descriptors = new Map();
+  /** Entries whose place in a listing is not compared, each as its directory's identity, a slash and its name. */
+  unorderedNames = new Set();
+  /** The inode numbers of the files that fallocate has been called on. */
+  fallocated = new Set();
   #identities = new Map();
 
   constructor(mountpoint) {
@@ -45,6 +49,10 @@ export class Side {
     const result = sys.close(this.fd(slot));
     this.descriptors.delete(slot);
     return result;
+  }
+
+  flush() {
+    for (const { fd } of this.descriptors.values()) sys.fsync(fd);
   }
 
   /** Inode numbers in order of first sight, which is the same on both sides if the same names share inodes. */

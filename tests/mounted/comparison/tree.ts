@@ -5,6 +5,7 @@ import {
   failed,
   getFlags,
   getXattr,
+  LAST_BLOCK,
   listXattrs,
   pathOfDescriptor,
   readAt,
@@ -27,7 +28,13 @@ export const showTime = (time) => (Math.abs(Number(time) / 1e6 - Date.now()) < H
 
 export const listing = (side, path, bufferSize) => {
   const entries = withOpen(path, "O_RDONLY|O_DIRECTORY", (fd) => readDirectory(fd, bufferSize));
-  return failed(entries) ? entries : entries.map(({ name, ino, kind }) => `${name} ${kind} #${side.identity(ino)}`);
+  if (failed(entries)) return entries;
+  const directory = side.identity(statx(path, "0").ino);
+  const lines = (unordered) =>
+    entries
+      .filter(({ name }) => side.unorderedNames.has(`${directory}/${name}`) === unordered)
+      .map(({ name, ino, kind }) => `${name} ${kind} #${side.identity(ino)}`);
+  return [...lines(false), ...lines(true).sort()];
 };
 
 const walk = (side, path) => {
@@ -78,18 +85,27 @@ export const statusReader = (side) => {
   };
 };
 
+/** Stops before the last possible block, where tmpfs's arithmetic overflows. */
 const extentsOf = (fd, size) => {
   const extents = [];
-  for (let at = 0n; at < size; ) {
+  let limit = size;
+  if (limit > LAST_BLOCK) limit = LAST_BLOCK;
+  for (let at = 0n; at < limit; ) {
     const start = sys.lseek(fd, at, bits("SEEK_DATA"));
-    if (failed(start)) break;
+    if (failed(start) || start >= limit) break;
     const hole = sys.lseek(fd, start, bits("SEEK_HOLE"));
-    // In the last possible page, tmpfs's own arithmetic overflows.
-    const end = failed(hole) || hole <= start ? size : BigInt(hole);
+    const end = hole > start && hole < limit ? BigInt(hole) : limit;
     extents.push([BigInt(start), end]);
     at = end;
   }
   return extents;
+};
+
+/** Whether fallocate has set blocks aside that hold no data yet. */
+export const hasReservedBlocks = (path, { size, blocks }) => {
+  const extents = withOpen(path, "O_RDONLY", (fd) => extentsOf(fd, size));
+  const blocksOfData = extents.reduce((sum, [start, end]) => sum + Math.ceil(Number(end - start) / BLOCK), 0);
+  return Number(blocks) * 512 > blocksOfData * BLOCK;
 };
 
 const EDGE = BigInt(10 * BLOCK);
