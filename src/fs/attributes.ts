@@ -21,6 +21,8 @@ export interface Changes {
   readonly modifyTime?: Timestamp | "now" | undefined;
   /** "kept" is for a call that turns out to change nothing. The default is now. */
   readonly changeTime?: Timestamp | "kept" | undefined;
+  /** The times are those of writes that were allowed, so no flag forbids them. */
+  readonly isFromWrites?: boolean | undefined;
 }
 
 /** An append-only file allows `touch` and nothing else; an immutable one not even that. */
@@ -47,7 +49,7 @@ export const setAttributes = Effect.fnUntraced(function* (
 ): Effect.fn.Return<void, CannotChange> {
   const { permissions, size, accessTime, modifyTime, changeTime } = changes;
   const owner = { uid: changes.uid ?? inode.uid, gid: changes.gid ?? inode.gid };
-  if (isForbidden(inode, changes)) return yield* EPERM;
+  if (!changes.isFromWrites && isForbidden(inode, changes)) return yield* EPERM;
   if (size !== undefined && inode.kind !== "file") return yield* inode.kind === "directory" ? EISDIR : EINVAL;
   if (size !== undefined && size > FILE_SIZE_MAX) return yield* EFBIG;
   yield* fs.space.requireTransfer(inode, owner, inode.blockCount, caller);

@@ -53,7 +53,7 @@ const fill = Effect.fnUntraced(function* (
 ): Effect.fn.Return<number, CannotGrow> {
   if (length === 0) return 0;
   const fitting = Number(yield* roomFor(fs, file, offset, BigInt(length), 1n, caller));
-  const count = changeData(fs, file, (data) => put(data, fitting));
+  const count = fs.store.flush() ? changeData(fs, file, (data) => put(data, fitting)) : 0;
   if (count === 0) return yield* ENOSPC;
   const end = offset + BigInt(count);
   if (end > file.size) file.size = end;
@@ -68,7 +68,7 @@ export const readableLength = (file: RegularFile, offset: bigint, length: number
 export const read = (fs: Filesystem, file: RegularFile, offset: bigint, into: Uint8Array): boolean =>
   into.length > 0 && dataOf(fs, file).read(offset, into);
 
-/** write(2). It is short when the mount or a quota fills up on the way. */
+/** write(2). It is short when the mount or a quota fills up. `bytes` must stay as they are until the store is flushed. */
 export const write = (
   fs: Filesystem,
   file: RegularFile,
@@ -76,7 +76,10 @@ export const write = (
   bytes: Uint8Array,
   caller: Caller,
 ): Effect.Effect<number, CannotGrow> =>
-  fill(fs, file, offset, bytes.length, caller, (data, length) => data.write(offset, bytes.subarray(0, length)));
+  fill(fs, file, offset, bytes.length, caller, (data, length) => {
+    data.write(offset, bytes.subarray(0, length));
+    return length;
+  });
 
 export interface Position {
   readonly file: RegularFile;

@@ -88,7 +88,8 @@ export const removeXattr = Effect.fnUntraced(function* (
   name: string,
 ): Effect.fn.Return<void, BadName | Errno<"ENODATA" | "EPERM">> {
   // The kernel strips file capabilities by this call before a write, which an append-only file allows.
-  if (name === FILE_CAPABILITIES ? inode.isImmutable : inode.isProtected) return yield* EPERM;
+  const mayBeStripping = name === FILE_CAPABILITIES && inode.kind === "file";
+  if (mayBeStripping ? inode.isImmutable : inode.isProtected) return yield* EPERM;
   yield* getXattr(inode, name);
   storeXattr(fs, inode, name, undefined);
 });

@@ -29,6 +29,8 @@ export const makeSession = (
   const fs = new Filesystem(options.filesystem, new BlockStore(), () => clockGettime(clock));
   const pipeline = new Pipeline((message, length) => {
     const errno = device.reply(message, length);
+    // The bytes of a WRITE are still in the buffer that the next message overwrites.
+    fs.store.flush();
     if (errno === undefined) return;
     Effect.runForkWith(context)(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);

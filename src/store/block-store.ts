@@ -1,5 +1,5 @@
 import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE } from "../../ffi/constants.ts";
-import { check, errnos } from "../../ffi/errno.ts";
+import { check } from "../../ffi/errno.ts";
 import { close, fallocate, memfdCreate, pread, pwrite } from "../../ffi/io.ts";
 import { type Range, RangeMap } from "./range-map.ts";
 
@@ -7,11 +7,19 @@ export const BLOCK_SIZE = 4096;
 
 const byteOffset = (block: number, skip = 0): bigint => (BigInt(block) << 12n) + BigInt(skip);
 
+interface PendingWrite {
+  readonly offset: bigint;
+  readonly bytes: Uint8Array;
+}
+
 /**
  * Numbered blocks in a memfd, outside the JavaScript heap, counted by reference.
  *
  * A block number is never used twice. The memfd is sparse, so numbers cost nothing, 2^51 of them last for decades,
  * and a new block cannot show anybody's former bytes.
+ *
+ * A write is only noted, and `flush` carries it out. In between, the server sends its reply, so that the client
+ * prepares its next write while this one is copied.
  */
 export class BlockStore {
   readonly #fd = check("memfd_create", memfdCreate("memfsd"));
@@ -20,11 +28,16 @@ export class BlockStore {
   readonly #extraReferences = new RangeMap();
   /** Blocks without a reference, whose memory the system has yet to get back. */
   readonly #garbage = new RangeMap();
+  /** Oldest first. Reads see them. */
+  #pending: Array<PendingWrite> = [];
+  readonly #pwrite: typeof pwrite;
+
+  constructor(writeAt: typeof pwrite = pwrite) {
+    this.#pwrite = writeAt;
+  }
 
   /** Returns the first of `count` new blocks. They read as zeros, and take memory only once written. */
   allocate(count: number): number {
-    // Paying back first keeps the memfd no larger than the most that was ever in use.
-    this.reclaim(count);
     this.#nextBlock += count;
     return this.#nextBlock - count;
   }
@@ -50,7 +63,7 @@ export class BlockStore {
 
   /**
    * Gives the memory of up to `limit` released blocks back to the system, and says whether any may be left.
-   * That takes time, so deleting a large file leaves it to idle moments and to later allocations.
+   * That takes time, so deleting a large file leaves it to idle moments and to later writes.
    */
   reclaim(limit: number): boolean {
     for (let left = limit; left > 0; ) {
@@ -67,14 +80,34 @@ export class BlockStore {
 
   /** Fills `into` from `skip` bytes after the start of `block`. */
   read(block: number, skip: number, into: Uint8Array): void {
-    const count = check("pread", pread(this.#fd, into, byteOffset(block, skip)));
+    const start = byteOffset(block, skip);
+    const count = check("pread", pread(this.#fd, into, start));
     if (count < into.length) into.fill(0, count);
+    for (const { offset, bytes } of this.#pending) {
+      const at = Number(offset - start);
+      if (at < into.length && -at < bytes.length) {
+        into.set(bytes.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
+      }
+    }
   }
 
-  /** Returns how many bytes were written, which is all of them unless the system has no memory to give. */
-  write(block: number, skip: number, bytes: Uint8Array): number {
-    const count = pwrite(this.#fd, bytes, byteOffset(block, skip));
-    return count === -errnos.ENOMEM || count === -errnos.ENOSPC ? 0 : check("pwrite", count);
+  /** The caller leaves `bytes` unchanged until the next `flush`. */
+  write(block: number, skip: number, bytes: Uint8Array): void {
+    this.#pending.push({ offset: byteOffset(block, skip), bytes });
+  }
+
+  /**
+   * Carries out the writes. If the system has no memory for them, it keeps copies and returns false:
+   * nothing is lost, but the caller must accept no more data until a flush succeeds.
+   */
+  flush(): boolean {
+    if (this.#pending.length === 0) return true;
+    // Paying back first keeps the memfd no larger than the most that was ever in use.
+    this.reclaim(this.#pending.reduce((blocks, { bytes }) => blocks + Math.ceil(bytes.length / BLOCK_SIZE), 0));
+    const failed = this.#pending.findIndex(({ offset, bytes }) => this.#pwrite(this.#fd, bytes, offset) < bytes.length);
+    const left = failed < 0 ? [] : this.#pending.slice(failed);
+    this.#pending = left.map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
+    return failed < 0;
   }
 
   close(): void {

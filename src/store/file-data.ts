@@ -68,26 +68,21 @@ export class FileData {
     return metHole;
   }
 
-  /** Returns how many bytes were written, which is all of them unless the system has no memory to give. */
-  write(offset: bigint, bytes: Uint8Array): number {
+  /** The caller leaves `bytes` unchanged until the store is flushed. */
+  write(offset: bigint, bytes: Uint8Array): void {
     let block = blockOf(offset);
     let skip = offsetInBlock(offset);
     const end = block + blocksFor(skip + bytes.length);
-    let done = 0;
-    for (; done < bytes.length; skip = 0) {
+    for (let done = 0; done < bytes.length; skip = 0) {
       const { value: shift, end: extentEnd } = this.#extents.runAt(block, end);
       const sharing = isStored(shift) ? this.#store.sharingAt(block + shift, extentEnd + shift) : undefined;
       const count = sharing === undefined ? extentEnd - block : sharing.end - sharing.start;
       const part = bytes.subarray(done, done + count * BLOCK_SIZE - skip);
-      const written =
-        sharing !== undefined && sharing.value === undefined
-          ? this.#store.write(sharing.start, skip, part)
-          : this.#writeToNewBlocks(block, skip, part, sharing?.start);
-      done += written;
-      if (written < part.length) break;
+      if (sharing !== undefined && sharing.value === undefined) this.#store.write(sharing.start, skip, part);
+      else this.#writeToNewBlocks(block, skip, part, sharing?.start);
+      done += part.length;
       block += count;
     }
-    return done;
   }
 
   /** Sets aside the blocks of a span that the file does not have yet. As on tmpfs, doing so twice makes them data. */
@@ -113,7 +108,8 @@ export class FileData {
 
   /**
    * Copies from a span that does not overlap the target, sharing whole blocks where the two are aligned alike.
-   * Holes arrive as zeros, as when they are read and written. Returns how many bytes were copied, like `write`.
+   * Holes arrive as zeros, as when they are read and written. Returns how many bytes were copied,
+   * which is all of them unless the system has no memory to give.
    */
   copyFrom(source: FileData, from: bigint, to: bigint, length: number): number {
     const head = offsetInBlock(-to);
@@ -151,44 +147,41 @@ export class FileData {
     return block > blockOf(offset) ? offsetOf(block) : offset;
   }
 
-  /** Writes all of `bytes` or none. `former` is the first of the shared blocks that the new ones replace. */
-  #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): number {
+  /** `former` is the first of the shared blocks that the new ones replace. */
+  #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
     const count = blocksFor(skip + bytes.length);
     const fresh = this.#store.allocate(count);
-    const keep = (index: number): boolean => former === undefined || this.#copyBlock(former + index, fresh + index);
-    const succeeded =
-      (skip === 0 || keep(0)) &&
-      ((skip + bytes.length) % BLOCK_SIZE === 0 || keep(count - 1)) &&
-      this.#store.write(fresh, skip, bytes) === bytes.length;
-    if (succeeded) this.#map(block, block + count, fresh - block);
-    else this.#store.release(fresh, fresh + count);
-    return succeeded ? bytes.length : 0;
+    if (former !== undefined && skip > 0) this.#copyBlock(former, fresh);
+    if (former !== undefined && (skip + bytes.length) % BLOCK_SIZE > 0) {
+      this.#copyBlock(former + count - 1, fresh + count - 1);
+    }
+    this.#store.write(fresh, skip, bytes);
+    this.#map(block, block + count, fresh - block);
   }
 
-  #copyBlock(from: number, to: number): boolean {
+  #copyBlock(from: number, to: number): void {
     const bytes = new Uint8Array(BLOCK_SIZE);
     this.#store.read(from, 0, bytes);
-    return this.#store.write(to, 0, bytes) === BLOCK_SIZE;
+    this.#store.write(to, 0, bytes);
   }
 
   #copyBytes(source: FileData, from: bigint, to: bigint, length: number): number {
     const buffer = new Uint8Array(Math.min(length, COPY_CHUNK));
     let done = 0;
-    while (done < length) {
+    while (done < length && this.#store.flush()) {
       const chunk = buffer.subarray(0, length - done);
       source.read(from + BigInt(done), chunk);
-      const written = this.write(to + BigInt(done), chunk);
-      done += written;
-      if (written < chunk.length) break;
+      this.write(to + BigInt(done), chunk);
+      done += chunk.length;
     }
     return done;
   }
 
   #zeroWithinBlock(start: bigint, end: bigint): void {
     const block = blockOf(start);
-    if (start >= end || !isStored(this.#extents.runAt(block, block + 1).value)) return;
-    const zeros = ZEROS.subarray(0, Number(end - start));
-    if (this.write(start, zeros) < zeros.length) throw new Error("no memory to clear the end of a shared block");
+    if (start < end && isStored(this.#extents.runAt(block, block + 1).value)) {
+      this.write(start, ZEROS.subarray(0, Number(end - start)));
+    }
   }
 
   #map(start: number, end: number, value: number): void {

@@ -43,15 +43,19 @@ export const sizeOf = (path) => {
 /** The size of glibc's buffer for readdir(3). */
 const entries = Buffer.alloc(32 * KiB);
 const D_RECLEN = 16;
+const D_NAME = 19;
+const DOT = 0x2e;
 
-/** Counts a directory's entries, without `.` and `..`. */
+/** Counts a directory's entries that do not begin with a dot. Not every peer lists `.` and `..`. */
 export const countEntries = (path) => {
   const fd = open(path, 0);
-  let count = -2;
+  let count = 0;
   for (;;) {
     const length = check("getdents64", withErrno(libc.getdents64(fd, entries, entries)));
     if (length === 0) break;
-    for (let at = 0; at < length; at += entries.readUInt16LE(at + D_RECLEN)) count++;
+    for (let at = 0; at < length; at += entries.readUInt16LE(at + D_RECLEN)) {
+      if (entries[at + D_NAME] !== DOT) count++;
+    }
   }
   close(fd);
   return count;

@@ -1,6 +1,8 @@
 import { expect, test } from "bun:test";
 import { readdirSync, readlinkSync, statSync } from "node:fs";
 import * as fc from "fast-check";
+import { errnos } from "../../ffi/errno.ts";
+import { pwrite } from "../../ffi/io.ts";
 import { BLOCK_SIZE, BlockStore } from "../../src/store/block-store.ts";
 import { FileData } from "../../src/store/file-data.ts";
 import { RangeMap } from "../../src/store/range-map.ts";
@@ -53,10 +55,11 @@ test.each([0n, 2n ** 63n - BigInt(SPAN)])("files that share blocks stay apart, f
       const [start, end] = [base + BigInt(offset), base + BigInt(offset + length)];
       if (kind === "reserve") data.reserve(start, end);
       if (kind === "punch") data.punch(start, end);
-      if (kind === "write") expect(data.write(start, Buffer.alloc(length, index + 1))).toBe(length);
+      if (kind === "write") data.write(start, Buffer.alloc(length, index + 1));
       if (kind === "copy") expect(data.copyFrom(source.data, base + BigInt(from), start, length)).toBe(length);
       if (kind === "copy") source.model.copy(model, offset, from, from + length);
       else if (kind !== "reserve") model.fill(kind === "write" ? index + 1 : 0, offset, offset + length);
+      expect(store.flush()).toBe(true);
     }
     for (const { data, model } of files) {
       const bytes = Buffer.alloc(SPAN, 0xee);
@@ -78,12 +81,35 @@ test("a copy takes no memory until it is written, and new blocks pay back releas
   const bytes = Buffer.alloc(64 * BLOCK_SIZE, 1);
   original.write(0n, bytes);
   copy.copyFrom(original, 0n, 0n, bytes.length);
+  store.flush();
   expect([copy.blockCount, memfdBytes()]).toEqual([64, bytes.length]);
   copy.write(5n, Buffer.of(2));
+  store.flush();
   expect(memfdBytes()).toBe(bytes.length + BLOCK_SIZE);
   original.punch(0n);
   copy.punch(0n);
   original.write(0n, bytes);
+  store.flush();
   expect(memfdBytes()).toBeLessThanOrEqual(bytes.length + BLOCK_SIZE);
+  store.close();
+});
+
+test("a write that the system has no memory for is kept until it has", () => {
+  let hasMemory = false;
+  const store = new BlockStore((...call) => (hasMemory ? pwrite(...call) : -errnos.ENOMEM));
+  const data = new FileData(store);
+  const read = (offset, length) => {
+    const into = Buffer.alloc(length);
+    data.read(offset, into);
+    return into.toString();
+  };
+  const bytes = Buffer.from("across two blocks");
+  data.write(4090n, bytes);
+  expect(store.flush()).toBe(false);
+  bytes.fill(0);
+  expect([read(4089n, 4), read(4097n, 3), read(4101n, 7)]).toEqual(["\0acr", "two", "blocks\0"]);
+  expect(new FileData(store).copyFrom(data, 4090n, 0n, 6)).toBe(0);
+  hasMemory = true;
+  expect([store.flush(), memfdBytes(), read(4090n, 17)]).toEqual([true, 2 * BLOCK_SIZE, "across two blocks"]);
   store.close();
 });

@@ -46,6 +46,8 @@ const changesOf = (inode: Inode, request: SetattrIn, caller: ProcessCaller): Cha
     accessTime: valid.atime_now ? "now" : valid.atime ? timestamp(request.atime, request.atimensec) : undefined,
     modifyTime: valid.mtime ? modifyTime : isModified ? "now" : undefined,
     changeTime: valid.ctime ? timestamp(request.ctime, request.ctimensec) : unchanged,
+    // Under writeback the kernel sends the times of its cached writes with a handle, which utimensat(2) never has.
+    isFromWrites: valid.fh && valid.ctime && !valid.size,
   };
 };
 

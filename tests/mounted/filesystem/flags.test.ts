@@ -144,6 +144,12 @@ inScratchDirectories("inode flags", () => {
     rename: () => rename("outside", "directory/rename"),
   };
 
+  test("the capabilities of an append-only directory cannot be removed", () => {
+    plant({ directory: {} });
+    must(setFlags("directory", FLAG["append-only"]));
+    expect(removeXattr("directory", "security.capability")).toBe("EPERM");
+  });
+
   test("an immutable directory takes no new entry", () => {
     plant({ directory: {}, outside: "" });
     must(setFlags("directory", FLAG.immutable));
