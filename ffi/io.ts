@@ -15,12 +15,17 @@ const libc = bind({
   fallocate: { args: ["i32", "i32", "i64", "i64"], returns: "i32" },
   fcntl: { args: ["i32", "i32", "i32"], returns: "i32" },
   ppoll: { args: ["buffer", "u64", "ptr", "ptr"], returns: "i32" },
+  ftruncate: { args: ["i32", "i64"], returns: "i32" },
+  pipe2: { args: ["buffer", "i32"], returns: "i32" },
+  splice: { args: ["i32", "ptr", "i32", "ptr", "u64", "u32"], returns: "i32" },
   memfd_create: { args: ["cstring", "u32"], returns: "i32" },
   eventfd: { args: ["u32", "i32"], returns: "i32" },
 });
 
 const F_GETFL = 3;
 const F_SETFL = 4;
+const F_SETPIPE_SZ = 1031;
+const SPLICE_F_NONBLOCK = 2;
 const MFD_CLOEXEC = 1;
 const POLLIN = 1;
 
@@ -42,6 +47,24 @@ export const pwrite = (fd: number, bytes: Uint8Array, offset: bigint): number =>
 
 export const fallocate = (fd: number, mode: number, offset: bigint, length: bigint): number =>
   withErrno(libc.fallocate(fd, mode, offset, length));
+
+export const ftruncate = (fd: number, size: bigint): number => withErrno(libc.ftruncate(fd, size));
+
+/** A pipe that never blocks and holds `size` bytes, if the system allows one. */
+export const pipe = (size: number): { readonly readEnd: number; readonly writeEnd: number } | undefined => {
+  const fds = new Int32Array(2);
+  if (libc.pipe2(fds, O_CLOEXEC | O_NONBLOCK) < 0) return undefined;
+  const [readEnd = -1, writeEnd = -1] = fds;
+  if (libc.fcntl(writeEnd, F_SETPIPE_SZ, size) >= size) return { readEnd, writeEnd };
+  fds.forEach(close);
+  return undefined;
+};
+
+/** `offset` is where to read `from`, which a pipe does not have. */
+export const splice = (from: number, offset: bigint | undefined, to: number, length: number): number =>
+  withErrno(
+    libc.splice(from, offset === undefined ? null : BigInt64Array.of(offset), to, null, length, SPLICE_F_NONBLOCK),
+  );
 
 export const setNonBlocking = (fd: number): number => {
   const flags = withErrno(libc.fcntl(fd, F_GETFL, 0));

@@ -5,13 +5,13 @@ import { mount } from "../mount/mount.ts";
 import type { Mount } from "../mount/mount-table.ts";
 import { unmountOwn } from "../mount/unmount.ts";
 import type { Problem } from "../problem.ts";
-import { MAX_TRANSFER } from "../protocol/wire.ts";
+import { MAX_SPLICE } from "../server/splicer.ts";
 import type { Settings } from "../settings/settings.ts";
 import { startServingThread } from "./serving-thread.ts";
 
 /** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
 const raiseReadAhead = ({ device }: Mount): Effect.Effect<void> =>
-  Effect.ignore(Effect.try(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_TRANSFER / 1024}`)));
+  Effect.ignore(Effect.try(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_SPLICE / 1024}`)));
 
 /** Serves a directory until it is unmounted. If interrupted, or if it fails, it unmounts the directory itself. */
 export const runDaemon = Effect.fnUntraced(function* (directory: string, settings: Settings) {

@@ -5,6 +5,7 @@ import type { BlockStore } from "../store/block-store.ts";
 import type { Name } from "./entries.ts";
 import { EINVAL, EISDIR, ENOTDIR, type Errno, ESTALE } from "./errno.ts";
 import { Directory, type Inode, type RegularFile } from "./inode.ts";
+import { InodeTable } from "./inode-table.ts";
 import type { FilesystemOptions } from "./options.ts";
 import { INODE_SPACE, Space } from "./space.ts";
 import { totalXattrSpace } from "./xattr-space.ts";
@@ -20,7 +21,7 @@ export class Filesystem {
   readonly space: Space;
   readonly now: () => Timestamp;
   readonly root: Directory;
-  readonly #inodes = new Map<number, Inode>();
+  readonly #inodes = new InodeTable();
   #lastId = 0;
   #orphanCount = 0;
 
@@ -64,7 +65,7 @@ export class Filesystem {
 
   /** Takes in a new inode, which has no name yet. */
   adopt(inode: Inode): void {
-    this.#inodes.set(inode.id, inode);
+    this.#inodes.add(inode);
     this.#orphanCount++;
     this.space.charge(inode, inode.blockCount, 1);
     this.space.chargeInodeSpace(totalXattrSpace(inode.xattrs));

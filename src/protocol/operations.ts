@@ -2,7 +2,7 @@
 import { type Feature, MAJOR, MINOR } from "./negotiation.ts";
 import type { Struct } from "./struct.ts";
 import * as abi from "./structs.ts";
-import { MAX_TRANSFER, MalformedMessage, type Reader, type Writer } from "./wire.ts";
+import { type FileSpan, MAX_TRANSFER, MalformedMessage, type Reader, type Writer } from "./wire.ts";
 
 type Decode<Request> = (reader: Reader, features: ReadonlySet<Feature>) => Request;
 type Encode<Reply> = (writer: Writer, reply: Reply) => void;
@@ -73,13 +73,13 @@ const read: Decode<abi.ReadIn> = (reader) => {
   return request;
 };
 
-/** File bytes go straight into the reply, with no buffer in between. */
-export interface Data {
-  readonly length: number;
-  fill(into: Uint8Array): void;
-}
+/** File bytes: either written straight into the reply, or left where they are for the sender to fetch. */
+export type Data = { readonly length: number; fill(into: Uint8Array): void } | FileSpan;
 
-const data: Encode<Data> = (writer, reply) => reply.fill(writer.reserve(reply.length));
+const data: Encode<Data> = (writer, reply) => {
+  if ("fill" in reply) reply.fill(writer.reserve(reply.length));
+  else writer.trailer = reply;
+};
 
 const write = (reader: Reader) => {
   const request = reader.struct(abi.writeIn);
@@ -96,14 +96,10 @@ const opened: Encode<Opened> = (writer, { entry, open }) => {
   writer.struct(abi.openOut, open);
 };
 
-export interface ListedEntry {
-  readonly name: string;
-  readonly ino: number;
-  readonly off: number;
-  readonly type: number;
-  /** Present in a reply to READDIRPLUS. */
-  readonly entry: abi.EntryOut | undefined;
-}
+/** Writes a listing's entries by calling `add`, which takes an `entry` in a reply to READDIRPLUS. */
+export type Listing = (
+  add: (name: string, ino: number, off: number, type: number, entry?: abi.EntryOut) => void,
+) => void;
 
 const paddedLength = (text: string): number => (text.length + 7) & ~7;
 
@@ -111,13 +107,12 @@ const paddedLength = (text: string): number => (text.length + 7) & ~7;
 export const listedSize = (name: string, isPlus: boolean): number =>
   (isPlus ? abi.entryOut.size : 0) + abi.dirent.size + paddedLength(name);
 
-const listing: Encode<ReadonlyArray<ListedEntry>> = (writer, entries) => {
-  for (const { name, ino, off, type, entry } of entries) {
+const listing: Encode<Listing> = (writer, list) =>
+  list((name, ino, off, type, entry) => {
     if (entry !== undefined) writer.struct(abi.entryOut, entry);
     writer.struct(abi.dirent, { ino, off, namelen: name.length, type });
     writer.text(name, paddedLength(name));
-  }
-};
+  });
 
 export interface SetxattrRequest {
   readonly name: string;

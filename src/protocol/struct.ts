@@ -36,7 +36,11 @@ const scalar = <Value>(size: number, accessor: string): Required<Pick<Field<Valu
   store: (offset, value) => `view.set${accessor}(at + ${offset}, ${value}, true);`,
 });
 
-const word = scalar<number>(4, "Uint32");
+/** The JIT inlines a store only if it can see that the value is a 32-bit integer. */
+const word = {
+  ...scalar<number>(4, "Uint32"),
+  store: (offset: number, value: string): string => `view.setInt32(at + ${offset}, (${value}) | 0, true);`,
+};
 
 export const u16: Field<number> = scalar(2, "Uint16");
 export const u32: Field<number> = word;

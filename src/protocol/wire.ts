@@ -8,15 +8,14 @@ export const MAX_TRANSFER: number = 1 << 20;
 /** The kernel refuses a read buffer without room for the largest write and its headers. */
 const BUFFER_SIZE = MAX_TRANSFER + 4096;
 
-const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-
 export class MalformedMessage extends Error {}
 
 export class Reader {
   /** The minor version that decides the size of structs. */
   minor = 0;
-  #buffer: Buffer = Buffer.allocUnsafeSlow(BUFFER_SIZE);
-  #view = viewOf(this.#buffer);
+  #memory = new ArrayBuffer(BUFFER_SIZE);
+  #buffer = Buffer.from(this.#memory);
+  #view = new DataView(this.#memory);
   #at = 0;
   #end = 0;
   #isBorrowed = false;
@@ -36,8 +35,9 @@ export class Reader {
   /** Lets what `borrow` returned outlive this message. */
   detach(): void {
     if (!this.#isBorrowed) return;
-    this.#buffer = Buffer.allocUnsafeSlow(BUFFER_SIZE);
-    this.#view = viewOf(this.#buffer);
+    this.#memory = new ArrayBuffer(BUFFER_SIZE);
+    this.#buffer = Buffer.from(this.#memory);
+    this.#view = new DataView(this.#memory);
   }
 
   /** Fields that the kernel is too old to send read as zero. */
@@ -45,7 +45,7 @@ export class Reader {
     const size = struct.sizeAt(minor);
     const at = this.#take(size);
     if (size === struct.size) return struct.read(this.#view, at);
-    return struct.read(viewOf(Buffer.concat([this.#buffer.subarray(at, at + size)], struct.size)), 0);
+    return struct.read(new DataView(this.#memory.slice(at, at + size).transfer(struct.size)), 0);
   }
 
   peek<Value>(struct: Struct<Value>): Value {
@@ -74,7 +74,7 @@ export class Reader {
   borrow(length: number): Uint8Array {
     const at = this.#take(length);
     this.#isBorrowed = true;
-    return new Uint8Array(this.#buffer.buffer, this.#buffer.byteOffset + at, length);
+    return new Uint8Array(this.#memory, at, length);
   }
 
   #take(length: number): number {
@@ -84,26 +84,38 @@ export class Reader {
   }
 }
 
+/** Bytes that lie in a file. */
+export interface FileSpan {
+  readonly fd: number;
+  readonly offset: bigint;
+  readonly length: number;
+}
+
 export class Writer {
+  /** The end of the message, if that is not in the buffer. */
+  trailer: FileSpan | undefined = undefined;
   /** The minor version that decides the size of structs. */
   minor = 0;
-  readonly buffer: Buffer;
+  readonly buffer: Uint8Array;
+  readonly #memory: ArrayBuffer;
   readonly #view: DataView;
   #at = 0;
 
   constructor(size: number = BUFFER_SIZE) {
-    this.buffer = Buffer.allocUnsafeSlow(size);
-    this.#view = viewOf(this.buffer);
+    this.#memory = new ArrayBuffer(size);
+    this.buffer = new Uint8Array(this.#memory);
+    this.#view = new DataView(this.#memory);
   }
 
   /** Starts a message, leaving room for its header. */
   begin(): void {
     this.#at = outHeader.size;
+    this.trailer = undefined;
   }
 
-  /** Writes the header, and returns the length of the message. */
+  /** Writes the header, and returns the length of what is in the buffer. */
   finish(unique: bigint, error: number): number {
-    outHeader.write(this.#view, 0, { len: this.#at, error, unique });
+    outHeader.write(this.#view, 0, { len: this.#at + (this.trailer?.length ?? 0), error, unique });
     return this.#at;
   }
 
@@ -114,13 +126,14 @@ export class Writer {
   /** Writes bytes held one in each character, then zeros up to `length`. */
   text(text: string, length: number = text.length): void {
     const at = this.#take(length);
-    this.buffer.write(text, at, "latin1");
-    for (let index = at + text.length; index < at + length; index++) this.buffer[index] = 0;
+    const { buffer } = this;
+    for (let index = 0; index < text.length; index++) buffer[at + index] = text.charCodeAt(index);
+    for (let index = text.length; index < length; index++) buffer[at + index] = 0;
   }
 
   /** Room for the caller to fill, all of it. */
   reserve(length: number): Uint8Array {
-    return new Uint8Array(this.buffer.buffer, this.buffer.byteOffset + this.#take(length), length);
+    return new Uint8Array(this.#memory, this.#take(length), length);
   }
 
   #take(length: number): number {

@@ -1,7 +1,9 @@
 import { write as writeInBackground } from "node:fs";
 import * as Effect from "effect/Effect";
 import { check, errnos } from "../../ffi/errno.ts";
-import { read, setNonBlocking, write } from "../../ffi/io.ts";
+import { pread, read, setNonBlocking, write } from "../../ffi/io.ts";
+import type { FileSpan } from "../protocol/wire.ts";
+import { Splicer } from "./splicer.ts";
 
 const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
 const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABORTED]);
@@ -9,6 +11,7 @@ const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABO
 /** The descriptor of a mounted /dev/fuse. */
 export class Device {
   readonly fd: number;
+  #splicer: Splicer | undefined = undefined;
 
   constructor(fd: number) {
     this.fd = fd;
@@ -27,8 +30,8 @@ export class Device {
   }
 
   /** Returns an errno if the kernel rejected the reply. That the caller has left, or the mount, is no error. */
-  reply(message: Uint8Array, length: number): number | undefined {
-    const result = write(this.fd, message, length);
+  reply(message: Uint8Array, length: number, trailer?: FileSpan): number | undefined {
+    const result = trailer === undefined ? write(this.fd, message, length) : this.#writeWith(message, length, trailer);
     return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;
   }
 
@@ -38,5 +41,13 @@ export class Device {
    */
   notify(message: Uint8Array): Effect.Effect<void> {
     return Effect.callback((resume) => writeInBackground(this.fd, message, () => resume(Effect.void)));
+  }
+
+  #writeWith(message: Uint8Array, length: number, trailer: FileSpan): number {
+    this.#splicer ??= new Splicer();
+    const spliced = this.#splicer.send(this.fd, message, length, trailer);
+    if (spliced !== undefined) return spliced;
+    check("pread", pread(trailer.fd, message.subarray(length, length + trailer.length), trailer.offset));
+    return write(this.fd, message, length + trailer.length);
   }
 }

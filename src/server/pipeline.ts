@@ -16,7 +16,7 @@ import {
   type RequestOf,
 } from "../protocol/operations.ts";
 import { type InHeader, inHeader } from "../protocol/structs.ts";
-import { Reader, Writer } from "../protocol/wire.ts";
+import { type FileSpan, Reader, Writer } from "../protocol/wire.ts";
 
 export type Handler<Name extends OperationName> = (
   header: InHeader,
@@ -24,6 +24,9 @@ export type Handler<Name extends OperationName> = (
 ) => Effect.Effect<ReplyOf<Name>, Errno>;
 
 export type Handlers = { readonly [Name in OperationName]: Handler<Name> };
+
+/** Sends the first `length` bytes of `message`, followed by the trailer if there is one. */
+export type Send = (message: Uint8Array, length: number, trailer?: FileSpan) => void;
 
 interface Route extends Operation<unknown, unknown> {
   readonly name: string;
@@ -43,11 +46,11 @@ export class Pipeline {
   readonly #writer = new Writer();
   readonly #routes: Array<Route | undefined> = [];
   readonly #waiting = new Map<bigint, Fiber.Fiber<unknown, Errno>>();
-  readonly #send: (message: Uint8Array, length: number) => void;
+  readonly #send: Send;
   readonly #fork: ReturnType<typeof Effect.runForkWith<never>>;
   #agreement: Agreement | undefined = undefined;
 
-  constructor(send: (message: Uint8Array, length: number) => void, context: Context.Context<never>) {
+  constructor(send: Send, context: Context.Context<never>) {
     this.#send = send;
     this.#fork = Effect.runForkWith(context);
   }
@@ -137,7 +140,7 @@ export class Pipeline {
       this.#fail(route, header, Cause.die(defect));
       return;
     }
-    this.#send(this.#writer.buffer, this.#writer.finish(header.unique, 0));
+    this.#send(this.#writer.buffer, this.#writer.finish(header.unique, 0), this.#writer.trailer);
   }
 
   #fail(route: Route, header: InHeader, cause: Cause.Cause<Errno>): void {

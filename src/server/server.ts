@@ -27,8 +27,8 @@ export const makeSession = (
   // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
   const clock = options.cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
   const fs = new Filesystem(options.filesystem, new BlockStore(), () => clockGettime(clock));
-  const pipeline = new Pipeline((message, length) => {
-    const errno = device.reply(message, length);
+  const pipeline = new Pipeline((message, length, trailer) => {
+    const errno = device.reply(message, length, trailer);
     // The bytes of a WRITE are still in the buffer that the next message overwrites.
     fs.store.flush();
     if (errno === undefined) return;

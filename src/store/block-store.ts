@@ -1,11 +1,16 @@
 import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE } from "../../ffi/constants.ts";
 import { check } from "../../ffi/errno.ts";
-import { close, fallocate, memfdCreate, pread, pwrite } from "../../ffi/io.ts";
+import { close, fallocate, ftruncate, memfdCreate, pread, pwrite } from "../../ffi/io.ts";
 import { type Range, RangeMap } from "./range-map.ts";
 
 export const BLOCK_SIZE = 4096;
 
 const byteOffset = (block: number, skip = 0): bigint => (BigInt(block) << 12n) + BigInt(skip);
+
+export interface Location {
+  readonly fd: number;
+  readonly offset: bigint;
+}
 
 interface PendingWrite {
   readonly offset: bigint;
@@ -34,6 +39,8 @@ export class BlockStore {
 
   constructor(writeAt: typeof pwrite = pwrite) {
     this.#pwrite = writeAt;
+    // No read comes up short in a file of the greatest size.
+    check("sizing the block store, which needs `ulimit -f unlimited`", ftruncate(this.#fd, 2n ** 63n - 1n));
   }
 
   /** Returns the first of `count` new blocks. They read as zeros, and take memory only once written. */
@@ -81,14 +88,18 @@ export class BlockStore {
   /** Fills `into` from `skip` bytes after the start of `block`. */
   read(block: number, skip: number, into: Uint8Array): void {
     const start = byteOffset(block, skip);
-    const count = check("pread", pread(this.#fd, into, start));
-    if (count < into.length) into.fill(0, count);
+    check("pread", pread(this.#fd, into, start));
     for (const { offset, bytes } of this.#pending) {
       const at = Number(offset - start);
       if (at < into.length && -at < bytes.length) {
         into.set(bytes.subarray(Math.max(0, -at), into.length - at), Math.max(0, at));
       }
     }
+  }
+
+  /** Where the system has the bytes that `read` would give, until the store next changes. */
+  locate(block: number, skip: number): Location | undefined {
+    return this.#pending.length === 0 ? { fd: this.#fd, offset: byteOffset(block, skip) } : undefined;
   }
 
   /** The caller leaves `bytes` unchanged until the next `flush`. */

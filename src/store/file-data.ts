@@ -1,4 +1,4 @@
-import { BLOCK_SIZE, type BlockStore } from "./block-store.ts";
+import { BLOCK_SIZE, type BlockStore, type Location } from "./block-store.ts";
 import { RangeMap } from "./range-map.ts";
 
 /** Marks blocks that fallocate(2) has set aside: they count as the file's, yet are holes until written. */
@@ -66,6 +66,15 @@ export class FileData {
       block = run.end;
     }
     return metHole;
+  }
+
+  /** Where the store has a span, if it has it in one piece. */
+  locate(offset: bigint, length: number): Location | undefined {
+    const end = blockAfter(offset + BigInt(length));
+    const run = this.#extents.runAt(blockOf(offset), end);
+    return run.end === end && isStored(run.value)
+      ? this.#store.locate(run.start + run.value, offsetInBlock(offset))
+      : undefined;
   }
 
   /** The caller leaves `bytes` unchanged until the store is flushed. */

@@ -10,6 +10,8 @@ export interface Range<Value = number> {
   readonly value: Value;
 }
 
+type Tree = InstanceType<typeof BTree<number, Range>>;
+
 const ascending = (a: number, b: number): number => a - b;
 
 /**
@@ -18,12 +20,15 @@ const ascending = (a: number, b: number): number => a - b;
  * Invariant: ranges are not empty, do not overlap, and differ in value where they touch.
  */
 export class RangeMap {
-  readonly #byStart = new BTree<number, Range>(undefined, ascending);
+  /** Most files are one range, and a tree would double their cost. So it is planted only for a second one. */
+  #only: Range | undefined = undefined;
+  #byStart: Tree | undefined = undefined;
 
   /** The range that holds `position`, or else the first one after it. */
   atOrAfter(position: number): Range | undefined {
-    const before = this.#byStart.getPairOrNextLower(position)?.[1];
-    return before !== undefined && before.end > position ? before : this.#byStart.nextHigherPair(position)?.[1];
+    const tree = this.#byStart;
+    const before = tree === undefined ? this.#only : tree.getPairOrNextLower(position)?.[1];
+    return before !== undefined && before.end > position ? before : tree?.nextHigherPair(position)?.[1];
   }
 
   /** The longest run of one value, or of none, that begins at `start` and stops by `end`. */
@@ -47,26 +52,35 @@ export class RangeMap {
 
   set(start: number, end: number, value: number): void {
     if (start >= end) return;
-    this.clear(start, end);
-    const before = this.#byStart.nextLowerPair(start)?.[1];
-    const after = this.#byStart.get(end);
-    const joinsBefore = before !== undefined && before.end === start && before.value === value;
-    const joinsAfter = after !== undefined && after.value === value;
-    if (joinsAfter) this.#byStart.delete(end);
-    this.#put(joinsBefore ? before.start : start, joinsAfter ? after.end : end, value);
+    const before = this.atOrAfter(start - 1);
+    const after = this.atOrAfter(end);
+    const joined = {
+      start: before?.value === value ? Math.min(before.start, start) : start,
+      end: after?.value === value && after.start <= end ? after.end : end,
+      value,
+    };
+    this.clear(joined.start, joined.end);
+    this.#add(joined);
   }
 
   clear(start: number, end: number): void {
     if (start >= end) return;
-    const last = this.#byStart.nextLowerPair(end)?.[1];
-    if (last === undefined || last.end <= start) return;
-    const before = this.#byStart.nextLowerPair(start)?.[1];
-    this.#byStart.deleteRange(start, end, false);
-    if (before !== undefined && before.end > start) this.#put(before.start, start, before.value);
-    if (last.end > end) this.#put(end, last.end, last.value);
+    for (let range = this.atOrAfter(start); range !== undefined && range.start < end; range = this.atOrAfter(start)) {
+      this.#remove(range);
+      if (range.start < start) this.#add({ start: range.start, end: start, value: range.value });
+      if (range.end > end) this.#add({ start: end, end: range.end, value: range.value });
+    }
   }
 
-  #put(start: number, end: number, value: number): void {
-    this.#byStart.set(start, { start, end, value });
+  #add(range: Range): void {
+    if (this.#only !== undefined) this.#byStart = new BTree([[this.#only.start, this.#only]], ascending);
+    this.#byStart?.set(range.start, range);
+    this.#only = this.#byStart === undefined ? range : undefined;
+  }
+
+  #remove(range: Range): void {
+    this.#only = undefined;
+    this.#byStart?.delete(range.start);
+    if (this.#byStart?.size === 0) this.#byStart = undefined;
   }
 }

@@ -80,7 +80,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
       return call("INIT", 0, body.subarray(0, minor < 6 ? 8 : minor < 36 ? 16 : 64));
     },
     /** Makes a file in the root, and returns its node id. */
-    create: (file) => call("CREATE", 1, u32(0, 0o100644, 0, 0), name(file)).body.readBigUInt64LE(0),
+    create: (file) => call("MKNOD", 1, u32(0o100644, 0, 0, 0), name(file)).body.readBigUInt64LE(0),
     [Symbol.dispose]: () => session.fs.store.close(),
   };
 };

@@ -49,7 +49,7 @@ describe("a waiting request", () => {
     kernel.init();
     const file = kernel.create("f");
     kernel.call("UNLINK", 1, name("f"));
-    const create = kernel.send("CREATE", 1, u32(0, 0o100644, 0, 0), name("g"));
+    const create = kernel.send("MKNOD", 1, u32(0o100644, 0, 0, 0), name("g"));
     kernel.send("INTERRUPT", 0, u64(create));
     expect(kernel.repliesTo(create)).toEqual([]);
     kernel.send("FORGET", file, u64(1));

@@ -19,6 +19,9 @@ const PAGE_CACHE: Caller = { uid: 0, gid: 0, isCapable: () => false, isInGroup: 
 /** The reply to COPY_FILE_RANGE counts in 32 bits. This is the most that any one call moves on Linux. */
 const MAX_COPY = 0x7ffff000;
 
+/** From this many bytes on, a copy costs more than the two system calls that avoid it. */
+const WORTH_SPLICING = 64 * 1024;
+
 export const contentHandlers = (session: Session) => {
   const { fs, policy } = session;
 
@@ -68,8 +71,11 @@ export const contentHandlers = (session: Session) => {
     READ: ({ nodeid }, { offset, size, flags }) =>
       Effect.mapEager(fs.file(nodeid), (file) => {
         if (!(flags & O_NOATIME)) markAccessed(fs, file);
+        const length = readableLength(file, offset, size);
+        const location = length >= WORTH_SPLICING ? file.data?.locate(offset, length) : undefined;
+        if (location !== undefined) return { ...location, length };
         return {
-          length: readableLength(file, offset, size),
+          length,
           fill(into: Uint8Array): void {
             if (read(fs, file, offset, into)) withCachedHoles.add(file);
           },

@@ -3,34 +3,54 @@ import * as Effect from "effect/Effect";
 import { O_NOATIME } from "../../../ffi/constants.ts";
 import { markAccessed } from "../../fs/access-time.ts";
 import { ENOSYS } from "../../fs/errno.ts";
+import type { Directory } from "../../fs/inode.ts";
 import { list } from "../../fs/listing.ts";
-import { type ListedEntry, listedSize } from "../../protocol/operations.ts";
+import { type Listing, listedSize } from "../../protocol/operations.ts";
 import type { InHeader, ReadIn } from "../../protocol/structs.ts";
 import type { Handlers } from "../pipeline.ts";
 import { entryReply, noEntryReply } from "../replies.ts";
 import type { Session } from "../session.ts";
 
 export const listingHandlers = ({ fs, policy, pipeline }: Session) => {
-  const readDirectory = Effect.fnUntraced(function* ({ nodeid }: InHeader, request: ReadIn, isPlus: boolean) {
-    const directory = yield* fs.directory(nodeid);
-    const entries: Array<ListedEntry> = [];
-    let room = request.size;
-    list(directory, Number(request.offset), (name, inode, off) => {
-      room -= listedSize(name, isPlus);
-      if (room < 0) return false;
-      // The kernel takes no reference for `.` and `..`.
-      const isDot = name === "." || name === "..";
-      const entry = !isPlus ? undefined : isDot ? noEntryReply(policy) : entryReply(policy, inode);
-      entries.push({ name, ino: inode.id, off, type: inode.mode >> 12, entry });
-      return true;
+  const plainListing =
+    (directory: Directory, { offset, size }: ReadIn): Listing =>
+    (add) => {
+      let room = size;
+      list(directory, Number(offset), (name, inode, off) => {
+        room -= listedSize(name, false);
+        if (room >= 0) add(name, inode.id, off, inode.mode >> 12);
+        return room >= 0;
+      });
+    };
+
+  /**
+   * Entries with attributes save a LOOKUP for each inode that the kernel lacks, and only slow down the others.
+   * So the reply ends at one that the kernel has, which then goes on with plain READDIR.
+   */
+  const listingWithAttributes =
+    (directory: Directory, { offset, size }: ReadIn): Listing =>
+    (add) => {
+      let room = size;
+      list(directory, Number(offset), (name, inode, off) => {
+        room -= listedSize(name, true);
+        if (room < 0) return false;
+        // The kernel takes no reference for `.` and `..`.
+        const isDot = name === "." || name === "..";
+        const goesOn = isDot || inode.lookupCount === 0;
+        add(name, inode.id, off, inode.mode >> 12, isDot ? noEntryReply(policy) : entryReply(policy, inode));
+        return goesOn;
+      });
+    };
+
+  const readDirectory = (listing: typeof plainListing) => (header: InHeader, request: ReadIn) =>
+    Effect.mapEager(fs.directory(header.nodeid), (directory) => {
+      if (!(request.flags & O_NOATIME)) markAccessed(fs, directory);
+      return listing(directory, request);
     });
-    if (!(request.flags & O_NOATIME)) markAccessed(fs, directory);
-    return entries;
-  });
 
   return {
     OPENDIR: () => (pipeline.features.has("NO_OPENDIR_SUPPORT") ? ENOSYS : Effect.succeed(policy.openDirectory)),
-    READDIR: (header, request) => readDirectory(header, request, false),
-    READDIRPLUS: (header, request) => readDirectory(header, request, true),
+    READDIR: readDirectory(plainListing),
+    READDIRPLUS: readDirectory(listingWithAttributes),
   } satisfies Partial<Handlers>;
 };

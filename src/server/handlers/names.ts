@@ -4,7 +4,7 @@ import { S_IFDIR, S_IFLNK, S_IFMT, S_IFREG } from "../../../ffi/constants.ts";
 import { markAccessed } from "../../fs/access-time.ts";
 import { create, createUnnamed, type NodeRequest } from "../../fs/create.ts";
 import type { Name } from "../../fs/entries.ts";
-import { EINVAL } from "../../fs/errno.ts";
+import { EINVAL, ENOSYS } from "../../fs/errno.ts";
 import { link, lookup, rmdir, unlink } from "../../fs/names.ts";
 import { rename } from "../../fs/rename.ts";
 import type { RenameRequest } from "../../protocol/operations.ts";
@@ -51,11 +51,12 @@ export const nameHandlers = (session: Session) => {
 
     SYMLINK: (header, { name, target }) => make(header, name, { mode: S_IFLNK | 0o777, umask: 0, target }),
 
-    CREATE: (header, [{ mode, umask }, name]) =>
-      Effect.map(make(header, name, { mode: S_IFREG | (mode & ~S_IFMT), umask }), (entry) => ({
-        entry,
-        open: policy.openFile,
-      })),
+    /** Until it has tried an OPEN, the kernel sends RELEASE for each file made here. ENOSYS makes it use MKNOD. */
+    CREATE: Effect.fnUntraced(function* (header, [{ mode, umask }, name]) {
+      if (session.skipsOpen) return yield* ENOSYS;
+      const entry = yield* make(header, name, { mode: S_IFREG | (mode & ~S_IFMT), umask });
+      return { entry, open: policy.openFile };
+    }),
 
     TMPFILE: Effect.fnUntraced(function* (header, { mode, umask }) {
       const parent = yield* fs.directory(header.nodeid);

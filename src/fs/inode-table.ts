@@ -1,0 +1,37 @@
+import type { Inode } from "./inode.ts";
+
+const PAGE_SLOTS = 32;
+
+interface Page {
+  readonly slots: Array<Inode | undefined>;
+  count: number;
+}
+
+/**
+ * Inodes by id. Ids are handed out in order, so they fill small pages densely. One Map would take four times the
+ * memory, and stall the mount whenever it is rehashed.
+ */
+export class InodeTable {
+  readonly #pages = new Map<number, Page>();
+
+  get(id: number): Inode | undefined {
+    return this.#pages.get(Math.floor(id / PAGE_SLOTS))?.slots[id % PAGE_SLOTS];
+  }
+
+  /** The id must not be in the table. */
+  add(inode: Inode): void {
+    const page = this.#pages.getOrInsertComputed(Math.floor(inode.id / PAGE_SLOTS), emptyPage);
+    page.slots[inode.id % PAGE_SLOTS] = inode;
+    page.count++;
+  }
+
+  /** The id must be in the table. */
+  delete(id: number): void {
+    const number = Math.floor(id / PAGE_SLOTS);
+    const page = this.#pages.get(number) as Page;
+    page.slots[id % PAGE_SLOTS] = undefined;
+    if (--page.count === 0) this.#pages.delete(number);
+  }
+}
+
+const emptyPage = (): Page => ({ slots: new Array<undefined>(PAGE_SLOTS).fill(undefined), count: 0 });

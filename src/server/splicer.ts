@@ -1,0 +1,30 @@
+import { pipe, read, splice, write } from "../../ffi/io.ts";
+import type { FileSpan } from "../protocol/wire.ts";
+
+/** The most that a process without privileges may ask for. */
+const PIPE_SIZE = 1 << 20;
+
+/** The longest reply that fits: each page takes a slot of the pipe, and so does the header. */
+export const MAX_SPLICE: number = PIPE_SIZE - 4096;
+
+/** Moves a reply from a file to the device through a pipe, which holds pages by reference and so saves a copy. */
+export class Splicer {
+  readonly #pipe = pipe(PIPE_SIZE);
+
+  /** The result of the write to `device`, or undefined if nothing was sent. `scratch` holds the header. */
+  send(
+    device: number,
+    scratch: Uint8Array,
+    headerLength: number,
+    { fd, offset, length }: FileSpan,
+  ): number | undefined {
+    if (this.#pipe === undefined || length > MAX_SPLICE) return undefined;
+    const { readEnd, writeEnd } = this.#pipe;
+    const isWhole =
+      write(writeEnd, scratch, headerLength) === headerLength && splice(fd, offset, writeEnd, length) === length;
+    const result = isWhole ? splice(readEnd, undefined, device, headerLength + length) : undefined;
+    // What a failure leaves in the pipe would become the start of the next reply.
+    if (result !== headerLength + length) while (read(readEnd, scratch.subarray(headerLength)) > 0);
+    return result;
+  }
+}
