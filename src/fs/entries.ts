@@ -1,3 +1,5 @@
+import { sortedByText } from "../store/sorted-map.ts";
+
 /** A file name: bytes, one in each character, in no particular encoding. */
 export type Name = string;
 
@@ -21,7 +23,7 @@ interface Slot<Target> extends Omit<Entry<Target>, "target"> {
  * Invariant: `#byPosition` is sorted, and at most half of its slots are removed ones.
  */
 export class Entries<Target> {
-  readonly #byName = new Map<Name, Slot<Target>>();
+  readonly #byName = sortedByText<Slot<Target>>();
   #byPosition: Array<Slot<Target>> = [];
   #nextPosition = 1;
 

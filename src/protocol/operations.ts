@@ -107,12 +107,19 @@ const paddedLength = (text: string): number => (text.length + 7) & ~7;
 export const listedSize = (name: string, isPlus: boolean): number =>
   (isPlus ? abi.entryOut.size : 0) + abi.dirent.size + paddedLength(name);
 
-const listing: Encode<Listing> = (writer, list) =>
+const listing: Encode<Listing> = (writer, list) => {
+  // One object serves every entry: garbage is most of what a long listing would cost.
+  const dirent = { ino: 0, off: 0, namelen: 0, type: 0 };
   list((name, ino, off, type, entry) => {
     if (entry !== undefined) writer.struct(abi.entryOut, entry);
-    writer.struct(abi.dirent, { ino, off, namelen: name.length, type });
+    dirent.ino = ino;
+    dirent.off = off;
+    dirent.namelen = name.length;
+    dirent.type = type;
+    writer.struct(abi.dirent, dirent);
     writer.text(name, paddedLength(name));
   });
+};
 
 export interface SetxattrRequest {
   readonly name: string;

@@ -2,6 +2,7 @@
 import { availableParallelism } from "node:os";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { makePoll } from "../../ffi/io.ts";
+import { Collector } from "./collector.ts";
 import type { Device } from "./device.ts";
 import type { Session } from "./session.ts";
 
@@ -10,12 +11,15 @@ import type { Session } from "./session.ts";
 /** A client's next request usually comes sooner than a sleeping thread wakes. On one core it cannot come at all. */
 const SPIN = availableParallelism() > 1 ? 0.05 : 0;
 
-/** How long a busy mount may keep the event loop from its turn. */
-const SLICE = 10;
+/** The event loop turns only for fibers that wait, since each turn invites a garbage collection. This is how often. */
+const SLICE = 0.2;
 
 /** While a fiber waits for the event loop, naps grow between these bounds. */
 const SHORTEST_NAP = 0.02;
 const LONGEST_NAP = 5;
+
+/** After this long without a message, the mount is taken to be at rest. */
+const REST = 1000;
 
 /** Blocks given back to the system between two looks at the device. */
 const RECLAIM_STEP = 256;
@@ -23,6 +27,7 @@ const RECLAIM_STEP = 256;
 /** Serves until the mount is gone. `onAgreed` is called once, when INIT has been answered. */
 export const serve = async (session: Session, device: Device, onAgreed: () => void): Promise<void> => {
   const { pipeline, backlog, fs } = session;
+  const collector = new Collector(() => fs.space.used.inodes);
   const sleep = makePoll([device.fd]);
   let lastMessage = performance.now();
   let lastTurn = lastMessage;
@@ -36,16 +41,17 @@ export const serve = async (session: Session, device: Device, onAgreed: () => vo
         const wasAgreed = pipeline.isAgreed;
         pipeline.receive(received);
         backlog.messageServed();
+        collector.messageServed();
         if (!wasAgreed && pipeline.isAgreed) onAgreed();
         lastMessage = performance.now();
-        if (lastMessage - lastTurn > SLICE) return true;
+        if (pipeline.waitingCount > 0 && lastMessage - lastTurn > SLICE) return true;
         continue;
       }
       backlog.queueEmptied();
       const idle = performance.now() - lastMessage;
       if (idle < SPIN || fs.store.reclaim(RECLAIM_STEP)) continue;
       if (pipeline.waitingCount === 0) {
-        sleep();
+        if (sleep(collector.isDue ? REST : undefined) === 0) collector.collectAll();
         continue;
       }
       sleep(Math.min(Math.max(idle / 4, SHORTEST_NAP), LONGEST_NAP));

@@ -1,7 +1,4 @@
-import sortedBtree from "sorted-btree";
-
-/** The package is CommonJS, and importers differ on whether its `default` is unwrapped. */
-const BTree = (sortedBtree as { default?: typeof sortedBtree }).default ?? sortedBtree;
+import { type SortedMap, sortedByNumber } from "./sorted-map.ts";
 
 /** The positions from `start` up to but without `end`, which all have one value. */
 export interface Range<Value = number> {
@@ -9,10 +6,6 @@ export interface Range<Value = number> {
   readonly end: number;
   readonly value: Value;
 }
-
-type Tree = InstanceType<typeof BTree<number, Range>>;
-
-const ascending = (a: number, b: number): number => a - b;
 
 /**
  * A number for each of up to 2^53 positions, held as ranges.
@@ -22,7 +15,7 @@ const ascending = (a: number, b: number): number => a - b;
 export class RangeMap {
   /** Most files are one range, and a tree would double their cost. So it is planted only for a second one. */
   #only: Range | undefined = undefined;
-  #byStart: Tree | undefined = undefined;
+  #byStart: SortedMap<number, Range> | undefined = undefined;
 
   /** The range that holds `position`, or else the first one after it. */
   atOrAfter(position: number): Range | undefined {
@@ -73,7 +66,10 @@ export class RangeMap {
   }
 
   #add(range: Range): void {
-    if (this.#only !== undefined) this.#byStart = new BTree([[this.#only.start, this.#only]], ascending);
+    if (this.#only !== undefined) {
+      this.#byStart = sortedByNumber();
+      this.#byStart.set(this.#only.start, this.#only);
+    }
     this.#byStart?.set(range.start, range);
     this.#only = this.#byStart === undefined ? range : undefined;
   }

@@ -1,7 +1,9 @@
 /** Runs a suite of workloads on every contestant in turn, round after round, and sums up. */
 import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { GiB, timed } from "./client.ts";
+import { check } from "../../ffi/errno.ts";
+import { memfdCreate } from "../../ffi/io.ts";
+import { close, GiB, MiB, timed, write } from "./client.ts";
 import { cpuSeconds } from "./contestants.ts";
 
 export const median = (values) => {
@@ -20,9 +22,11 @@ export const geometricMean = (values) =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
 /** A virtual machine's first touch of a page costs many times a later one, and would fall on whoever came first. */
-export const warmMemory = (bytes = 1.5 * GiB) => {
-  const script = `for (let left = ${bytes}; left > 0; left -= 2 ** 28) (globalThis.kept ??= []).push(Buffer.alloc(2 ** 28, 1));`;
-  Bun.spawnSync([process.execPath, "--eval", script]);
+export const warmMemory = (size = 1.5 * GiB) => {
+  const fd = check("memfd_create", memfdCreate("warm"));
+  const bytes = Buffer.alloc(MiB, 1);
+  for (let offset = 0; offset < size; offset += MiB) write(fd, bytes, offset);
+  close(fd);
 };
 
 /**
