@@ -51,7 +51,7 @@ const contest = async (suite, meanFloor) => {
 
 if (suites.includes("operations")) {
   const rows = await contest(operations, MEAN_FLOOR);
-  if (values.chart !== undefined) await Bun.write(values.chart, drawChart(rows));
+  if (values.chart !== undefined) await Bun.write(values.chart, drawChart(rows.filter(({ isExtra }) => !isExtra)));
 }
 if (suites.includes("programs")) {
   await using inputs = await freshTmpfs();

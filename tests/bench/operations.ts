@@ -24,11 +24,12 @@ const LARGE_MIB = 256;
 const RANDOM_WRITES = 20_000;
 const PAGE = 4 * KiB;
 
-/** `floor` is the ratio to the best peer that memfsd aims for. */
+/** `floor` is the ratio to the best peer that memfsd aims for. An extra row stays out of the mean. */
 const ROWS = {
   create: { name: "create, write, close", unit: "files/s", floor: 1.5 },
   stat: { name: "stat", unit: "files/s", floor: 1.25 },
   read: { name: "open, read, close", unit: "files/s", floor: 4 },
+  reread: { name: "open, read, close again", unit: "files/s", isExtra: true },
   list: { name: "list", unit: "entries/s", floor: 1.5 },
   unlink: { name: "unlink", unit: "files/s", floor: 1.1 },
   write: { name: "sequential 1 MiB writes", unit: "MiB/s", floor: 1.1 },
@@ -57,10 +58,12 @@ const smallFiles = (root, measure) => {
     withOpen(path, O_WRONLY | O_CREAT | O_TRUNC, (fd) => write(fd, bytes, 0)),
   );
   forEachFile(ROWS.stat, ({ path, bytes }) => ensure(sizeOf(path) === bytes.length, "a file has the wrong size"));
-  forEachFile(ROWS.read, ({ path, bytes }) => {
-    const length = withOpen(path, O_RDONLY, (fd) => read(fd, buffer, 0));
-    ensure(bytes.compare(buffer, 0, length) === 0, "a small file has the wrong bytes");
-  });
+  for (const row of [ROWS.read, ROWS.reread]) {
+    forEachFile(row, ({ path, bytes }) => {
+      const length = withOpen(path, O_RDONLY, (fd) => read(fd, buffer, 0));
+      ensure(bytes.compare(buffer, 0, length) === 0, "a small file has the wrong bytes");
+    });
+  }
   measure(ROWS.list, FILES, () => {
     const listed = directories.reduce((sum, directory) => sum + countEntries(cPath(directory)), 0);
     ensure(listed === FILES, "the listings have the wrong length");

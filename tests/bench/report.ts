@@ -9,13 +9,18 @@ export const table = (header, rows) =>
     .join("");
 
 const percent = (share) => `${Math.round(share * 100)}%`;
-const against = (ratio, floor) => (floor === undefined ? [] : [`${floor}${ratio < floor ? ", missed" : ""}`]);
+const against = (ratio, floor) =>
+  floor === undefined ? "not in the mean" : `${floor}${ratio < floor ? ", missed" : ""}`;
 
 /** Medians with their spread, and memfsd against the best peer and against tmpfs. */
 export const speedTable = (rows, meanFloor) => {
   const names = rows[0].results.map(({ name }) => name);
-  const summary = (ratio, floor, share) => [`**${ratio.toFixed(2)}**`, ...against(ratio, floor), percent(share)];
-  const mean = (key) => geometricMean(rows.map((row) => row[key]));
+  const summary = (ratio, floor, share) => [
+    `**${ratio.toFixed(2)}**`,
+    ...(meanFloor === undefined ? [] : [against(ratio, floor)]),
+    percent(share),
+  ];
+  const mean = (key) => geometricMean(rows.filter(({ isExtra }) => !isExtra).map((row) => row[key]));
   return table(
     ["workload", ...names, "against the best peer", ...(meanFloor === undefined ? [] : ["aim"]), "share of tmpfs"],
     [
