@@ -71,14 +71,24 @@ export const setNonBlocking = (fd: number): number => {
   return flags < 0 ? flags : withErrno(libc.fcntl(fd, F_SETFL, flags | O_NONBLOCK));
 };
 
-/** Returns a function that sleeps until one of `fds` is readable or has failed, or for `milliseconds` if given. */
-export const makePoll = (fds: ReadonlyArray<number>): ((milliseconds?: number) => number) => {
+export interface Poll {
+  /** Sleeps until a descriptor is readable or has failed, or for `milliseconds` if given. Returns how many are. */
+  wait(milliseconds?: number): number;
+  /** Whether the last wait ended because of this one. */
+  isReady(fd: number): boolean;
+}
+
+export const makePoll = (fds: ReadonlyArray<number>): Poll => {
   const pollfds = Int32Array.from(fds.flatMap((fd) => [fd, POLLIN]));
   const timeout = new Int32Array(4);
-  return (milliseconds) => {
-    timeout[0] = (milliseconds ?? 0) / 1000;
-    timeout[2] = ((milliseconds ?? 0) % 1000) * 1e6;
-    return withErrno(libc.ppoll(pollfds, fds.length, milliseconds === undefined ? null : timeout, null));
+  return {
+    wait(milliseconds) {
+      timeout[0] = (milliseconds ?? 0) / 1000;
+      timeout[2] = ((milliseconds ?? 0) % 1000) * 1e6;
+      return withErrno(libc.ppoll(pollfds, fds.length, milliseconds === undefined ? null : timeout, null));
+    },
+    // `revents` is the upper half of the word that holds `events`.
+    isReady: (fd) => (pollfds[2 * fds.indexOf(fd) + 1] ?? 0) >>> 16 !== 0,
   };
 };
 

@@ -1,14 +1,51 @@
+/** Logs go to stderr. Each thread has its own copy of this module, and is told the settings. */
 import { writeSync } from "node:fs";
 import * as Cause from "effect/Cause";
 import * as Context from "effect/Context";
+import * as Effect from "effect/Effect";
 import * as Logger from "effect/Logger";
+import * as References from "effect/References";
 import * as Result from "effect/Result";
+import { describeProblem, type Problem, printable } from "./problem.ts";
+
+export const LOG_LEVELS = ["debug", "info", "warn", "error", "none"] as const;
+export const LOG_FORMATS = ["text", "json"] as const;
+
+export interface LogSettings {
+  readonly level: (typeof LOG_LEVELS)[number];
+  readonly format: (typeof LOG_FORMATS)[number];
+}
+
+export const DEFAULT_LOG: LogSettings = { level: "warn", format: "text" };
+
+let current = DEFAULT_LOG;
+
+export const configureLogs = (settings: LogSettings): void => {
+  current = settings;
+};
+
+/** A closed or full stderr must not take the mount down. */
+const print = (line: string): void => void Result.try(() => writeSync(2, `${line}\n`));
+
+const asJson = (fields: object): string => JSON.stringify({ time: new Date().toISOString(), ...fields });
 
 const toStderr = Logger.make(({ logLevel, message, cause }) => {
-  const details = cause.reasons.length > 0 ? `\n${Cause.pretty(cause)}` : "";
-  // A closed or full stderr must not take the mount down.
-  Result.try(() => writeSync(2, `memfsd: ${logLevel.toUpperCase()} ${[message].flat().join(" ")}${details}\n`));
+  const level = logLevel.toLowerCase() as LogSettings["level"];
+  if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(current.level)) return;
+  const text = [message].flat().join(" ");
+  const details = cause.reasons.length > 0 ? Cause.pretty(cause) : undefined;
+  if (current.format === "json") print(asJson({ level, message: text, cause: details }));
+  else print([`memfsd: ${level.toUpperCase()} ${text}`, ...(details?.split("\n") ?? [])].map(printable).join("\n"));
 });
 
 /** The services that send a thread's logs to stderr. */
-export const loggingContext = (): Context.Context<never> => Context.make(Logger.CurrentLoggers, new Set([toStderr]));
+export const loggingContext = (): Context.Context<never> =>
+  Context.add(Context.make(Logger.CurrentLoggers, new Set([toStderr])), References.MinimumLogLevel, "Debug");
+
+/** The reason why a command fails is shown at every log level. */
+export const reportProblem = ({ message, remedy }: Pick<Problem, "message" | "remedy">): Effect.Effect<void> =>
+  Effect.sync(() =>
+    print(
+      current.format === "json" ? asJson({ level: "error", message, remedy }) : describeProblem({ message, remedy }),
+    ),
+  );

@@ -1,17 +1,23 @@
-#!/usr/bin/env bun
-import * as BunServices from "@effect/platform-bun/BunServices";
-import * as Effect from "effect/Effect";
-import { runCli } from "./cli/cli.ts";
-import { loggingContext } from "./logging.ts";
+/** Decides what this process is, with as few imports as can be: the serving thread starts while the rest loads. */
+import { basename } from "node:path";
+import { isCommand } from "./cli/command-names.ts";
+import { catchStopSignals } from "./daemon/signals.ts";
+import { startWorkerEarly } from "./daemon/spare-worker.ts";
+import { LAUNCHED } from "./entry-points.ts";
 
-/** The handlers come first, so that no signal can fall between mounting and being ready to unmount. */
-const signalled = Effect.callback<number>((resume) => {
-  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resume(Effect.succeed(0)));
-});
+const args = process.argv.slice(2);
+const [first = "--help"] = args;
 
-Effect.raceFirst(signalled, runCli(process.argv.slice(2))).pipe(
-  Effect.provide(BunServices.layer),
-  Effect.catchCause((cause) => Effect.as(Effect.logError("This is a bug in memfsd.", cause), 1)),
-  Effect.map((status) => process.exit(status)),
-  Effect.runForkWith(loggingContext()),
-);
+if (first === LAUNCHED) {
+  catchStopSignals("daemon");
+  startWorkerEarly();
+  (await import("./daemon/launched.ts")).runLaunched(args[1] ?? "");
+} else if (basename(process.argv0) === "mount.memfsd") {
+  catchStopSignals("client");
+  (await import("./cli/mount-helper.ts")).runMountHelper(args);
+} else {
+  const isMount = first === "mount" || !isCommand(first);
+  catchStopSignals(isMount ? "daemon" : "client");
+  if (isMount) startWorkerEarly();
+  (await import("./cli/cli.ts")).runCli(isCommand(first) ? args : ["mount", ...args]);
+}

@@ -1,7 +1,10 @@
 import * as Data from "effect/Data";
 
 /** A failure told to the user: what failed and why, then what to do about it. It is shown without a stack trace. */
-export class Problem extends Data.TaggedError("Problem")<{ readonly message: string; readonly remedy?: string }> {}
+export class Problem extends Data.TaggedError("Problem")<{
+  readonly message: string;
+  readonly remedy?: string | undefined;
+}> {}
 
 /** Users' text with control characters spelled out, so that it cannot forge a line or drive a terminal. */
 export const printable = (text: string): string =>

@@ -1,28 +1,34 @@
 /** The command line as a whole. */
-
+import * as BunServices from "@effect/platform-bun/BunServices";
 import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { version } from "../../package.json";
+import { runProgram } from "../daemon/program.ts";
 import { describeProblem } from "../problem.ts";
+import { COMMAND_NAMES } from "./command-names.ts";
+import { doctorCommand } from "./doctor.ts";
 import { mountCommand } from "./mount.ts";
+import { resizeCommand } from "./resize.ts";
+import { runCommand } from "./run.ts";
+import { statusCommand } from "./status.ts";
 import { unmountCommand } from "./unmount.ts";
 
-const commands = [mountCommand, unmountCommand] as const;
+const commands = {
+  mount: mountCommand,
+  unmount: unmountCommand,
+  run: runCommand,
+  status: statusCommand,
+  resize: resizeCommand,
+  doctor: doctorCommand,
+} satisfies Record<(typeof COMMAND_NAMES)[number], unknown>;
 
 const memfsd = Command.make("memfsd").pipe(
   Command.withDescription(
     "An in-memory filesystem. `memfsd DIR` is short for `memfsd mount DIR`; `memfsd mount --help` lists its flags.",
   ),
-  Command.withSubcommands(commands),
+  Command.withSubcommands(COMMAND_NAMES.map((name) => commands[name])),
 );
-
-/** Whatever does not begin with a command, or with a flag about the program itself, is a mount. */
-const withDefaultCommand = (args: ReadonlyArray<string>): ReadonlyArray<string> => {
-  const [first = "--help"] = args;
-  const isComplete = commands.some(({ name }) => name === first) || /^(-h|-v|--help|--version)$/.test(first);
-  return isComplete ? args : ["mount", ...args];
-};
 
 /** A mistake gets one line that names it, where the default would bury it under the whole help. */
 const presenter: CliOutput.Presenter = {
@@ -34,12 +40,15 @@ const presenter: CliOutput.Presenter = {
   },
 };
 
-/** Runs a command line, and returns the exit status. */
-export const runCli = (args: ReadonlyArray<string>): Effect.Effect<number, never, Command.Environment> =>
-  Command.runWith(memfsd, { version })(withDefaultCommand(args)).pipe(
-    Effect.as(0),
-    Effect.catchTag("Problem", (problem) => Effect.as(Console.error(describeProblem(problem)), 1)),
-    Effect.catch(() => Effect.succeed(2)),
+const builtIns = [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions];
+
+/** Runs a command line, and exits. A command that succeeds may leave its own status in `process.exitCode`. */
+export const runCli = (args: ReadonlyArray<string>): void =>
+  Command.runWith(memfsd, { version })(args).pipe(
+    Effect.map(() => Number(process.exitCode ?? 0)),
+    Effect.catch((error) => (error._tag === "Problem" ? Effect.fail(error) : Effect.succeed(2))),
     Effect.provideService(CliOutput.Presenter, presenter),
-    Effect.provideService(CliConfig.CliConfig, { builtIns: [GlobalFlag.Help, GlobalFlag.Version] }),
+    Effect.provideService(CliConfig.CliConfig, { builtIns }),
+    Effect.provide(BunServices.layer),
+    runProgram,
   );

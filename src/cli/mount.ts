@@ -1,12 +1,26 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { runDaemon } from "../control/daemon.ts";
-import { directory } from "./directory.ts";
-import { mountFlags, settingsOf } from "./mount-flags.ts";
+import { runDaemon } from "../daemon/daemon.ts";
+import { ATTACHMENT_FD, launch } from "../daemon/launcher.ts";
+import { setRole } from "../daemon/signals.ts";
+import { inheritedDescriptor } from "../mount/inherited.ts";
+import { adoptSettings } from "./adopt-settings.ts";
+import { directoryFlags, givenOptions, mountFlags } from "./mount-flags.ts";
+import { directory } from "./parameters.ts";
 
-export const mountCommand = Command.make("mount", { directory, ...mountFlags }, (input) =>
-  Effect.flatMap(settingsOf(input), (settings) => runDaemon(input.directory, settings)),
+export const mountCommand = Command.make(
+  "mount",
+  { directory, ...mountFlags, ...directoryFlags },
+  Effect.fnUntraced(function* (input) {
+    const options = givenOptions(input);
+    const settings = yield* adoptSettings(options);
+    if (!settings.inBackground) return yield* runDaemon(input.directory, settings);
+    setRole("client");
+    const inherited = inheritedDescriptor(input.directory);
+    const directory = inherited === undefined ? input.directory : `/dev/fd/${ATTACHMENT_FD}`;
+    yield* launch({ directory, isTemporary: false, options }, inherited);
+  }),
 ).pipe(
-  Command.withDescription("Mount an empty filesystem on DIR, and serve it until it is unmounted or signalled"),
-  Command.withExamples([{ command: "memfsd mount /scratch --size 512M" }]),
+  Command.withDescription("Mount a new filesystem on DIR, and serve it until it is unmounted or signalled"),
+  Command.withExamples([{ command: "memfsd mount /scratch --size 512M --daemon" }]),
 );

@@ -1,7 +1,7 @@
 /** Mounting and unmounting through `fusermount3`, the set-user-ID helper that lets ordinary users do both. */
 import * as Effect from "effect/Effect";
-import { receiveDescriptor, socketPair } from "../../ffi/descriptor-passing.ts";
 import { close } from "../../ffi/io.ts";
+import { receiveDescriptor, socketPair } from "../../ffi/sockets.ts";
 import { fuseOptions, type KernelOptions } from "./mount-flags.ts";
 
 /** The helper is not installed, or it refused with these words. */
@@ -35,7 +35,13 @@ const runHelper = Effect.fnUntraced(function* (
 export const mountByHelper = (path: string, options: KernelOptions): Effect.Effect<number, HelperFailure> => {
   // The helper starts from nosuid and nodev, and lets only root turn them off.
   const allowed = (["suid", "dev"] as const).filter((flag) => !options.flags.includes(`no${flag}`));
-  const list = ["fsname=memfsd", "subtype=memfsd", ...fuseOptions(options), ...options.flags, ...allowed];
+  const list = [
+    `fsname=${options.source.replace(/[\\,]/g, "\\$&")}`,
+    "subtype=memfsd",
+    ...fuseOptions(options),
+    ...options.flags,
+    ...allowed,
+  ];
   return Effect.acquireUseRelease(
     Effect.sync(socketPair),
     ([ours, theirs]) =>

@@ -8,6 +8,7 @@ const FLAG_BITS = {
   noexec: C.MS_NOEXEC,
   sync: C.MS_SYNCHRONOUS,
   dirsync: C.MS_DIRSYNC,
+  nosymfollow: C.MS_NOSYMFOLLOW,
   noatime: C.MS_NOATIME,
 } as const;
 
@@ -15,6 +16,8 @@ export type MountFlag = keyof typeof FLAG_BITS;
 
 /** What the kernel is told about a mount. */
 export interface KernelOptions {
+  /** What the mount table shows as the device. */
+  readonly source: string;
   readonly flags: ReadonlyArray<MountFlag>;
   readonly allowOther: boolean;
 }

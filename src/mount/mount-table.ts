@@ -8,6 +8,7 @@ export const MEMFSD_TYPE = "fuse.memfsd";
 
 export interface Mount {
   readonly id: number;
+  readonly parentId: number;
   /** `major:minor`, which bind mounts share with their origin. */
   readonly device: string;
   readonly path: string;
@@ -24,13 +25,29 @@ const unescaped = (field: string): string =>
 export const parseMountTable = (mountinfo: string): ReadonlyArray<Mount> =>
   mountinfo.split("\n").flatMap((line) => {
     const fields = line.split(" ");
-    const [id, , device = "", root = "", path] = fields;
+    const [id, parent, device = "", root = "", path] = fields;
     const [type = "", , options = ""] = fields.slice(fields.indexOf("-", 6) + 1);
     if (path === undefined) return [];
-    return { id: Number(id), device, root: unescaped(root), path: unescaped(path), type, options: options.split(",") };
+    return {
+      id: Number(id),
+      parentId: Number(parent),
+      device,
+      root: unescaped(root),
+      path: unescaped(path),
+      type,
+      options: options.split(","),
+    };
   });
 
 export const mountTable = (): ReadonlyArray<Mount> => parseMountTable(readFileSync("/proc/self/mountinfo", "utf8"));
+
+/** The user who mounted a FUSE filesystem. */
+export const ownerOf = ({ options }: Mount): number =>
+  Number(options.find((option) => option.startsWith("user_id="))?.slice("user_id=".length) ?? 0);
+
+/** Whether a path is a directory, or lies beneath it. Both are absolute and normal. */
+export const isWithin = (path: string, directory: string): boolean =>
+  path === directory || path.startsWith(directory === "/" ? "/" : `${directory}/`);
 
 export interface Location {
   /** Absolute, and without symbolic links. */

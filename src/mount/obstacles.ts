@@ -1,31 +1,25 @@
 /** The reasons why FUSE may be out of reach, each with its remedy. */
-import { readFileSync } from "node:fs";
-import * as Result from "effect/Result";
+
 import { capabilities } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
+import { fieldOf, readIfPresent } from "../proc.ts";
 import type { HelperFailure } from "./fusermount.ts";
 
 export interface Obstacle {
   readonly reason: string;
-  readonly remedy?: string;
+  readonly remedy?: string | undefined;
 }
-
-const readOrEmpty = (path: string): string =>
-  Result.getOrElse(
-    Result.try(() => readFileSync(path, "latin1")),
-    () => "",
-  );
 
 /** `CapEff` is what this process has. `CapBnd` is the most that a set-user-ID helper could get. */
 export const hasSysAdmin = (set: "CapEff" | "CapBnd"): boolean => {
-  const mask = new RegExp(`^${set}:\t(.*)$`, "m").exec(readOrEmpty("/proc/self/status"))?.[1] ?? "0";
+  const mask = fieldOf(readIfPresent("/proc/self/status"), set) ?? "0";
   return (BigInt(`0x${mask}`) & (1n << BigInt(capabilities.SYS_ADMIN))) !== 0n;
 };
 
 /** The AppArmor profile that confines this process, if one does. */
 export const appArmorProfile = (): string | undefined =>
   /^(.*) \(enforce\)/.exec(
-    readOrEmpty("/proc/self/attr/apparmor/current") || readOrEmpty("/proc/self/attr/current"),
+    readIfPresent("/proc/self/attr/apparmor/current") || readIfPresent("/proc/self/attr/current") || "",
   )?.[1];
 
 export const deviceObstacle = (errno: number): Obstacle => {
@@ -45,6 +39,13 @@ export const NO_SYS_ADMIN: Obstacle = {
   reason: "mounting needs CAP_SYS_ADMIN, which neither this process nor a helper can have here",
   remedy: "In a container, pass --cap-add SYS_ADMIN.",
 };
+
+export const NO_NEW_PRIVILEGES: Obstacle = {
+  reason: "this process may gain no privileges, so fusermount3 cannot mount for it",
+  remedy: "Lift no-new-privileges (allowPrivilegeEscalation, NoNewPrivileges=), or run with CAP_SYS_ADMIN.",
+};
+
+export const gainsNoPrivileges = (): boolean => fieldOf(readIfPresent("/proc/self/status"), "NoNewPrivs") === "1";
 
 export const NO_FUSERMOUNT: Obstacle = {
   reason: "without root, mounting needs fusermount3, which is not on PATH",
@@ -69,6 +70,7 @@ export const helperObstacle = (failure: HelperFailure): Obstacle => {
   if (!hasSysAdmin("CapBnd")) return NO_SYS_ADMIN;
   if (profile !== undefined && (hasSysAdmin("CapEff") || words !== "")) return appArmorObstacle(profile);
   if (failure._tag === "Missing") return NO_FUSERMOUNT;
+  if (gainsNoPrivileges() && !hasSysAdmin("CapEff")) return NO_NEW_PRIVILEGES;
   if (words.includes("no write access")) return { reason: words, remedy: "Mount on a directory that you own." };
   return { reason: words };
 };

@@ -1,50 +1,70 @@
 /** Taking a mount away: by umount2(2) where that is allowed, and otherwise through the helper. */
+import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
-import { MNT_DETACH, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
+import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
 import { Problem } from "../problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
-import { locate, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
+import { holdersOf } from "./holders.ts";
+import { isWithin, locate, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
 import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
 
 /** The memfsd mount on a directory. `verb` says in the message what was to be done with it. */
 export const findMount = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Mount, Problem> {
-  const problem = (reason: string): Problem => new Problem({ message: `cannot ${verb} ${given}: ${reason}.` });
-  const { mount } = yield* Effect.fromResult(Result.mapError(locate(given), (errno) => problem(describeErrno(errno))));
+  const problem = (reason: string, remedy?: string): Problem =>
+    new Problem({ message: `cannot ${verb} ${given}: ${reason}.`, remedy });
+  // Resolving a path that leads into a mount, even by `.`, asks its daemon, which may be stuck.
+  const path = given.split("/").includes("..") ? given : resolve(given);
+  const [nearest] = mountTable()
+    .filter((mount) => isWithin(path, mount.path))
+    .sort((a, b) => b.path.length - a.path.length);
+  if (nearest?.type === MEMFSD_TYPE && nearest.path !== path && !path.includes("/..")) {
+    return yield* problem("it is not a mountpoint", `The mount that it lies in is ${nearest.path}.`);
+  }
+  const { mount } = yield* Effect.fromResult(Result.mapError(locate(path), (errno) => problem(describeErrno(errno))));
   if (mount === undefined) return yield* problem("nothing is mounted there");
   if (mount.type !== MEMFSD_TYPE) return yield* problem(`it is a ${mount.type} mount, not one of memfsd`);
   return mount;
 });
 
-const BUSY: Obstacle = {
-  reason: "it is busy",
-  remedy: "Close the files that are open there, and leave the directory.",
-};
+const busy = (mount: Mount): Obstacle => ({
+  reason: `it is busy: ${holdersOf(mount).join("; ") || "something that this user cannot see is using it"}`,
+  remedy: "End those uses, or pass --lazy to detach it now.",
+});
 
-const detach = (path: string, isLazy: boolean): Effect.Effect<void, Obstacle> => {
-  const errno = -umount(path, UMOUNT_NOFOLLOW | (isLazy ? MNT_DETACH : 0));
-  if (errno === 0) return Effect.void;
-  if (errno !== errnos.EPERM) return Effect.fail(errno === errnos.EBUSY ? BUSY : { reason: describeErrno(errno) });
-  return Effect.mapError(unmountByHelper(path, isLazy), (failure) => {
+/**
+ * A lazy unmount succeeds while files are open, and leaves them working until they are closed.
+ * One by force also ends the connection, so that it cannot wait for a daemon that is stuck.
+ */
+const FLAGS = { "if idle": 0, lazily: MNT_DETACH, "by force": MNT_DETACH | MNT_FORCE } as const;
+type Manner = keyof typeof FLAGS;
+
+export const detach = Effect.fnUntraced(function* (mount: Mount, manner: Manner): Effect.fn.Return<void, Obstacle> {
+  let errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS[manner]);
+  // Older kernels keep force from the root of a user namespace.
+  if (errno === errnos.EPERM && manner === "by force") errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS.lazily);
+  if (errno === 0) return;
+  if (errno === errnos.EBUSY) return yield* Effect.fail(busy(mount));
+  if (errno !== errnos.EPERM) return yield* Effect.fail({ reason: describeErrno(errno) });
+  yield* Effect.mapError(unmountByHelper(mount.path, manner !== "if idle"), (failure) => {
     if (failure._tag === "Missing") return NO_FUSERMOUNT;
-    return failure.words.includes("busy") ? BUSY : { reason: failure.words };
+    return failure.words.includes("busy") ? busy(mount) : { reason: failure.words };
   });
-};
+});
 
-/** A lazy unmount succeeds while files are open, and leaves them working until they are closed. */
-export const unmount = ({ path }: Mount, isLazy: boolean): Effect.Effect<void, Problem> =>
+export const unmount = (mount: Mount, manner: Manner): Effect.Effect<void, Problem> =>
   Effect.mapError(
-    Effect.suspend(() => detach(path, isLazy)),
-    ({ reason, remedy }) => new Problem({ message: `cannot unmount ${path}: ${reason}.`, remedy }),
+    detach(mount, manner),
+    ({ reason, remedy }) => new Problem({ message: `cannot unmount ${mount.path}: ${reason}.`, remedy }),
   );
 
-/** Lazily unmounts the daemon's own mount, wherever it is by now. What has been mounted in its place or on top stays. */
+/** Unmounts the daemon's own mount, wherever it is by now. What has been mounted in its place or on top stays. */
 export const unmountOwn = Effect.fnUntraced(function* (own: Mount): Effect.fn.Return<void, Problem> {
   const current = mountTable().find(({ id, device }) => id === own.id && device === own.device);
   if (current === undefined) return;
   const topmost = Result.getOrUndefined(locate(current.path))?.mount;
-  if (topmost?.id === own.id) return yield* unmount(current, true);
+  if (topmost?.id === own.id) return yield* unmount(current, "by force");
   return yield* new Problem({ message: `cannot unmount ${current.path}: another mount covers it.` });
 });

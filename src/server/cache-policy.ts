@@ -20,6 +20,7 @@ const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
 const ALWAYS: ReadonlyArray<Feature> = [
   "ASYNC_READ",
   "ASYNC_DIO",
+  "ABORT_ERROR",
   "BIG_WRITES",
   "MAX_PAGES",
   "PARALLEL_DIROPS",

@@ -8,9 +8,13 @@ import { Splicer } from "./splicer.ts";
 const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
 const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABORTED]);
 
+/** A connection that was aborted, through /sys/fs/fuse, leaves its mount behind. */
+export type Ending = "unmounted" | "aborted";
+
 /** The descriptor of a mounted /dev/fuse. */
 export class Device {
   readonly fd: number;
+  #notifications = 0;
   #splicer: Splicer | undefined = undefined;
 
   constructor(fd: number) {
@@ -19,11 +23,12 @@ export class Device {
   }
 
   /** The length of the next message. An unmount shows only here: the kernel announces it in no other way. */
-  receive(into: Uint8Array): number | "empty" | "unmounted" {
+  receive(into: Uint8Array): number | "empty" | Ending {
     for (;;) {
       const result = read(this.fd, into);
       if (result > 0) return result;
       if (result === -errnos.EAGAIN) return "empty";
+      if (result === -errnos.ECONNABORTED) return "aborted";
       if (result === 0 || UNMOUNTED.has(result)) return "unmounted";
       if (!TRY_AGAIN.has(result)) check("reading /dev/fuse", result);
     }
@@ -40,8 +45,18 @@ export class Device {
    * serving thread must never send one itself. It fails when the kernel has nothing cached, which is as good.
    */
   notify(message: Uint8Array): Effect.Effect<void> {
-    return Effect.callback((resume) => writeInBackground(this.fd, message, () => resume(Effect.void)));
+    return Effect.callback((resume) => {
+      this.#notifications++;
+      writeInBackground(this.fd, message, () => {
+        this.#notifications--;
+        resume(Effect.void);
+      });
+    });
   }
+
+  readonly notificationsDone: Effect.Effect<void> = Effect.suspend(() =>
+    this.#notifications === 0 ? Effect.void : Effect.andThen(Effect.sleep(1), this.notificationsDone),
+  );
 
   #writeWith(message: Uint8Array, length: number, trailer: FileSpan): number {
     this.#splicer ??= new Splicer();

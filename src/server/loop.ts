@@ -3,7 +3,8 @@ import { availableParallelism } from "node:os";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { makePoll } from "../../ffi/io.ts";
 import { Collector } from "./collector.ts";
-import type { Device } from "./device.ts";
+import type { Device, Ending } from "./device.ts";
+import type { Doorbell } from "./doorbell.ts";
 import type { Session } from "./session.ts";
 
 /** All times here are in milliseconds. */
@@ -25,41 +26,53 @@ const REST = 1000;
 const RECLAIM_STEP = 256;
 
 /** Serves until the mount is gone. `onAgreed` is called once, when INIT has been answered. */
-export const serve = async (session: Session, device: Device, onAgreed: () => void): Promise<void> => {
+export const serve = async (
+  session: Session,
+  device: Device,
+  doorbell: Doorbell,
+  onAgreed: () => void,
+): Promise<Ending> => {
   const { pipeline, backlog, fs } = session;
   const collector = new Collector(() => fs.space.used.inodes);
-  const sleep = makePoll([device.fd]);
-  let lastMessage = performance.now();
-  let lastTurn = lastMessage;
+  const poll = makePoll([device.fd, doorbell.parts.fd]);
+  const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs;
+  let lastActive = performance.now();
+  let lastTurn = lastActive;
 
-  /** Returns when the event loop is due, with false once the mount is gone. */
-  const serveSlice = (): boolean => {
+  /** Returns when the event loop is due, or the connection has ended. */
+  const serveSlice = (): Ending | undefined => {
     for (;;) {
       const received = device.receive(pipeline.inbox);
-      if (received === "unmounted") return false;
-      if (received !== "empty") {
+      if (typeof received === "number") {
         const wasAgreed = pipeline.isAgreed;
         pipeline.receive(received);
         backlog.messageServed();
         collector.messageServed();
         if (!wasAgreed && pipeline.isAgreed) onAgreed();
-        lastMessage = performance.now();
-        if (pipeline.waitingCount > 0 && lastMessage - lastTurn > SLICE) return true;
+        lastActive = performance.now();
+        if (lastActive - lastTurn > SLICE && isAnyoneWaiting()) return undefined;
         continue;
       }
+      if (received !== "empty") return received;
       backlog.queueEmptied();
-      const idle = performance.now() - lastMessage;
-      if (idle < SPIN || fs.store.reclaim(RECLAIM_STEP)) continue;
-      if (pipeline.waitingCount === 0) {
-        if (sleep(collector.isDue ? REST : undefined) === 0) collector.collectAll();
-        continue;
+      if (performance.now() - lastActive < SPIN) continue;
+      session.fullness.review();
+      const hasGarbage = fs.store.reclaim(RECLAIM_STEP);
+      if (isAnyoneWaiting()) {
+        if (doorbell.answer()) lastActive = performance.now();
+        if (!hasGarbage) poll.wait(Math.min(Math.max((performance.now() - lastActive) / 4, SHORTEST_NAP), LONGEST_NAP));
+        return undefined;
       }
-      sleep(Math.min(Math.max(idle / 4, SHORTEST_NAP), LONGEST_NAP));
-      return true;
+      if (hasGarbage) continue;
+      if (poll.wait(collector.isDue ? REST : undefined) === 0) collector.collectAll();
+      // A job can be done before its ring arrives, and a ring that nobody answers would never let the thread sleep.
+      else if (poll.isReady(doorbell.parts.fd) && doorbell.answer()) lastActive = performance.now();
     }
   };
 
-  while (serveSlice()) {
+  for (;;) {
+    const ending = serveSlice();
+    if (ending !== undefined) return ending;
     await nextTurn();
     lastTurn = performance.now();
   }

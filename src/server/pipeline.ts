@@ -1,4 +1,5 @@
 /** From a message to its reply: decode, run the handler as a fiber, encode. It knows no filesystem and no device. */
+
 import * as Cause from "effect/Cause";
 import type * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
@@ -17,6 +18,7 @@ import {
 } from "../protocol/operations.ts";
 import { type InHeader, inHeader } from "../protocol/structs.ts";
 import { type FileSpan, Reader, Writer } from "../protocol/wire.ts";
+import { Statistics } from "./statistics.ts";
 
 export type Handler<Name extends OperationName> = (
   header: InHeader,
@@ -39,9 +41,16 @@ interface Route extends Operation<unknown, unknown> {
  */
 const RUN_OPTIONS: Effect.RunOptions = { uninterruptible: true };
 
+/** What the caller is told of a handler that did not succeed: its errno, EIO for a defect, EINTR if interrupted. */
+export const errnoOf = (cause: Cause.Cause<Errno>): number =>
+  Cause.hasDies(cause) ? errnos.EIO : (Option.getOrUndefined(Cause.findErrorOption(cause))?.errno ?? errnos.EINTR);
+
 const NO_FEATURES: ReadonlySet<Feature> = new Set();
 
 export class Pipeline {
+  readonly statistics: Statistics = new Statistics();
+  /** Called for each request that is answered with ENOSPC. */
+  onNoSpace: () => void = () => {};
   readonly #reader = new Reader();
   readonly #writer = new Writer();
   readonly #routes: Array<Route | undefined> = [];
@@ -85,6 +94,11 @@ export class Pipeline {
     this.#reader.minor = this.#writer.minor = agreement.minor;
   }
 
+  /** Runs an effect, such as a log, with the services of requests. */
+  run(effect: Effect.Effect<void>): void {
+    this.#fork(effect);
+  }
+
   /** A request that is not waiting has been answered already, and must not be answered again. */
   interrupt(unique: bigint): void {
     this.#waiting.get(unique)?.interruptUnsafe();
@@ -96,17 +110,18 @@ export class Pipeline {
       this.#fork(Effect.logError(`Dropped a message of ${length} bytes, too short to answer.`));
       return;
     }
+    const start = performance.now();
     this.#reader.begin(length);
     const header = this.#reader.struct(inHeader);
     const route = this.#routes[header.opcode];
     if (route === undefined) {
-      this.#refuse(header, errnos.ENOSYS);
+      this.statistics.record(0, this.#refuse(header, errnos.ENOSYS), performance.now() - start);
       return;
     }
     const fiber = this.#fork(this.#call(route, header), RUN_OPTIONS);
     const exit = fiber.pollUnsafe();
-    if (exit === undefined) this.#wait(route, header, fiber);
-    else this.#answer(route, header, exit);
+    if (exit === undefined) this.#wait(route, header, fiber, start);
+    else this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
   }
 
   #call(route: Route, header: InHeader): Effect.Effect<unknown, Errno> {
@@ -118,41 +133,40 @@ export class Pipeline {
     }
   }
 
-  #wait(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>): void {
+  #wait(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>, start: number): void {
     this.#reader.detach();
     this.#waiting.set(header.unique, fiber);
     fiber.addObserver((exit) => {
       this.#waiting.delete(header.unique);
-      this.#answer(route, header, exit);
+      this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
     });
   }
 
-  #answer(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>): void {
-    if (exit._tag === "Failure") {
-      this.#fail(route, header, exit.cause);
-      return;
-    }
-    if (route.encode === undefined) return;
+  /** This and the two below return the errno of the answer, which is 0 for a success. */
+  #answer(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>): number {
+    if (exit._tag === "Failure") return this.#fail(route, header, exit.cause);
+    if (route.encode === undefined) return 0;
     try {
       this.#writer.begin();
       route.encode(this.#writer, exit.value);
     } catch (defect) {
-      this.#fail(route, header, Cause.die(defect));
-      return;
+      return this.#fail(route, header, Cause.die(defect));
     }
     this.#send(this.#writer.buffer, this.#writer.finish(header.unique, 0), this.#writer.trailer);
+    return 0;
   }
 
-  #fail(route: Route, header: InHeader, cause: Cause.Cause<Errno>): void {
-    const isDefect = Cause.hasDies(cause);
-    if (isDefect) this.#fork(Effect.logError(`${route.name} of inode ${header.nodeid} failed with a defect.`, cause));
-    if (route.encode === undefined) return;
-    const errno = Option.getOrUndefined(Cause.findErrorOption(cause))?.errno ?? errnos.EINTR;
-    this.#refuse(header, isDefect ? errnos.EIO : errno);
+  #fail(route: Route, header: InHeader, cause: Cause.Cause<Errno>): number {
+    if (Cause.hasDies(cause)) {
+      this.#fork(Effect.logError(`${route.name} of inode ${header.nodeid} failed with a defect.`, cause));
+    }
+    return route.encode === undefined ? errnoOf(cause) : this.#refuse(header, errnoOf(cause));
   }
 
-  #refuse(header: InHeader, errno: number): void {
+  #refuse(header: InHeader, errno: number): number {
+    if (errno === errnos.ENOSPC) this.onNoSpace();
     this.#writer.begin();
     this.#send(this.#writer.buffer, this.#writer.finish(header.unique, -errno));
+    return errno;
   }
 }

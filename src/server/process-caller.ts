@@ -1,7 +1,6 @@
-import { readFileSync, readlinkSync } from "node:fs";
-import * as Result from "effect/Result";
 import { type Capability, capabilities } from "../../ffi/constants.ts";
 import type { Caller } from "../fs/caller.ts";
+import { fieldOf, readIfPresent, readLinkIfPresent } from "../proc.ts";
 import type { InHeader } from "../protocol/structs.ts";
 
 /** chown, fchown, lchown and fchownat. */
@@ -9,8 +8,6 @@ const CHOWN_CALLS: ReadonlyArray<number> = process.arch === "arm64" ? [54, 55] :
 
 /** How long a caller may take to fall asleep, in milliseconds. Only then does /proc show its system call. */
 const SLEEP_PATIENCE = 100;
-
-const attempt = (read: () => string): string | undefined => Result.getOrUndefined(Result.try(read));
 
 /**
  * The thread behind a request. FUSE sends only its user, group and id; the rest comes from /proc, when asked.
@@ -34,8 +31,8 @@ export class ProcessCaller implements Caller {
     if (effective === undefined) return this.uid === 0 && capability !== "SYS_RESOURCE";
     if ((BigInt(`0x${effective}`) & (1n << BigInt(capabilities[capability]))) === 0n) return false;
     // Anyone can have every capability in a user namespace of their own.
-    const namespace = attempt(() => readlinkSync(`/proc/${this.#pid}/ns/user`));
-    return namespace === undefined ? this.uid === 0 : namespace === readlinkSync("/proc/self/ns/user");
+    const namespace = readLinkIfPresent(`/proc/${this.#pid}/ns/user`);
+    return namespace === undefined ? this.uid === 0 : namespace === readLinkIfPresent("/proc/self/ns/user");
   }
 
   isInGroup(gid: number): boolean {
@@ -46,7 +43,7 @@ export class ProcessCaller implements Caller {
   isChangingOwner(): boolean | undefined {
     const deadline = performance.now() + SLEEP_PATIENCE;
     do {
-      const call = attempt(() => readFileSync(`/proc/${this.#pid}/syscall`, "latin1"));
+      const call = readIfPresent(`/proc/${this.#pid}/syscall`);
       if (call === undefined) return undefined;
       if (!call.startsWith("running")) return CHOWN_CALLS.includes(Number.parseInt(call, 10));
       Bun.sleepSync(0.05);
@@ -55,7 +52,7 @@ export class ProcessCaller implements Caller {
   }
 
   #statusField(name: string): string | undefined {
-    this.#status ??= attempt(() => readFileSync(`/proc/${this.#pid}/status`, "latin1")) ?? "";
-    return new RegExp(`^${name}:\t(.*)$`, "m").exec(this.#status)?.[1];
+    this.#status ??= readIfPresent(`/proc/${this.#pid}/status`) ?? "";
+    return fieldOf(this.#status, name);
   }
 }

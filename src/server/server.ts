@@ -18,21 +18,25 @@ export interface ServerOptions {
   readonly cache: CacheMode;
 }
 
-/** Joins a new filesystem to a device. Requests run with the services of `context`. */
+export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem => {
+  // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
+  const clock = cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
+  return new Filesystem(filesystem, new BlockStore(), () => clockGettime(clock));
+};
+
+/** Joins a filesystem to a device. Requests run with the services of `context`. */
 export const makeSession = (
+  fs: Filesystem,
   options: ServerOptions,
   device: Pick<Device, "reply" | "notify">,
   context: Context.Context<never>,
 ): Session => {
-  // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
-  const clock = options.cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
-  const fs = new Filesystem(options.filesystem, new BlockStore(), () => clockGettime(clock));
-  const pipeline = new Pipeline((message, length, trailer) => {
+  const pipeline: Pipeline = new Pipeline((message, length, trailer) => {
     const errno = device.reply(message, length, trailer);
     // The bytes of a WRITE are still in the buffer that the next message overwrites.
     fs.store.flush();
     if (errno === undefined) return;
-    Effect.runForkWith(context)(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
+    pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
   const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, (message) => device.notify(message));
   pipeline.route(makeHandlers(session));

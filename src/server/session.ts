@@ -5,6 +5,7 @@ import type { Inode } from "../fs/inode.ts";
 import { invalidateInode } from "../protocol/notifications.ts";
 import { Backlog } from "./backlog.ts";
 import type { CachePolicy } from "./cache-policy.ts";
+import { Fullness } from "./fullness.ts";
 import type { Pipeline } from "./pipeline.ts";
 
 const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
@@ -15,6 +16,8 @@ export class Session {
   readonly policy: CachePolicy;
   readonly pipeline: Pipeline;
   readonly backlog: Backlog = new Backlog();
+  readonly startTime: number = Date.now();
+  readonly fullness: Fullness;
   readonly notify: (message: Uint8Array) => Effect.Effect<void>;
 
   constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notify: Session["notify"]) {
@@ -22,6 +25,8 @@ export class Session {
     this.policy = policy;
     this.pipeline = pipeline;
     this.notify = notify;
+    this.fullness = new Fullness(fs.space, (message) => pipeline.run(Effect.logWarning(message)));
+    pipeline.onNoSpace = () => this.fullness.refused();
   }
 
   /** Whether the kernel opens files without telling us. */

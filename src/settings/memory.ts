@@ -1,12 +1,9 @@
-import { readFileSync } from "node:fs";
 import { totalmem } from "node:os";
 import { dirname, join, relative } from "node:path";
-import * as Result from "effect/Result";
 import { type Mount, mountTable } from "../mount/mount-table.ts";
+import { readIfPresent } from "../proc.ts";
 
 type ReadFile = (path: string) => string | undefined;
-
-const readIfPresent: ReadFile = (path) => Result.getOrUndefined(Result.try(() => readFileSync(path, "utf8")));
 
 /** Each version of cgroups: its line in /proc/self/cgroup, its mount, and the file that holds its limit. */
 const VERSIONS = [

@@ -1,10 +1,14 @@
 /** The mount options: one table for `-o`, for the flags and for the environment. */
+
 import * as Result from "effect/Result";
+import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../logging.ts";
 import { Problem } from "../problem.ts";
 import { CACHE_MODES, type CacheMode } from "../server/cache-policy.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import {
+  type Address,
   type Parsed,
+  parseAddress,
   parseBoolean,
   parseBytes,
   parseChoice,
@@ -12,6 +16,7 @@ import {
   parseId,
   parseMode,
   parseSizeLimit,
+  parseText,
 } from "./quantities.ts";
 
 /** Everything that a user can choose. Sizes are in blocks. */
@@ -23,6 +28,13 @@ export interface Choices {
   readonly gid: number;
   readonly allowOther: boolean;
   readonly cache: CacheMode;
+  readonly source: string;
+  readonly listen: Address | undefined;
+  readonly logLevel: LogSettings["level"];
+  readonly logFormat: LogSettings["format"];
+  readonly mayCreate: boolean;
+  readonly inBackground: boolean;
+  readonly nosymfollow: boolean;
   readonly ro: boolean;
   readonly nosuid: boolean;
   readonly nodev: boolean;
@@ -58,6 +70,8 @@ const takes =
   (value, memory) =>
     Result.map(parse(value ?? "", memory), (parsed) => ({ [key]: parsed }));
 
+const parseSwitch = (text: string): Parsed<boolean> => parseBoolean(text || "true");
+
 /** A quota is a number of bytes that whole blocks may not exceed. tmpfs refuses a quota of zero. */
 const parseBlockQuota = (text: string, memory: number): Parsed<number> =>
   Result.flatMap(parseBytes(text, memory), (bytes) =>
@@ -75,8 +89,14 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     mode: takes("mode", parseMode),
     uid: takes("uid", parseId),
     gid: takes("gid", parseId),
-    allow_other: takes("allowOther", (text) => parseBoolean(text || "true")),
+    allow_other: takes("allowOther", parseSwitch),
     cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
+    fsname: takes("source", parseText),
+    listen: takes("listen", parseAddress),
+    log_level: takes("logLevel", (text) => parseChoice(text, LOG_LEVELS)),
+    log_format: takes("logFormat", (text) => parseChoice(text, LOG_FORMATS)),
+    mkdir: takes("mayCreate", parseSwitch),
+    daemon: takes("inBackground", parseSwitch),
     ro: sets({ ro: true }),
     rw: sets({ ro: false }),
     suid: sets({ nosuid: false }),
@@ -85,12 +105,16 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     nodev: sets({ nodev: true }),
     exec: sets({ noexec: false }),
     noexec: sets({ noexec: true }),
+    symfollow: sets({ nosymfollow: false }),
+    nosymfollow: sets({ nosymfollow: true }),
     sync: sets({ sync: true }),
     async: sets({ sync: false }),
     dirsync: sets({ dirsync: true }),
     atime: sets({ accessTimes: "relatime" }),
     relatime: sets({ accessTimes: "relatime" }),
     strictatime: sets({ accessTimes: "strictatime" }),
+    norelatime: sets({ accessTimes: "strictatime" }),
+    nostrictatime: sets({ accessTimes: "relatime" }),
     noatime: sets({ accessTimes: "noatime" }),
     diratime: sets({ directoryAccessTimes: true }),
     nodiratime: sets({ directoryAccessTimes: false }),
@@ -109,8 +133,18 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     quota: sets({}),
     usrquota: sets({}),
     grpquota: sets({}),
+    inode64: sets({}),
   }),
 );
+
+/** Options of tmpfs and mount(8) that mean nothing here. A line of fstab that has them still mounts, with a warning. */
+const MEANINGLESS: ReadonlySet<string> = new Set(
+  "huge mpol noswap inode32 lazytime nolazytime iversion noiversion mand nomand silent loud".split(" "),
+);
+
+export const isMeaningless = (name: string): boolean => MEANINGLESS.has(name);
+
+export const isKnownOption = (name: string): boolean => OPTIONS.has(name) || isMeaningless(name);
 
 /** Splits a list such as `size=1G,ro`. */
 export const splitOptions = (list: string, source: string): ReadonlyArray<GivenOption> =>
@@ -125,6 +159,7 @@ export const parseOptions = (
   memory: number,
 ): Result.Result<Partial<Choices>, Problem> => {
   const parsed = given.map(({ name, value, source }) => {
+    if (isMeaningless(name)) return Result.succeed({});
     const option = OPTIONS.get(name);
     if (option === undefined) {
       const remedy = `The options are: ${[...OPTIONS.keys()].join(", ")}.`;

@@ -53,3 +53,20 @@ export const parseBoolean = (text: string): Parsed<boolean> => {
   if (/^(1|true|yes|on)$/i.test(text)) return Result.succeed(true);
   return /^(0|false|no|off)$/i.test(text) ? Result.succeed(false) : Result.fail("true or false");
 };
+
+export interface Address {
+  readonly hostname: string;
+  readonly port: number;
+}
+
+/** The host must be spelled out, so that nobody listens to the whole network by accident. */
+export const parseAddress = (text: string): Parsed<Address> => {
+  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
+  const hostname = bracketed ?? plain;
+  return hostname !== undefined && Number(port) < 65536
+    ? Result.succeed({ hostname, port: Number(port) })
+    : Result.fail("HOST:PORT, such as 127.0.0.1:9469 or [::1]:9469");
+};
+
+export const parseText = (text: string): Parsed<string> =>
+  text === "" || text.includes("\0") ? Result.fail("a name") : Result.succeed(text);

@@ -1,25 +1,43 @@
 /** From what the user chose to what each part of the daemon is told. */
+
+import * as Result from "effect/Result";
+import { DEFAULT_LOG, type LogSettings } from "../logging.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
+import type { Problem } from "../problem.ts";
 import type { ServerOptions } from "../server/server.ts";
-import { BLOCK_SIZE } from "../store/block-store.ts";
-import type { Choices } from "./options.ts";
+import { defaultLimits, overcommitWarning } from "./budget.ts";
+import { usableMemory } from "./memory.ts";
+import { type Choices, type GivenOption, isMeaningless, parseOptions } from "./options.ts";
+import type { Address } from "./quantities.ts";
 
 export interface Settings {
   readonly kernel: KernelOptions;
   readonly server: ServerOptions;
+  readonly log: LogSettings;
+  readonly listen: Address | undefined;
+  /** Whether to create a missing mountpoint. */
+  readonly mayCreate: boolean;
+  readonly inBackground: boolean;
+  /** What is doubtful in the choices, for whoever made them. */
+  readonly warnings: ReadonlyArray<string>;
 }
 
 const UNLIMITED = Number.POSITIVE_INFINITY;
 
-/** As tmpfs does: half of the memory, and an inode for each block of that. */
 const defaults = (memory: number): Choices => ({
-  blocks: Math.floor(memory / 2 / BLOCK_SIZE),
-  inodes: Math.floor(memory / 2 / BLOCK_SIZE),
+  ...defaultLimits(memory),
   mode: 0o1777,
   uid: process.geteuid?.() ?? 0,
   gid: process.getegid?.() ?? 0,
   allowOther: false,
   cache: "write-through",
+  source: "memfsd",
+  listen: undefined,
+  logLevel: DEFAULT_LOG.level,
+  logFormat: DEFAULT_LOG.format,
+  mayCreate: false,
+  inBackground: false,
+  nosymfollow: false,
   ro: false,
   nosuid: true,
   nodev: true,
@@ -36,14 +54,19 @@ const defaults = (memory: number): Choices => ({
   groupInodes: UNLIMITED,
 });
 
-const SWITCHES = ["ro", "nosuid", "nodev", "noexec", "sync", "dirsync"] as const;
+const SWITCHES = ["ro", "nosuid", "nodev", "noexec", "nosymfollow", "sync", "dirsync"] as const;
 
 export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings => {
   const all = { ...defaults(memory), ...chosen };
   const flags: Array<MountFlag> = SWITCHES.filter((flag) => all[flag]);
   if (all.accessTimes === "noatime") flags.push("noatime");
   return {
-    kernel: { flags, allowOther: all.allowOther },
+    log: { level: all.logLevel, format: all.logFormat },
+    listen: all.listen,
+    mayCreate: all.mayCreate,
+    inBackground: all.inBackground,
+    warnings: [overcommitWarning(all, memory) ?? []].flat(),
+    kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
       cache: all.cache,
       filesystem: {
@@ -58,4 +81,15 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
       },
     },
   };
+};
+
+export const settingsOf = (given: ReadonlyArray<GivenOption>): Result.Result<Settings, Problem> => {
+  const memory = usableMemory();
+  const ignored = given.flatMap(({ name, source }) =>
+    isMeaningless(name) ? `${source} means nothing to memfsd, and is ignored.` : [],
+  );
+  return Result.map(parseOptions(given, memory), (chosen) => {
+    const settings = makeSettings(chosen, memory);
+    return { ...settings, warnings: [...ignored, ...settings.warnings] };
+  });
 };

@@ -1,3 +1,4 @@
+import { fstatSync } from "node:fs";
 import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE } from "../../ffi/constants.ts";
 import { check } from "../../ffi/errno.ts";
 import { close, fallocate, ftruncate, memfdCreate, pread, pwrite } from "../../ffi/io.ts";
@@ -41,6 +42,11 @@ export class BlockStore {
     this.#pwrite = writeAt;
     // No read comes up short in a file of the greatest size.
     check("sizing the block store, which needs `ulimit -f unlimited`", ftruncate(this.#fd, 2n ** 63n - 1n));
+  }
+
+  /** The memory that blocks take now. */
+  get residentBytes(): number {
+    return fstatSync(this.#fd).blocks * 512;
   }
 
   /** Returns the first of `count` new blocks. They read as zeros, and take memory only once written. */

@@ -1,6 +1,10 @@
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import * as Result from "effect/Result";
+import { findSockets } from "../../src/control/socket-path.ts";
+import { locate } from "../../src/mount/mount-table.ts";
+import { readIfPresent } from "../../src/proc.ts";
 import { BINARY } from "./mounts.ts";
 
 /** Runs a command to its end. */
@@ -30,7 +34,7 @@ mount --bind fuse /dev/fuse
 install -d -o 1000 -g 1000 mnt
 user() { setpriv --reuid 1000 --regid 1000 --clear-groups "$@"; }
 start() { setpriv --reuid 1000 --regid 1000 --clear-groups "$MEMFSD" "$@" & daemon=$!; }
-mounted() { until grep -q " $WORK/mnt " /proc/mounts; do kill -0 $daemon; sleep 0.01; done; }
+mounted() { "$MEMFSD" status mnt --wait 20 >/dev/null; }
 mounts() { grep -c " $WORK/mnt " /proc/mounts || true; }
 trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
 `;
@@ -45,3 +49,10 @@ export const inUserSandbox = async (script) => {
   const env = { ...process.env, BINARY, WORK: work.path, MEMFSD: join(work.path, "memfsd") };
   return await runCommand(["unshare", "--mount", "bash", "-c", PRELUDE + script], { env });
 };
+
+export const statusOf = async (path) => JSON.parse((await memfsd("status", path, "--json")).stdout);
+
+/** The control sockets that exist for a mount of root's. */
+export const socketsOf = (path) => findSockets(Result.getOrThrow(locate(path)).mount);
+
+export const isAlive = (pid) => /^State:\t[^Z]/m.test(readIfPresent(`/proc/${pid}/status`) ?? "");

@@ -1,4 +1,14 @@
-import { mkdtempSync, readFileSync, realpathSync, rmdirSync } from "node:fs";
+import { expect } from "bun:test";
+import {
+  closeSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  realpathSync,
+  rmdirSync,
+  writeFileSync,
+  writeSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { needs } from "./requirements.ts";
@@ -36,6 +46,7 @@ export const mountMemfsd = async (flags = ["--size", "64M"], { command = [BINARY
   return {
     path,
     daemon,
+    log,
     async [Symbol.asyncDispose]() {
       daemon.kill("SIGTERM");
       const status = await daemon.exited;
@@ -79,4 +90,12 @@ export const onBothFilesystems = (subject, body) => {
   for (const [name, mount] of Object.entries(filesystems)) {
     needs("root", "fuse").describe(`${subject} on ${name}`, () => body(mount, name));
   }
+};
+
+/** Writes a mount's last `size` bytes, and then exactly one write that does not fit. */
+export const overfill = (file, size) => {
+  writeFileSync(file, Buffer.alloc(size));
+  const fd = openSync(file, "a");
+  expect(() => writeSync(fd, "more")).toThrow("ENOSPC");
+  closeSync(fd);
 };

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect";
 import * as Logger from "effect/Logger";
 import { errnoName } from "../../ffi/errno.ts";
 import { makeHandlers } from "../../src/server/handlers/index.ts";
-import { makeSession } from "../../src/server/server.ts";
+import { makeFilesystem, makeSession } from "../../src/server/server.ts";
 import { makeSettings } from "../../src/settings/settings.ts";
 
 /** Little-endian fields, written by hand so that the tests do not lean on the structs that they test. */
@@ -46,7 +46,8 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
   };
   const logger = Logger.make(({ message }) => logs.push(String(message)));
   const context = Context.make(Logger.CurrentLoggers, new Set([logger]));
-  const session = makeSession(makeSettings(choices, 1 << 26).server, device, context);
+  const { server } = makeSettings(choices, 1 << 28);
+  const session = makeSession(makeFilesystem(server), server, device, context);
   const handlers = makeHandlers(session);
   session.pipeline.route({ ...handlers, ...override(handlers) });
 

@@ -2,6 +2,7 @@ import { describe, expect, test } from "bun:test";
 import * as Result from "effect/Result";
 import { parseMountTable } from "../../src/mount/mount-table.ts";
 import { describeProblem } from "../../src/problem.ts";
+import { defaultLimits, overcommitWarning } from "../../src/settings/budget.ts";
 import { cgroupMemoryLimit } from "../../src/settings/memory.ts";
 import { parseOptions, splitOptions } from "../../src/settings/options.ts";
 
@@ -39,6 +40,9 @@ describe("options", () => {
     "gid=wheel",
     "ro=1",
     "cache=all",
+    "listen=9469",
+    "listen=localhost:65536",
+    "log_level=loud",
     "usrquota_block_hardlimit=0",
     "grpquota_inode_hardlimit=0",
   ])("%s is refused by name", (option) => {
@@ -82,5 +86,23 @@ describe("the cgroup's memory limit", () => {
 
   test("is absent without one", () => {
     expect(limit(V2, { "/proc/self/cgroup": "0::/\n" })).toBe(Number.POSITIVE_INFINITY);
+  });
+});
+
+describe("the memory budget", () => {
+  const MIB = 2 ** 20;
+
+  test("is tmpfs's where memory is plenty", () => {
+    expect(defaultLimits(8 * GIB)).toEqual({ blocks: 2 ** 20, inodes: expect.closeTo(2 ** 20, -5) });
+  });
+
+  test.each([128, 256, 512, 4096])("has defaults that fit in %d MiB", (mebibytes) => {
+    expect(overcommitWarning(defaultLimits(mebibytes * MIB), mebibytes * MIB)).toBeUndefined();
+  });
+
+  test("warns with the numbers of a size that cannot fit", () => {
+    expect(overcommitWarning({ blocks: GIB / 4096, inodes: 1024 }, 256 * MIB)).toStartWith(
+      "A full mount needs 1.1 GiB (1 GiB of data, 2 MiB for 1,024 inodes, 96 MiB for the daemon), but only 256 MiB",
+    );
   });
 });

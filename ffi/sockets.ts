@@ -1,16 +1,21 @@
-/** Receiving a descriptor from another process, over a Unix socket. */
+/** What memfsd needs of Unix sockets and Bun lacks: pairs, descriptors as cargo, and datagrams. */
+
 import { O_CLOEXEC } from "./constants.ts";
 import { check } from "./errno.ts";
+import { close } from "./io.ts";
 import { bind, withErrno } from "./library.ts";
 import { withFixedMemory } from "./memory.ts";
 
 const libc = bind({
   socketpair: { args: ["i32", "i32", "i32", "buffer"], returns: "i32" },
+  socket: { args: ["i32", "i32", "i32"], returns: "i32" },
+  sendto: { args: ["i32", "buffer", "buffer_length", "i32", "buffer", "u32"], returns: "i32" },
   recvmsg: { args: ["i32", "buffer", "i32"], returns: "i32" },
 });
 
 const AF_UNIX = 1;
 const SOCK_STREAM = 1;
+const SOCK_DGRAM = 2;
 const SOL_SOCKET = 1;
 const SCM_RIGHTS = 1;
 const MSG_DONTWAIT = 0x40;
@@ -43,3 +48,14 @@ export const receiveDescriptor = (socket: number): number | undefined =>
       memory.getInt32(CMSGHDR.type, true) === SCM_RIGHTS;
     return received ? memory.getInt32(CMSGHDR.data, true) : undefined;
   });
+
+/** Sends one datagram without waiting. An abstract address begins with NUL. Returns its length or a negative errno. */
+export const sendDatagram = (path: string, text: string): number => {
+  const socket = withErrno(libc.socket(AF_UNIX, SOCK_DGRAM | O_CLOEXEC, 0));
+  if (socket < 0) return socket;
+  const address = Buffer.concat([new Uint8Array(Uint16Array.of(AF_UNIX).buffer), Buffer.from(path)]);
+  const bytes = Buffer.from(text);
+  const result = withErrno(libc.sendto(socket, bytes, bytes, MSG_DONTWAIT, address, address.length));
+  close(socket);
+  return result;
+};

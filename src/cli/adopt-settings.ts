@@ -1,0 +1,15 @@
+import * as Effect from "effect/Effect";
+import { configureLogs } from "../logging.ts";
+import type { Problem } from "../problem.ts";
+import type { GivenOption } from "../settings/options.ts";
+import { type Settings, settingsOf } from "../settings/settings.ts";
+
+/** Checks the options, takes up their log settings, and warns of what is doubtful in them. */
+export const adoptSettings = Effect.fnUntraced(function* (
+  options: ReadonlyArray<GivenOption>,
+): Effect.fn.Return<Settings, Problem> {
+  const settings = yield* Effect.fromResult(settingsOf(options));
+  configureLogs(settings.log);
+  for (const warning of settings.warnings) yield* Effect.logWarning(warning);
+  return settings;
+});

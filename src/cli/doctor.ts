@@ -1,0 +1,22 @@
+import * as Console from "effect/Console";
+import { Command } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { type Finding, inspect, tryMount } from "../daemon/checks.ts";
+import { printable } from "../problem.ts";
+
+const show = ({ subject, verdict, reason, remedy }: Finding): Effect.Effect<void> => {
+  const head = `${verdict.padEnd(7)}${subject.padEnd(18)}`;
+  return Console.log(head + printable(reason) + (remedy ? `\n${" ".repeat(head.length)}${printable(remedy)}` : ""));
+};
+
+export const doctorCommand = Command.make("doctor", {}, () =>
+  Effect.gen(function* () {
+    yield* Effect.forEach(inspect(), show);
+    const mount = yield* tryMount;
+    yield* show(mount);
+    if (mount.verdict === "failed") process.exitCode = 1;
+  }),
+).pipe(
+  Command.withDescription("Check whether memfsd can mount here, and print the remedy for whatever is in the way"),
+  Command.withExamples([{ command: "memfsd doctor" }]),
+);

@@ -1,0 +1,50 @@
+/** `mount.memfsd`, which mount(8) runs for `-t memfsd`: `SOURCE DIR [-sfnv] [-o OPTIONS] [-t TYPE]`. */
+import { parseArgs } from "node:util";
+import * as Effect from "effect/Effect";
+import { launch } from "../daemon/launcher.ts";
+import { runProgram } from "../daemon/program.ts";
+import { Problem } from "../problem.ts";
+import { type GivenOption, isKnownOption, splitOptions } from "../settings/options.ts";
+import { adoptSettings } from "./adopt-settings.ts";
+import { resize } from "./resize.ts";
+
+const FLAGS = {
+  options: { type: "string", short: "o", multiple: true },
+  type: { type: "string", short: "t" },
+  sloppy: { type: "boolean", short: "s" },
+  fake: { type: "boolean", short: "f" },
+  "no-mtab": { type: "boolean", short: "n" },
+  verbose: { type: "boolean", short: "v" },
+} as const;
+
+/** The words of fstab that are meant for mount(8) or systemd, some of which it passes on. */
+const FOR_OTHERS = /^(auto|noauto|nofail|_netdev|user|users|nouser|owner|group|comment|[xX]-.*)$/;
+
+const usage = (message: string): Problem =>
+  new Problem({ message, remedy: "Usage: mount -t memfsd [-o OPTIONS] SOURCE DIR" });
+
+const mountForFstab = Effect.fnUntraced(function* (args: ReadonlyArray<string>): Effect.fn.Return<void, Problem> {
+  const { values, positionals } = yield* Effect.try({
+    try: () => parseArgs({ args: [...args], options: FLAGS, allowPositionals: true }),
+    catch: (error) => usage((error as Error).message),
+  });
+  const [source, directory, extra] = positionals;
+  if (source === undefined || directory === undefined || extra !== undefined) {
+    return yield* usage("mount.memfsd takes a source and a directory.");
+  }
+  const given = (values.options ?? []).flatMap((list) => splitOptions(list, "-o"));
+  const last = (name: string): GivenOption | undefined => given.findLast((option) => option.name === name);
+  if (last("remount") !== undefined) {
+    return values.fake ? undefined : yield* resize(directory, last("size")?.value, last("nr_inodes")?.value);
+  }
+  // As on tmpfs, every user may enter, and what mount(8) does not forbid is allowed.
+  const options = [
+    ...splitOptions(process.geteuid?.() === 0 ? "allow_other,suid,dev" : "allow_other", "-o"),
+    { name: "fsname", value: source, source: "source" },
+    ...given.filter(({ name }) => !FOR_OTHERS.test(name) && (!values.sloppy || isKnownOption(name))),
+  ];
+  yield* adoptSettings(options);
+  if (!values.fake) yield* launch({ directory, isTemporary: false, options });
+});
+
+export const runMountHelper = (args: ReadonlyArray<string>): void => runProgram(Effect.as(mountForFstab(args), 0));

@@ -1,0 +1,29 @@
+import { Command } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect } from "../control/client.ts";
+import { Problem } from "../problem.ts";
+import { directory, optionalArgument, valued } from "./parameters.ts";
+
+export const resize = Effect.fnUntraced(function* (
+  directory: string,
+  size: string | undefined,
+  inodes: string | undefined,
+): Effect.fn.Return<void, Problem> {
+  if ((size ?? inodes) === undefined) return yield* new Problem({ message: "resize needs a SIZE, --inodes, or both." });
+  const { ask } = yield* connect(directory, "resize");
+  const { warning } = yield* ask("resize", { size, inodes });
+  if (warning !== undefined) yield* Effect.logWarning(warning);
+});
+
+export const resizeCommand = Command.make(
+  "resize",
+  {
+    directory,
+    size: optionalArgument("SIZE", "The new size: 512M, 8Mi, 1.5G or 50%"),
+    inodes: valued("inodes", "COUNT", "The new limit on inodes"),
+  },
+  ({ directory, size, inodes }) => resize(directory, size, inodes),
+).pipe(
+  Command.withDescription("Change the limits of a mount while it is in use"),
+  Command.withExamples([{ command: "memfsd resize /scratch 2G --inodes 500k" }]),
+);

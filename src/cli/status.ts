@@ -1,0 +1,75 @@
+import * as Console from "effect/Console";
+import { Command, Flag } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect, promptly } from "../control/client.ts";
+import type { Status } from "../control/schema.ts";
+import { Problem, printable } from "../problem.ts";
+import { formatBytes, formatCount } from "../text.ts";
+import { described, directory, toggle } from "./parameters.ts";
+
+const usage = ({ used, allowed }: Status["bytes"], format: (amount: number) => string): string =>
+  allowed === null
+    ? `${format(used)}, no limit`
+    : `${format(used)} of ${format(allowed)} (${Math.ceil((100 * used) / allowed)}%)`;
+
+const duration = (seconds: number): string => {
+  const parts = { d: seconds / 86400, h: (seconds / 3600) % 24, m: (seconds / 60) % 60, s: seconds % 60 };
+  const shown = Object.entries(parts).filter(([, amount]) => amount >= 1);
+  return shown.map(([unit, amount]) => `${Math.floor(amount)}${unit}`).join(" ") || "0s";
+};
+
+const errors = ({ failed, byOperation }: Status["requests"]): string => {
+  const counts = new Map<string, number>();
+  for (const [errno, count] of Object.values(byOperation).flatMap((results) => Object.entries(results))) {
+    if (errno !== "ok") counts.set(errno, (counts.get(errno) ?? 0) + count);
+  }
+  const each = [...counts].sort(([, a], [, b]) => b - a).map(([errno, count]) => `${errno} ${formatCount(count)}`);
+  return failed === 0 ? "0" : `${formatCount(failed)} (${each.join(", ")})`;
+};
+
+const describeStatus = (status: Status): string => {
+  const { memory, requests } = status;
+  const rows = [
+    ["data", usage(status.bytes, formatBytes)],
+    ["inodes", usage(status.inodes, formatCount)],
+    [
+      "memory",
+      `${formatBytes(memory.daemon)} daemon, ${formatBytes(memory.data)} data, of ${formatBytes(memory.limit)}`,
+    ],
+    ["uptime", duration(status.uptimeSeconds)],
+    ["requests", `${formatCount(requests.total)}, ${formatCount(requests.waiting)} waiting`],
+    ["errors", errors(requests)],
+    ["daemon", `memfsd ${status.version}, process ${status.pid}, cache ${status.cache}`],
+  ];
+  return rows.map(([label = "", text = ""]) => `${label.padEnd(10)} ${printable(text)}`).join("\n");
+};
+
+/** How long `--wait` rests between two tries, in milliseconds. */
+const RETRY = 25;
+
+const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): Effect.fn.Return<Status, Problem> {
+  if (wait < 0) return yield* new Problem({ message: `invalid --wait "${wait}": expected seconds, from 0 up.` });
+  const deadline = performance.now() + wait * 1000;
+  const once = Effect.flatMap(connect(directory, "get the status of"), ({ ask }) =>
+    promptly(directory, ask("status", {})),
+  );
+  return yield* Effect.retry(once, {
+    while: () => (performance.now() < deadline ? Effect.as(Effect.sleep(RETRY), true) : false),
+  });
+});
+
+export const statusCommand = Command.make(
+  "status",
+  {
+    directory,
+    json: toggle("json", "Print one JSON object"),
+    wait: described(Flag.Finite("wait"), "SECONDS", "Keep trying for this long until the mount is ready"),
+  },
+  ({ directory, json, wait = 0 }) =>
+    Effect.flatMap(statusOf(directory, wait), (status) =>
+      Console.log(json ? JSON.stringify(status) : describeStatus(status)),
+    ),
+).pipe(
+  Command.withDescription("Show a mount's use and limits. It fails unless the mount is being served, so it is a probe"),
+  Command.withExamples([{ command: "memfsd status /scratch --wait 10 --json" }]),
+);

@@ -1,0 +1,53 @@
+/**
+ * Where a mount's control socket is: in a directory `memfsd-MAJOR:MINOR-RANDOM` of mode 0700, named for the mount's
+ * device. The mode keeps other users out, the random part keeps them from taking the name first, and a client trusts
+ * only a directory whose owner it has reason to trust.
+ */
+import { lstatSync, mkdtempSync, rmSync } from "node:fs";
+import { dirname, join } from "node:path";
+import * as Result from "effect/Result";
+import { isWithin, MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../mount/mount-table.ts";
+import { listIfPresent } from "../proc.ts";
+
+const SOCKET = "control";
+
+const self = (): number => process.geteuid?.() ?? 0;
+
+/** Fixed places, since a client need not share the daemon's environment. One within memfsd could hang whoever looks. */
+const placesFor = (users: ReadonlyArray<number>): ReadonlyArray<string> => {
+  const onFuse = mountTable().filter(({ type }) => type === MEMFSD_TYPE);
+  return [...new Set(users.map((uid) => `/run/user/${uid}`)), "/run", "/dev/shm", "/tmp"].filter(
+    (place) => !onFuse.some(({ path }) => isWithin(place, path)),
+  );
+};
+
+const socketsOwnedBy = (users: ReadonlyArray<number>, device: string): ReadonlyArray<string> =>
+  placesFor(users)
+    .flatMap((place) =>
+      listIfPresent(place).flatMap((name) => (name.startsWith(`memfsd-${device}-`) ? join(place, name) : [])),
+    )
+    .filter((directory) => {
+      const stats = Result.getOrUndefined(Result.try(() => lstatSync(directory)));
+      return stats?.isDirectory() && users.includes(stats.uid) && (stats.mode & 0o077) === 0;
+    })
+    .map((directory) => join(directory, SOCKET));
+
+/** The sockets that may be a mount's. All but one are those of killed daemons. */
+export const findSockets = (mount: Mount): ReadonlyArray<string> =>
+  socketsOwnedBy([ownerOf(mount), 0, self()], mount.device);
+
+export const removeSocket = (socket: string): void =>
+  void Result.try(() => rmSync(dirname(socket), { recursive: true, force: true }));
+
+/** Removes what this user's daemons have left for a device. None of them may be alive. */
+export const removeSocketsOf = (device: string): void => socketsOwnedBy([self()], device).forEach(removeSocket);
+
+/** Makes the directory for a new socket in the first place that allows it, and returns the socket's path. */
+export const reserveSocket = (device: string): string | undefined => {
+  removeSocketsOf(device);
+  for (const place of placesFor([self()])) {
+    const directory = Result.getOrUndefined(Result.try(() => mkdtempSync(join(place, `memfsd-${device}-`))));
+    if (directory !== undefined) return join(directory, SOCKET);
+  }
+  return undefined;
+};

@@ -1,0 +1,78 @@
+/** The life of a mount, as the main thread runs it. */
+import { writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import * as Effect from "effect/Effect";
+import * as Exit from "effect/Exit";
+import type * as Scope from "effect/Scope";
+import { serveMonitor } from "../control/monitor.ts";
+import { removeSocketsOf } from "../control/socket-path.ts";
+import { serveControl } from "../control/socket-server.ts";
+import { configureLogs } from "../logging.ts";
+import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
+import { type Connection, cannotMount, mount } from "../mount/mount.ts";
+import { prepareMountpoint } from "../mount/mountpoint.ts";
+import type { Obstacle } from "../mount/obstacles.ts";
+import { unmountOwn } from "../mount/unmount.ts";
+import { Problem } from "../problem.ts";
+import { MAX_SPLICE } from "../server/splicer.ts";
+import type { Settings } from "../settings/settings.ts";
+import { ServingThread } from "./serving-thread.ts";
+import { notifySystemd } from "./systemd.ts";
+
+/** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
+const raiseReadAhead = (device: string): Effect.Effect<void> =>
+  Effect.ignore(Effect.try(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_SPLICE / 1024}`)));
+
+/** Checks a mountpoint, and returns the step that connects to it. The mount lasts as long as that step's scope. */
+const planConnection = Effect.fnUntraced(function* (
+  directory: string,
+  { kernel, mayCreate }: Settings,
+  thread: ServingThread,
+): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
+  const inherited = inheritedDescriptor(directory);
+  if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
+  const { path, cleared } = yield* prepareMountpoint(directory, mayCreate);
+  for (const { device } of cleared) removeSocketsOf(device);
+  return Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
+    // After an unmount, a new mount may have the very same numbers.
+    (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
+      ? Effect.void
+      : Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
+  );
+});
+
+/**
+ * Serves a directory until it is unmounted. If interrupted, or if it fails, it unmounts the directory itself.
+ * `onReady` runs once the mount answers and takes commands.
+ */
+export const runDaemon = Effect.fnUntraced(function* (
+  directory: string,
+  settings: Settings,
+  onReady: Effect.Effect<void> = Effect.void,
+) {
+  const explained = Effect.mapError((obstacle: Obstacle) => cannotMount(directory, obstacle));
+  configureLogs(settings.log);
+  const thread = new ServingThread();
+  // Whatever can fail comes before the mount, so that a failure leaves nothing behind.
+  const connect = yield* explained(planConnection(directory, settings, thread));
+  if (settings.listen !== undefined) yield* serveMonitor(settings.listen, thread.ask);
+  yield* thread.create(settings);
+
+  const { fd, device } = yield* explained(connect);
+  yield* Effect.addFinalizer(() =>
+    Effect.andThen(
+      Effect.sync(() => notifySystemd("STOPPING=1")),
+      thread.windDown,
+    ),
+  );
+  yield* thread.serve(fd);
+  if (device !== undefined) yield* Effect.andThen(raiseReadAhead(device), serveControl(device, thread.ask));
+  yield* Effect.logInfo(`Serving ${resolve(directory)}.`);
+  // The directory that the daemon was started in must not stay busy.
+  process.chdir("/");
+  notifySystemd("READY=1");
+  yield* onReady;
+
+  if ((yield* thread.ended) === "aborted") return yield* new Problem({ message: "the FUSE connection was aborted." });
+  yield* Effect.logInfo("Unmounted.");
+}, Effect.scoped);

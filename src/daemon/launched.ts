@@ -1,0 +1,65 @@
+/** A daemon that the launcher has started. It skips the command line, which would only slow its start. */
+import { mkdtempSync, realpathSync, rmdirSync } from "node:fs";
+import { connect } from "node:net";
+import { join } from "node:path";
+import * as Effect from "effect/Effect";
+import * as Result from "effect/Result";
+import type * as Scope from "effect/Scope";
+import { write } from "../../ffi/io.ts";
+import { Problem } from "../problem.ts";
+import { settingsOf } from "../settings/settings.ts";
+import { runDaemon } from "./daemon.ts";
+import type { Launch, Report } from "./launcher.ts";
+import { runProgram } from "./program.ts";
+
+const CHANNEL_FD = 3;
+
+const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.try({
+      try: () => realpathSync(mkdtempSync(join(parent, "memfsd-"))),
+      catch: (error) =>
+        new Problem({
+          message: `cannot make a mountpoint: ${(error as Error).message}`,
+          remedy: "Set TMPDIR to a directory that you may write.",
+        }),
+    }),
+    (path) => Effect.sync(() => Result.try(() => rmdirSync(path))),
+  );
+
+export const runLaunched = (argument: string): void => {
+  const { directory, isTemporary, options } = JSON.parse(argument) as Launch;
+  let isReady = false;
+  const report = (line: Report): Effect.Effect<void> =>
+    Effect.sync(() => {
+      write(CHANNEL_FD, Buffer.from(`${JSON.stringify(line)}\n`));
+      isReady = "path" in line;
+    });
+
+  // The launcher sees the channel close when this process has gone, and no sooner.
+  const released = Effect.callback<void>((resume) => {
+    const release = (): void => {
+      if (isTemporary || !isReady) resume(Effect.void);
+    };
+    connect({ fd: CHANNEL_FD } as never)
+      .on("data", release)
+      .on("error", release)
+      .on("close", release);
+  });
+
+  const serve = Effect.gen(function* () {
+    const settings = yield* Effect.fromResult(settingsOf(options));
+    const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
+    yield* runDaemon(path, settings, report({ path, pid: process.pid }));
+  });
+
+  runProgram(
+    Effect.raceFirst(released, Effect.scoped(serve)).pipe(
+      Effect.as(0),
+      Effect.catchIf(
+        () => !isReady,
+        ({ message, remedy }) => Effect.as(report({ message, remedy }), 1),
+      ),
+    ),
+  );
+};

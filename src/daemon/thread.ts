@@ -1,0 +1,84 @@
+/** The entry point of the serving thread, which alone owns the filesystem. */
+import { parentPort } from "node:worker_threads";
+import * as Cause from "effect/Cause";
+import * as Deferred from "effect/Deferred";
+import * as Effect from "effect/Effect";
+import type { Executors } from "../control/command.ts";
+import type { Filesystem } from "../fs/filesystem.ts";
+import { configureLogs, loggingContext } from "../logging.ts";
+import { Problem } from "../problem.ts";
+import { Device, type Ending } from "../server/device.ts";
+import { Doorbell } from "../server/doorbell.ts";
+import { serve } from "../server/loop.ts";
+import { makeFilesystem, makeSession } from "../server/server.ts";
+import type { Session } from "../server/session.ts";
+import type { Settings } from "../settings/settings.ts";
+import type { Job, Order, Outcome } from "./messages.ts";
+
+const context = loggingContext();
+const ended = Deferred.makeUnsafe<Ending, Problem>();
+
+// Jobs come in order: "create" sets the first three of these, and "serve" the next two.
+let settings: Settings;
+let doorbell: Doorbell;
+let fs: Filesystem;
+let device: Device;
+let session: Session;
+let executors: Promise<Executors> | undefined;
+
+const startServing = (fd: number): Effect.Effect<void, Problem> => {
+  device = new Device(fd);
+  session = makeSession(fs, settings.server, device, context);
+  const agreed = Effect.callback<void>((resume) => {
+    serve(session, device, doorbell, () => resume(Effect.void)).then(
+      (ending) => Deferred.doneUnsafe(ended, Effect.succeed(ending)),
+      (error) => Deferred.doneUnsafe(ended, new Problem({ message: `the serving thread crashed: ${error}` })),
+    );
+  });
+  return Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);
+};
+
+const perform = (job: Job): Effect.Effect<unknown, Problem> => {
+  switch (job.kind) {
+    case "create":
+      settings = job.settings;
+      doorbell = new Doorbell(job.doorbell);
+      configureLogs(settings.log);
+      fs = makeFilesystem(settings.server);
+      return Effect.void;
+    case "serve":
+      return startServing(job.fd);
+    case "end":
+      return Deferred.await(ended);
+    case "wind down":
+      return device.notificationsDone;
+    case "command":
+      executors ??= import("../control/executors/index.ts").then(({ makeExecutors }) => makeExecutors(session));
+      return Effect.flatMap(
+        Effect.promise(() => executors as Promise<Executors>),
+        (all) => all[job.name](job.request as never) as Effect.Effect<unknown, Problem>,
+      );
+  }
+};
+
+const BUG = { message: "the daemon met a bug of its own, and has logged it." };
+
+parentPort?.on("message", ({ id, job }: Order) => {
+  // The end is waited for all along, which is no reason to keep the event loop turning.
+  if (job.kind === "end") doorbell.jobDone();
+  const deliver = (outcome: Outcome): void => {
+    parentPort?.postMessage(outcome);
+    if (job.kind !== "end") doorbell.jobDone();
+  };
+  Effect.suspend(() => perform(job)).pipe(
+    Effect.match({
+      onSuccess: (value): Outcome => ({ id, value }),
+      onFailure: ({ message, remedy }): Outcome => ({ id, problem: { message, remedy } }),
+    }),
+    Effect.catchDefect((defect) =>
+      Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), { id, problem: BUG }),
+    ),
+    Effect.map(deliver),
+    Effect.runForkWith(context),
+  );
+});

@@ -1,0 +1,35 @@
+import type { Space } from "../fs/space.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import { formatBytes, formatCount } from "../text.ts";
+
+/** A mount that has been full is news again only after its use has fallen below this share. */
+const RECOVERED = 0.9;
+
+/** Warns of a full mount once, and not for each write that fails. */
+export class Fullness {
+  readonly #space: Space;
+  readonly #warn: (message: string) => void;
+  #warnedOf: "blocks" | "inodes" | undefined = undefined;
+
+  constructor(space: Space, warn: (message: string) => void) {
+    this.#space = space;
+    this.#warn = warn;
+  }
+
+  /** A request has been answered with ENOSPC. */
+  refused(): void {
+    const { used, limits } = this.#space;
+    if (this.#warnedOf !== undefined) return;
+    this.#warnedOf = (["blocks", "inodes"] as const).find((resource) => used[resource] >= limits[resource]);
+    if (this.#warnedOf === undefined) return;
+    const all =
+      this.#warnedOf === "blocks" ? formatBytes(limits.blocks * BLOCK_SIZE) : `${formatCount(limits.inodes)} inodes`;
+    this.#warn(`The mount is full: all ${all} are in use. Delete files, or grow it with memfsd resize.`);
+  }
+
+  review(): void {
+    const resource = this.#warnedOf;
+    if (resource === undefined) return;
+    if (this.#space.used[resource] < RECOVERED * this.#space.limits[resource]) this.#warnedOf = undefined;
+  }
+}
