@@ -1,0 +1,62 @@
+/** ACLs between the text of acl(5), which archives hold, and the binary form of their extended attributes. */
+import { groupId, userId } from "../../ffi/accounts.ts";
+import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
+
+const VERSION = 2;
+const HEADER_SIZE = 4;
+const ENTRY_SIZE = 8;
+const NO_ID = 0xffffffff;
+
+/** As many as fit in an attribute of 64 KiB. */
+const ENTRIES_MAX = 8191;
+
+/** In the order that the kernel requires. An entry's tag is the bit at its index. */
+const KINDS = ["user", "named user", "group", "named group", "mask", "other"] as const;
+
+/** Ids are numbers, so that the text means the same on every machine. */
+export const aclToText = (value: string): string => {
+  const acl = Buffer.from(value, "latin1");
+  const entries: Array<string> = [];
+  for (let at = HEADER_SIZE; at + ENTRY_SIZE <= acl.length; at += ENTRY_SIZE) {
+    const kind = KINDS[Math.log2(acl.readUInt16LE(at))] ?? "";
+    const who = kind.startsWith("named ") ? `${kind.replace("named ", "")}:${acl.readUInt32LE(at + 4)}` : `${kind}:`;
+    const bits = acl.readUInt16LE(at + 2);
+    entries.push(`${who}:${bits & 4 ? "r" : "-"}${bits & 2 ? "w" : "-"}${bits & 1 ? "x" : "-"}`);
+  }
+  return entries.join(",");
+};
+
+/** bsdtar adds the id as a fourth field. GNU tar gives only a name, where the id has one. */
+const ENTRY = /^(?:default:)?(user|group|mask|other):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/;
+
+const idOf = (kind: string, qualifier: string): number => {
+  // libacl spells spaces and the like in octal.
+  const name = qualifier.replace(/\\([0-3][0-7]{2})/g, (_, code) => String.fromCharCode(Number.parseInt(code, 8)));
+  const id = /^\d+$/.test(name) ? Number(name) : (kind === "user" ? userId : groupId)(name);
+  if (id === undefined) throw new ArchiveError(`an ACL names the ${kind} ${quoted(name)}, which this machine lacks`);
+  if (id >= NO_ID) throw corrupt("an id in an ACL is out of range");
+  return id;
+};
+
+const encodeEntry = (text: string): Buffer => {
+  const [, kind = "", qualifier = "", letters = "", id] = ENTRY.exec(text) ?? [];
+  const index = (KINDS as ReadonlyArray<string>).indexOf(qualifier === "" ? kind : `named ${kind}`);
+  if (index < 0) throw corrupt(`${quoted(text)} is not an ACL entry`);
+  const entry = Buffer.alloc(ENTRY_SIZE);
+  entry.writeUInt16LE(1 << index);
+  entry.writeUInt16LE(
+    (letters.includes("r") ? 4 : 0) | (letters.includes("w") ? 2 : 0) | (letters.includes("x") ? 1 : 0),
+    2,
+  );
+  entry.writeUInt32LE(qualifier === "" ? NO_ID : idOf(kind, id ?? qualifier), 4);
+  return entry;
+};
+
+/** Whether the entries add up to a valid ACL is for the filesystem to say. */
+export const aclFromText = (text: string): string => {
+  const lines = text.replace(/#[^\n]*/g, "").split(/[,\n]/, ENTRIES_MAX + 2);
+  if (lines.length > ENTRIES_MAX + 1) throw new ArchiveError(`an ACL passes the limit of ${ENTRIES_MAX} entries`);
+  const entries = lines.flatMap((line) => (line.trim() === "" ? [] : [encodeEntry(line.trim())]));
+  entries.sort((first, second) => first.readUInt16LE() - second.readUInt16LE());
+  return Buffer.concat([Uint8Array.of(VERSION, 0, 0, 0), ...entries]).toString("latin1");
+};
