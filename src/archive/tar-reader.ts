@@ -19,7 +19,10 @@ const NO_DATA: Layout = { size: 0n, spans: [] };
 const nameOf = ({ block, records }: Headers): string => {
   const name = readText(block, USTAR.name);
   const prefix = readText(block, USTAR.magic) === USTAR_MAGIC ? readText(block, USTAR.prefix) : "";
-  return records.get("GNU.sparse.name") || records.get("path") || (prefix === "" ? name : `${prefix}/${name}`);
+  const path = records.get("path");
+  // A sparse file's path is usually a stand-in. Where it is not, bsdtar may have cut the other name short.
+  if (path && !path.includes("GNUSparseFile.")) return path;
+  return records.get("GNU.sparse.name") || path || (prefix === "" ? name : `${prefix}/${name}`);
 };
 
 const withoutNul = (name: string): string => {
