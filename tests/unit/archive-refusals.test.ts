@@ -80,6 +80,7 @@ const REFUSALS = {
     '"user.a" passes the limit of 64 KiB',
   ],
   "a deep path": [withRecords({ path: `${"a/".repeat(100_000)}a` }), "limit of 100000 levels"],
+  "a huge zstd window": [latin1("\x28\xb5\x2f\xfd\0\xa0\x01\0\0"), "zstd window passes the limit of 128 MiB"],
   "a huge header": [member({ typeflag: "L", size: 1n << 32n }), "headers pass the limit of 16 MiB"],
   "a huge sparse map": [withRecords(SPARSE_1_0, "99999999\n".padEnd(512, "\0")), "limit of 1048576 runs"],
   "a huge declared size": [
