@@ -2,7 +2,9 @@
  * What a host file is like, in more detail than `node:fs` gives. Paths, names and values are bytes, one in each
  * character. No call follows a symbolic link at the end of its path, and each returns a negative errno if it fails.
  */
+
 import type { Timestamp } from "./clock.ts";
+import { FS_IOC_GETFLAGS } from "./constants.ts";
 import { bind, withErrno } from "./library.ts";
 
 const libc = bind({
@@ -16,7 +18,6 @@ const libc = bind({
 const AT_FDCWD = -100;
 const AT_SYMLINK_NOFOLLOW = 0x100;
 const STATX_BASIC_STATS = 0x7ff;
-const FS_IOC_GETFLAGS = 0x80086601;
 
 /** Offsets in `struct statx`, which unlike `struct stat` is the same on every architecture. */
 const STATX = { nlink: 16, uid: 20, gid: 24, mode: 28, ino: 32, size: 40, atime: 64, mtime: 112, rdev: 128, dev: 136 };

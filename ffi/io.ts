@@ -16,6 +16,7 @@ const libc = bind({
   fcntl: { args: ["i32", "i32", "i32"], returns: "i32" },
   ppoll: { args: ["buffer", "u64", "ptr", "ptr"], returns: "i32" },
   ftruncate: { args: ["i32", "i64"], returns: "i32" },
+  syncfs: { args: ["i32"], returns: "i32" },
   pipe2: { args: ["buffer", "i32"], returns: "i32" },
   splice: { args: ["i32", "ptr", "i32", "ptr", "u64", "u32"], returns: "i32" },
   memfd_create: { args: ["cstring", "u32"], returns: "i32" },
@@ -49,6 +50,8 @@ export const fallocate = (fd: number, mode: number, offset: bigint, length: bigi
   withErrno(libc.fallocate(fd, mode, offset, length));
 
 export const ftruncate = (fd: number, size: bigint): number => withErrno(libc.ftruncate(fd, size));
+
+export const syncfs = (fd: number): number => withErrno(libc.syncfs(fd));
 
 /** A pipe that never blocks and holds `size` bytes, if the system allows one. */
 export const pipe = (size: number): { readonly readEnd: number; readonly writeEnd: number } | undefined => {

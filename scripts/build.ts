@@ -7,7 +7,7 @@ const BINARY = "dist/memfsd";
 const draft = `${BINARY}.${process.pid}`;
 
 await Bun.build({
-  entrypoints: ["src/main.ts", "src/daemon/thread.ts"],
+  entrypoints: ["src/main.ts", "src/daemon/thread.ts", "src/server/notifier-thread.ts"],
   format: "esm",
   bytecode: true,
   minify: { syntax: true, whitespace: true },

@@ -8,3 +8,28 @@ export const formatBytes = (bytes: number): string => {
 };
 
 export const formatCount = (count: number): string => String(count).replace(/\B(?=(\d{3})+$)/g, ",");
+
+/** A path as text. Bytes that are not UTF-8 become lone surrogates, U+DC80 to U+DCFF, so none is lost. */
+export const decodePath = (bytes: string): string =>
+  bytes.replace(
+    /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\xff]/g,
+    (sequence) => {
+      const text = Buffer.from(sequence, "latin1").toString();
+      const isValid = Buffer.from(text).toString("latin1") === sequence;
+      return isValid
+        ? text
+        : String.fromCharCode(
+            ...Buffer.from(sequence, "latin1")
+              .values()
+              .map((byte) => 0xdc00 + byte),
+          );
+    },
+  );
+
+export const encodePath = (text: string): string =>
+  text.replace(/[^\0-\x7f]/gu, (character) => {
+    const code = character.codePointAt(0) as number;
+    return code >= 0xdc80 && code <= 0xdcff
+      ? String.fromCharCode(code - 0xdc00)
+      : Buffer.from(character).toString("latin1");
+  });

@@ -1,4 +1,5 @@
 /** The command line as a whole. */
+
 import * as BunServices from "@effect/platform-bun/BunServices";
 import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
@@ -8,9 +9,12 @@ import { runProgram } from "../daemon/program.ts";
 import { describeProblem } from "../problem.ts";
 import { COMMAND_NAMES } from "./command-names.ts";
 import { doctorCommand } from "./doctor.ts";
+import { exportCommand } from "./export.ts";
 import { mountCommand } from "./mount.ts";
 import { resizeCommand } from "./resize.ts";
+import { restoreCommand } from "./restore.ts";
 import { runCommand } from "./run.ts";
+import { snapshotCommand } from "./snapshot.ts";
 import { statusCommand } from "./status.ts";
 import { unmountCommand } from "./unmount.ts";
 
@@ -20,6 +24,9 @@ const commands = {
   run: runCommand,
   status: statusCommand,
   resize: resizeCommand,
+  snapshot: snapshotCommand,
+  restore: restoreCommand,
+  export: exportCommand,
   doctor: doctorCommand,
 } satisfies Record<(typeof COMMAND_NAMES)[number], unknown>;
 

@@ -1,5 +1,15 @@
 /** Apart from the commands themselves, so that `main.ts` can tell a mount before it loads them. */
-export const COMMAND_NAMES = ["mount", "unmount", "run", "status", "resize", "doctor"] as const;
+export const COMMAND_NAMES = [
+  "mount",
+  "unmount",
+  "run",
+  "status",
+  "resize",
+  "snapshot",
+  "restore",
+  "export",
+  "doctor",
+] as const;
 
 /** Whatever does not begin with a command, or with a flag about the program itself, is a mount. */
 export const isCommand = (first: string): boolean =>

@@ -1,7 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { runDaemon } from "../daemon/daemon.ts";
-import { ATTACHMENT_FD, launch } from "../daemon/launcher.ts";
+import { ATTACHMENT, launch } from "../daemon/launcher.ts";
 import { setRole } from "../daemon/signals.ts";
 import { inheritedDescriptor } from "../mount/inherited.ts";
 import { adoptSettings } from "./adopt-settings.ts";
@@ -17,7 +17,7 @@ export const mountCommand = Command.make(
     if (!settings.inBackground) return yield* runDaemon(input.directory, settings);
     setRole("client");
     const inherited = inheritedDescriptor(input.directory);
-    const directory = inherited === undefined ? input.directory : `/dev/fd/${ATTACHMENT_FD}`;
+    const directory = inherited === undefined ? input.directory : ATTACHMENT;
     yield* launch({ directory, isTemporary: false, options }, inherited);
   }),
 ).pipe(

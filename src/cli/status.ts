@@ -36,6 +36,7 @@ const describeStatus = (status: Status): string => {
       "memory",
       `${formatBytes(memory.daemon)} daemon, ${formatBytes(memory.data)} data, of ${formatBytes(memory.limit)}`,
     ],
+    ["snapshots", `${status.snapshots.names.length}, holding ${usage(status.snapshots.bytes, formatBytes)}`],
     ["uptime", duration(status.uptimeSeconds)],
     ["requests", `${formatCount(requests.total)}, ${formatCount(requests.waiting)} waiting`],
     ["errors", errors(requests)],

@@ -12,7 +12,7 @@ const family = (name: string, type: string, help: string, samples: ReadonlyArray
 const gauge = (name: string, help: string, value: number | null): string =>
   value === null ? "" : family(name, "gauge", help, [["", value]]);
 
-export const formatMetrics = ({ version, uptimeSeconds, bytes, inodes, memory, requests }: Status): string =>
+export const formatMetrics = ({ version, uptimeSeconds, bytes, inodes, memory, requests, snapshots }: Status): string =>
   [
     family("build_info", "gauge", "The version of the daemon.", [[`{version="${version}"}`, 1]]),
     gauge("uptime_seconds", "Time since the daemon started.", uptimeSeconds),
@@ -20,6 +20,8 @@ export const formatMetrics = ({ version, uptimeSeconds, bytes, inodes, memory, r
     gauge("limit_bytes", "The most data that the mount holds.", bytes.allowed),
     gauge("used_inodes", "Inodes in the mount.", inodes.used),
     gauge("limit_inodes", "The most inodes that the mount holds.", inodes.allowed),
+    gauge("snapshot_bytes", "What snapshots hold beyond the live tree.", snapshots.bytes.used),
+    gauge("snapshot_limit_bytes", "The most that snapshots may hold.", snapshots.bytes.allowed),
     gauge("daemon_memory_bytes", "Resident memory of the daemon, without file contents.", memory.daemon),
     gauge("data_memory_bytes", "Memory that file contents take.", memory.data),
     gauge("memory_limit_bytes", "Memory that the daemon may use.", memory.limit),

@@ -23,10 +23,15 @@ const Status = Schema.Struct({
     seconds: Schema.Finite,
     latency: Schema.Array(Schema.Struct({ seconds: Schema.Finite, count: Count })),
   }),
+  /** `bytes` is what the live tree does not share. */
+  snapshots: Schema.Struct({ names: Schema.Array(Schema.String), bytes: Usage }),
 });
 export type Status = typeof Status.Type;
 
 const Nothing = Schema.Struct({});
+
+/** Names what a client holds from one command to the next. */
+const Lease = Schema.Struct({ id: Count });
 
 const command = <const Request extends Schema.Struct.Fields, Reply extends Schema.Top>(
   request: Request,
@@ -41,6 +46,15 @@ export const commands = {
     { size: Schema.optional(Schema.String), inodes: Schema.optional(Schema.String) },
     Schema.Struct({ warning: Schema.optional(Schema.String) }),
   ),
+
+  snapshot: command({ name: Schema.String }, Nothing),
+  restore: command({ name: Schema.String }, Nothing),
+  deleteSnapshot: command({ name: Schema.String }, Nothing),
+
+  exportStart: command({}, Lease),
+  /** The next bytes of the archive, not as JSON. None is the end. */
+  exportRead: command(Lease.fields, Schema.Uint8Array),
+  exportEnd: command(Lease.fields, Nothing),
 };
 
 /** The body of every answer whose HTTP status is not 200. */

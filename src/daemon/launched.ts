@@ -9,7 +9,7 @@ import { write } from "../../ffi/io.ts";
 import { Problem } from "../problem.ts";
 import { settingsOf } from "../settings/settings.ts";
 import { runDaemon } from "./daemon.ts";
-import type { Launch, Report } from "./launcher.ts";
+import { ATTACHMENT, type Launch, type Report } from "./launcher.ts";
 import { runProgram } from "./program.ts";
 
 const CHANNEL_FD = 3;
@@ -28,7 +28,7 @@ const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scop
   );
 
 export const runLaunched = (argument: string): void => {
-  const { directory, isTemporary, options } = JSON.parse(argument) as Launch;
+  const { directory, isTemporary, options, attachmentIsSeed } = JSON.parse(argument) as Launch;
   let isReady = false;
   const report = (line: Report): Effect.Effect<void> =>
     Effect.sync(() => {
@@ -48,7 +48,8 @@ export const runLaunched = (argument: string): void => {
   });
 
   const serve = Effect.gen(function* () {
-    const settings = yield* Effect.fromResult(settingsOf(options));
+    const chosen = yield* Effect.fromResult(settingsOf(options));
+    const settings = attachmentIsSeed ? { ...chosen, seeds: [...chosen.seeds, ATTACHMENT] } : chosen;
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
     yield* runDaemon(path, settings, report({ path, pid: process.pid }));
   });

@@ -1,4 +1,5 @@
 /** Starting a daemon as a process of its own, and waiting until its mount is ready. */
+
 import { fstatSync, rmdirSync } from "node:fs";
 import { connect, type Socket } from "node:net";
 import { isatty } from "node:tty";
@@ -12,6 +13,7 @@ import { isDead } from "../mount/liveness.ts";
 import { locate, MEMFSD_TYPE } from "../mount/mount-table.ts";
 import { detach } from "../mount/unmount.ts";
 import { Problem } from "../problem.ts";
+import { readLinkIfPresent } from "../proc.ts";
 import type { GivenOption } from "../settings/options.ts";
 
 export interface Launch {
@@ -22,6 +24,8 @@ export interface Launch {
    */
   readonly isTemporary: boolean;
   readonly options: ReadonlyArray<GivenOption>;
+  /** Whether the attachment is an archive, to be loaded after any other seed. */
+  readonly attachmentIsSeed?: boolean;
 }
 
 /** The one line that the daemon writes to its descriptor 3. */
@@ -35,8 +39,15 @@ export interface Launched {
   readonly stop: Effect.Effect<void>;
 }
 
-/** The descriptor at which the daemon finds `attachment`. */
-export const ATTACHMENT_FD = 4;
+/** Where the daemon finds the descriptor that `launch` is given. */
+export const ATTACHMENT = "/dev/fd/4";
+
+/** A seed such as `<(command)` or /dev/stdin is a descriptor of ours, which the daemon reaches through /proc. */
+const asDaemonSees = (option: GivenOption): GivenOption => {
+  const fd = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/.exec(option.value?.replace(/^\/dev\/stdin$/, "/dev/fd/0") ?? "")?.[1];
+  if (option.name !== "seed" || fd === undefined) return option;
+  return { ...option, value: `/proc/${readLinkIfPresent("/proc/self")}/fd/${fd}` };
+};
 
 /**
  * The daemon is not our child: a shell starts it and leaves. `bun test` kills every child that it knows of when a test
@@ -97,7 +108,7 @@ export const launch = Effect.fnUntraced(function* (
   attachment?: number,
 ): Effect.fn.Return<Launched, Problem> {
   const channel = yield* Effect.try({
-    try: () => spawnDaemon(request, attachment),
+    try: () => spawnDaemon({ ...request, options: request.options.map(asDaemonSees) }, attachment),
     catch: (error) => new Problem({ message: `cannot start the daemon: ${(error as Error).message}` }),
   });
   const gone = new Promise<void>((resolve) => channel.on("close", () => resolve()));

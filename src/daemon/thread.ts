@@ -45,15 +45,21 @@ const perform = (job: Job): Effect.Effect<unknown, Problem> => {
       doorbell = new Doorbell(job.doorbell);
       configureLogs(settings.log);
       fs = makeFilesystem(settings.server);
-      return Effect.void;
+      if (settings.seeds.length === 0) return Effect.void;
+      return Effect.flatMap(
+        Effect.promise(() => import("./seeding.ts")),
+        ({ loadSeeds }) => loadSeeds(fs, settings),
+      );
     case "serve":
       return startServing(job.fd);
     case "end":
       return Deferred.await(ended);
     case "wind down":
-      return device.notificationsDone;
+      return device.notifier.done;
     case "command":
-      executors ??= import("../control/executors/index.ts").then(({ makeExecutors }) => makeExecutors(session));
+      executors ??= import("../control/executors/index.ts").then(({ makeExecutors }) =>
+        makeExecutors(session, doorbell),
+      );
       return Effect.flatMap(
         Effect.promise(() => executors as Promise<Executors>),
         (all) => all[job.name](job.request as never) as Effect.Effect<unknown, Problem>,

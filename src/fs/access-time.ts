@@ -19,5 +19,7 @@ export const markAccessed = (fs: Filesystem, inode: Inode): void => {
     isAfter(accessTime, inode.modifyTime) &&
     isAfter(accessTime, inode.changeTime) &&
     now.seconds - accessTime.seconds < DAY;
-  if (accessTimes === "strictatime" || !isRecent) inode.accessTime = now;
+  if (accessTimes === "relatime" && isRecent) return;
+  fs.touch(inode);
+  inode.accessTime = now;
 };

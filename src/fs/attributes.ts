@@ -54,6 +54,7 @@ export const setAttributes = Effect.fnUntraced(function* (
   if (size !== undefined && size > FILE_SIZE_MAX) return yield* EFBIG;
   yield* fs.space.requireTransfer(inode, owner, inode.blockCount, caller);
 
+  fs.touch(inode);
   if (size !== undefined && inode.kind === "file") resize(fs, inode, size);
   fs.space.charge(inode, -inode.blockCount, -1);
   inode.uid = owner.uid;

@@ -21,6 +21,7 @@ const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
 
 /** Runs a change to a file's blocks, and books the difference. */
 const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
+  fs.touch(file);
   const before = file.blockCount;
   const result = change(dataOf(fs, file));
   fs.space.charge(file, file.blockCount - before, 0);
@@ -39,7 +40,11 @@ export const roomFor = (
   if (offset + length > FILE_SIZE_MAX) return EFBIG;
   const room = fs.space.blockRoom(file, Number(length) / BLOCK_SIZE + 2, caller);
   const fitting = dataOf(fs, file).fittingLength(offset, length, room);
-  return fitting < atLeast && fitting < length ? fs.space.noBlockRoom(room) : Effect.succeed(fitting);
+  if (fitting < atLeast && fitting < length) return fs.space.noBlockRoom(room);
+  // While a past state is kept, even a block that the file has may need a new one.
+  if (fs.watchers.length === 0 || Number(fitting) / BLOCK_SIZE + 2 <= fs.space.headroom) return Effect.succeed(fitting);
+  const affordable = BigInt(fs.space.headroom * BLOCK_SIZE) - (offset % BigInt(BLOCK_SIZE));
+  return affordable < atLeast ? ENOSPC : Effect.succeed(BigInts.min(affordable, fitting));
 };
 
 /** Puts as many bytes into a span as there is room for, and at least one. Times are the caller's to set. */
@@ -101,12 +106,13 @@ export const copy = Effect.fnUntraced(function* (
   const count = yield* fill(fs, to.file, to.offset, length, caller, (data, fitting) =>
     data.copyFrom(source, from.offset, to.offset, fitting),
   );
-  if (count > 0) to.file.markModified(fs.now());
+  if (count > 0) fs.markModified(to.file);
   return count;
 });
 
 /** Sets the size. Unless the file grows, that also drops what was reserved past its end. */
 export const resize = (fs: Filesystem, file: RegularFile, size: bigint): void => {
+  fs.touch(file);
   if (size <= file.size && file.data !== undefined) changeData(fs, file, (data) => data.punch(size));
   file.size = size;
 };
@@ -132,7 +138,7 @@ export const fallocate = Effect.fnUntraced(function* (
   } else {
     return yield* EOPNOTSUPP;
   }
-  file.markModified(fs.now());
+  fs.markModified(file);
 });
 
 /** lseek(2) with SEEK_DATA or SEEK_HOLE. The end of the file counts as a hole. */

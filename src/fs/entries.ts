@@ -1,48 +1,88 @@
 import { sortedByText } from "../store/sorted-map.ts";
+import type { Directory, Inode } from "./inode.ts";
 
 /** A file name: bytes, one in each character, in no particular encoding. */
 export type Name = string;
 
 export const NAME_MAX = 255;
 
-export interface Entry<Target> {
-  readonly name: Name;
+/** What a name stands for. */
+export interface Binding {
+  readonly target: Inode;
   /** Orders the entry among the others for as long as it exists. Newer entries have higher positions. */
   readonly position: number;
-  readonly target: Target;
 }
 
-interface Slot<Target> extends Omit<Entry<Target>, "target"> {
-  /** Gone once the entry has been removed. */
-  target: Target | undefined;
+export interface Entry extends Binding {
+  readonly parent: Directory;
+  readonly name: Name;
 }
+
+/** The entries that lead to an inode. Nearly every inode has one, and is spared the Set. */
+export type Links = Entry | Set<Entry> | undefined;
+
+interface Slot extends Omit<Entry, "target"> {
+  /** Gone once the entry has been removed. */
+  target: Inode | undefined;
+}
+
+export const linksOf = ({ links }: Inode): ReadonlyArray<Entry> =>
+  links instanceof Set ? [...links] : links ? [links] : [];
+
+const retarget = (slot: Slot, target: Inode | undefined): void => {
+  const entry = slot as Entry;
+  const former = slot.target;
+  if (former?.links instanceof Set) {
+    former.links.delete(entry);
+    if (former.links.size === 1) former.links = former.links.values().next().value;
+  } else if (former !== undefined) former.links = undefined;
+  slot.target = target;
+  if (target?.links instanceof Set) target.links.add(entry);
+  else if (target !== undefined) target.links = target.links === undefined ? entry : new Set([target.links, entry]);
+};
 
 /**
  * The entries of one directory, by name and by position.
  *
- * Invariant: `#byPosition` is sorted, and at most half of its slots are removed ones.
+ * Invariants: at most half of the slots of `#byPosition` are removed ones, and each entry is in its target's `links`.
  */
-export class Entries<Target> {
-  readonly #byName = sortedByText<Slot<Target>>();
-  #byPosition: Array<Slot<Target>> = [];
+export class Entries {
+  readonly #parent: Directory;
+  readonly #byName = sortedByText<Slot>();
+  #byPosition: Array<Slot> = [];
+  /** An entry that is put back in its old place waits at the end until the next listing. */
+  #isSorted = true;
   #nextPosition = 1;
+
+  constructor(parent: Directory) {
+    this.#parent = parent;
+  }
 
   get size(): number {
     return this.#byName.size;
   }
 
-  get(name: Name): Target | undefined {
+  get(name: Name): Inode | undefined {
     return this.#byName.get(name)?.target;
   }
 
+  /** A copy, which stays as it is. */
+  bindingOf(name: Name): Binding | undefined {
+    const entry = this.#byName.get(name) as Entry | undefined;
+    return entry && { target: entry.target, position: entry.position };
+  }
+
   /** A name that exists keeps its position, so a listing never misses a file that a rename replaces. */
-  set(name: Name, target: Target): void {
+  set(name: Name, target: Inode, formerPosition?: number): void {
     const existing = this.#byName.get(name);
-    if (existing !== undefined) {
-      existing.target = target;
+    if (existing !== undefined && (formerPosition ?? existing.position) === existing.position) {
+      retarget(existing, target);
       return;
     }
-    const slot = { name, position: this.#nextPosition++, target };
+    if (existing !== undefined) this.delete(name);
+    if (formerPosition !== undefined) this.#isSorted = false;
+    const slot = { parent: this.#parent, name, position: formerPosition ?? this.#nextPosition++, target: undefined };
+    retarget(slot, target);
     this.#byName.set(name, slot);
     this.#byPosition.push(slot);
   }
@@ -51,20 +91,27 @@ export class Entries<Target> {
     const slot = this.#byName.get(name);
     if (slot === undefined) return;
     this.#byName.delete(name);
-    slot.target = undefined;
+    retarget(slot, undefined);
     if (this.#byPosition.length > 2 * this.#byName.size) {
       this.#byPosition = this.#byPosition.filter(({ target }) => target !== undefined);
     }
+  }
+
+  /** In no particular order, and good only until the directory next changes. */
+  all(): ReadonlyArray<Entry> {
+    return this.#byPosition.filter((slot): slot is Entry => slot.target !== undefined);
   }
 
   /**
    * Visits the entries below a position, newest first, until `visit` returns false.
    * In that order a listing never meets what was added after it began, so it always ends.
    */
-  visitBelow(position: number, visit: (entry: Entry<Target>) => boolean): void {
+  visitBelow(position: number, visit: (entry: Entry) => boolean): void {
+    if (!this.#isSorted) this.#byPosition.sort((a, b) => a.position - b.position);
+    this.#isSorted = true;
     for (let index = this.#countBelow(position) - 1; index >= 0; index--) {
       const slot = this.#byPosition[index];
-      if (slot?.target !== undefined && !visit(slot as Entry<Target>)) return;
+      if (slot?.target !== undefined && !visit(slot as Entry)) return;
     }
   }
 
@@ -73,7 +120,7 @@ export class Entries<Target> {
     let high = this.#byPosition.length;
     while (low < high) {
       const middle = (low + high) >>> 1;
-      if ((this.#byPosition[middle] as Slot<Target>).position < position) low = middle + 1;
+      if ((this.#byPosition[middle] as Slot).position < position) low = middle + 1;
       else high = middle;
     }
     return low;

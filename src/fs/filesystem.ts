@@ -4,16 +4,27 @@ import { S_IFDIR } from "../../ffi/constants.ts";
 import type { BlockStore } from "../store/block-store.ts";
 import type { Name } from "./entries.ts";
 import { EINVAL, EISDIR, ENOTDIR, type Errno, ESTALE } from "./errno.ts";
+import { attributesOf, capture, type Image, type State } from "./history/image.ts";
 import { Directory, type Inode, type RegularFile } from "./inode.ts";
 import { InodeTable } from "./inode-table.ts";
 import type { FilesystemOptions } from "./options.ts";
-import { INODE_SPACE, Space } from "./space.ts";
-import { totalXattrSpace } from "./xattr-space.ts";
+import { INODE_SPACE, inodeSpaceOf, Space } from "./space.ts";
+
+/** Hears of each change to the tree before it is made. */
+export interface Watcher {
+  /** An inode enters the table, new or brought back. */
+  born(inode: Inode): void;
+  /** `image` gives the inode as it still is, and gives all watchers the same. */
+  changing(inode: Inode, image: () => Image): void;
+  renaming(parent: Directory, name: Name, target: Inode | undefined): void;
+  died(inode: Inode): void;
+}
 
 /**
  * The inodes of one mount, and how they come and go. The operations on them are functions in the files beside this one.
  *
- * Invariant: an inode is in the table, and charged to `space`, from `adopt` until it has neither links nor lookups.
+ * Invariants: an inode is in the table, and charged to `space`, from `adopt` until it has neither links nor lookups.
+ * Whoever changes an inode calls `touch` first.
  */
 export class Filesystem {
   readonly options: FilesystemOptions;
@@ -22,13 +33,14 @@ export class Filesystem {
   readonly now: () => Timestamp;
   readonly root: Directory;
   readonly #inodes = new InodeTable();
+  #watchers: ReadonlyArray<Watcher> = [];
   #lastId = 0;
   #orphanCount = 0;
 
   constructor(options: FilesystemOptions, store: BlockStore, now: () => Timestamp) {
     this.options = options;
     this.store = store;
-    this.space = new Space(options);
+    this.space = new Space(options, store);
     this.now = now;
     const { uid, gid, permissions } = options.root;
     this.root = new Directory({ id: this.newId(), mode: S_IFDIR | permissions, uid, gid, time: now() });
@@ -63,24 +75,61 @@ export class Filesystem {
     return ++this.#lastId;
   }
 
+  has(inode: Inode): boolean {
+    return this.#inodes.get(inode.id) === inode;
+  }
+
+  allInodes(): ReadonlyArray<Inode> {
+    return this.#inodes.all();
+  }
+
+  get watchers(): ReadonlyArray<Watcher> {
+    return this.#watchers;
+  }
+
+  watch(watcher: Watcher): void {
+    this.#watchers = [...this.#watchers, watcher];
+  }
+
+  unwatch(watcher: Watcher): void {
+    this.#watchers = this.#watchers.filter((other) => other !== watcher);
+  }
+
+  /** Announces a change to an inode. */
+  touch(inode: Inode): void {
+    if (this.#watchers.length === 0) return;
+    let image: Image | undefined;
+    const imageOnce = (): Image => {
+      image ??= capture(inode);
+      return image;
+    };
+    for (const watcher of this.#watchers) watcher.changing(inode, imageOnce);
+  }
+
+  markModified(inode: Inode, time: Timestamp = this.now()): void {
+    this.touch(inode);
+    inode.modifyTime = inode.changeTime = time;
+  }
+
+  markChanged(inode: Inode, time: Timestamp = this.now()): void {
+    this.touch(inode);
+    inode.changeTime = time;
+  }
+
   /** Takes in a new inode, which has no name yet. */
   adopt(inode: Inode): void {
     this.#inodes.add(inode);
-    this.#orphanCount++;
-    this.space.charge(inode, inode.blockCount, 1);
-    this.space.chargeInodeSpace(totalXattrSpace(inode.xattrs));
+    this.#book(inode, 1);
+    for (const watcher of this.#watchers) watcher.born(inode);
   }
 
   /** Gives `inode` one more name, in place of whatever had that name. */
   attach(parent: Directory, name: Name, inode: Inode, time: Timestamp): void {
     const replaced = parent.entries.get(name);
-    parent.entries.set(name, inode);
-    parent.markModified(time);
-    inode.changeTime = time;
-    if (inode.kind === "directory") {
-      inode.parent = parent;
-      parent.linkCount++;
-    }
+    this.markModified(parent, time);
+    this.markChanged(inode, time);
+    this.bind(parent, name, inode);
+    if (inode.kind === "directory") parent.linkCount++;
     // A directory's first name brings its `.` along. It has a second only in the middle of a rename.
     this.#setLinkCount(inode, inode.linkCount + (inode.kind === "directory" && inode.linkCount === 0 ? 2 : 1));
     if (replaced !== undefined) this.#dropName(parent, replaced, time);
@@ -90,8 +139,8 @@ export class Filesystem {
   detach(parent: Directory, name: Name, time: Timestamp): void {
     const inode = parent.entries.get(name);
     if (inode === undefined) return;
-    parent.entries.delete(name);
-    parent.markModified(time);
+    this.markModified(parent, time);
+    this.bind(parent, name, undefined);
     this.#dropName(parent, inode, time);
   }
 
@@ -99,17 +148,25 @@ export class Filesystem {
   exchange(first: Directory, firstName: Name, second: Directory, secondName: Name, time: Timestamp): void {
     const move = (inode: Inode | undefined, from: Directory, to: Directory, name: Name): void => {
       if (inode === undefined) return;
-      to.entries.set(name, inode);
-      to.markModified(time);
-      inode.changeTime = time;
+      this.markChanged(inode, time);
+      this.bind(to, name, inode);
       if (inode.kind !== "directory") return;
-      inode.parent = to;
       from.linkCount--;
       to.linkCount++;
     };
     const other = second.entries.get(secondName);
+    this.markModified(first, time);
+    this.markModified(second, time);
     move(first.entries.get(firstName), first, second, secondName);
     move(other, second, first, firstName);
+  }
+
+  /** Sets or removes an entry, and nothing else: link counts and times are the caller's to keep. */
+  bind(parent: Directory, name: Name, target: Inode | undefined, formerPosition?: number): void {
+    for (const watcher of this.#watchers) watcher.renaming(parent, name, target);
+    if (target === undefined) parent.entries.delete(name);
+    else parent.entries.set(name, target, formerPosition);
+    if (target?.kind === "directory") target.parent = parent;
   }
 
   /** The kernel has dropped `count` of its references. */
@@ -117,14 +174,50 @@ export class Filesystem {
     const inode = this.#inodes.get(id);
     if (inode === undefined) return;
     inode.lookupCount = Math.max(0, inode.lookupCount - count);
-    this.#destroyIfUnused(inode);
+    this.#evictIfUnused(inode);
+  }
+
+  /** Ends an inode that no entry leads to, even if it is open. */
+  evict(inode: Inode): void {
+    if (!this.has(inode)) return;
+    this.touch(inode);
+    this.#inodes.delete(inode.id);
+    this.#book(inode, -1);
+    inode.linkCount = inode.lookupCount = 0;
+    if (inode.kind === "file") inode.data?.punch(0n);
+    for (const watcher of this.#watchers) watcher.died(inode);
+  }
+
+  /** Gives an inode, living or dead, a former state. Its entries are the caller's to bind. */
+  reinstate(inode: Inode, state: State, keepsId: boolean): void {
+    const { size, xattrs, ...attributes } = attributesOf(state);
+    const data = state.data?.share("live");
+    if (this.has(inode)) {
+      this.touch(inode);
+      this.#inodes.delete(inode.id);
+      this.#book(inode, -1);
+    } else for (const watcher of this.#watchers) watcher.born(inode);
+    Object.assign(inode, attributes, { xattrs }, keepsId ? {} : { id: this.newId(), lookupCount: 0 });
+    if (inode.kind === "file") {
+      inode.data?.punch(0n);
+      Object.assign(inode, { size, data });
+    }
+    this.#inodes.add(inode);
+    this.#book(inode, 1);
+  }
+
+  /** Enters all that an inode takes into the books, or with -1 takes it out. */
+  #book(inode: Inode, sign: 1 | -1): void {
+    if (inode.linkCount === 0) this.#orphanCount += sign;
+    this.space.charge(inode, sign * inode.blockCount, sign);
+    this.space.chargeInodeSpace(sign * (inodeSpaceOf(inode, inode) - INODE_SPACE));
   }
 
   #dropName(parent: Directory, inode: Inode, time: Timestamp): void {
-    inode.changeTime = time;
+    this.markChanged(inode, time);
     if (inode.kind === "directory") parent.linkCount--;
     this.#setLinkCount(inode, inode.kind === "directory" && inode.linkCount === 2 ? 0 : inode.linkCount - 1);
-    this.#destroyIfUnused(inode);
+    this.#evictIfUnused(inode);
   }
 
   #setLinkCount(inode: Inode, linkCount: number): void {
@@ -134,12 +227,7 @@ export class Filesystem {
     inode.linkCount = linkCount;
   }
 
-  #destroyIfUnused(inode: Inode): void {
-    if (inode.linkCount > 0 || inode.lookupCount > 0) return;
-    this.#inodes.delete(inode.id);
-    this.#orphanCount--;
-    this.space.charge(inode, -inode.blockCount, -1);
-    this.space.chargeInodeSpace(-totalXattrSpace(inode.xattrs));
-    if (inode.kind === "file") inode.data?.punch(0n);
+  #evictIfUnused(inode: Inode): void {
+    if (inode.linkCount === 0 && inode.lookupCount === 0) this.evict(inode);
   }
 }

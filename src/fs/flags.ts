@@ -15,8 +15,8 @@ export const setFlags = Effect.fnUntraced(function* (
   flags: number,
 ): Effect.fn.Return<void, Errno<"EOPNOTSUPP">> {
   if (flags & ~SUPPORTED_FLAGS) return yield* EOPNOTSUPP;
+  fs.markChanged(inode);
   inode.flags = flags;
-  inode.changeTime = fs.now();
 });
 
 /** Whether a descriptor with these open(2) flags may write. */

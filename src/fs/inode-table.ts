@@ -18,6 +18,11 @@ export class InodeTable {
     return this.#pages.get(Math.floor(id / PAGE_SLOTS))?.slots[id % PAGE_SLOTS];
   }
 
+  /** A copy, so the table may change while the caller walks it. */
+  all(): ReadonlyArray<Inode> {
+    return [...this.#pages.values()].flatMap(({ slots }) => slots.filter((slot) => slot !== undefined));
+  }
+
   /** The id must not be in the table. */
   add(inode: Inode): void {
     const page = this.#pages.getOrInsertComputed(Math.floor(inode.id / PAGE_SLOTS), emptyPage);

@@ -2,7 +2,7 @@ import type { Timestamp } from "../../ffi/clock.ts";
 import { FS_APPEND_FL, FS_IMMUTABLE_FL } from "../../ffi/constants.ts";
 import type { FileData } from "../store/file-data.ts";
 import type { Owner } from "./caller.ts";
-import { Entries } from "./entries.ts";
+import { Entries, type Links } from "./entries.ts";
 
 /** What every inode starts from. `mode` holds the file type as well as the permissions. */
 export interface Birth extends Owner {
@@ -14,12 +14,15 @@ export interface Birth extends Owner {
 /** An inode lives until its link count and its lookup count are both zero. */
 abstract class Node {
   /** The inode number. No two inodes of a mount ever get the same one. */
-  readonly id: number;
+  readonly number: number;
+  /** What the kernel calls this inode. It starts as the number, and is renewed when descriptors must go stale. */
+  id: number;
   mode: number;
   uid: number;
   gid: number;
   /** Names that lead here. A directory also counts its own `.` and the `..` of each subdirectory. */
   linkCount = 0;
+  links: Links = undefined;
   /** How often the kernel has been told of this inode, less how often it has forgotten. */
   lookupCount = 0;
   /** The `FS_*_FL` flags of chattr(1). */
@@ -32,7 +35,7 @@ abstract class Node {
   xattrs: Map<string, string> | undefined = undefined;
 
   constructor({ id, mode, uid, gid, time }: Birth) {
-    this.id = id;
+    this.number = this.id = id;
     this.mode = mode;
     this.uid = uid;
     this.gid = gid;
@@ -51,10 +54,6 @@ abstract class Node {
   /** Blocks that count against the size of the mount. */
   get blockCount(): number {
     return 0;
-  }
-
-  markModified(time: Timestamp): void {
-    this.modifyTime = this.changeTime = time;
   }
 }
 
@@ -77,7 +76,7 @@ export class RegularFile extends Node {
 const ENTRY_SIZE = 20;
 
 export class Directory extends Node {
-  readonly entries: Entries<Inode> = new Entries();
+  readonly entries: Entries = new Entries(this);
   /** Where `..` leads. The root is its own parent. */
   parent: Directory = this;
 
@@ -135,3 +134,7 @@ export class SpecialFile extends Node {
 }
 
 export type Inode = RegularFile | Directory | Symlink | SpecialFile;
+
+/** The blocks that an inode would have in another state. */
+export const blocksOf = (inode: Inode, { data }: { readonly data?: FileData | undefined }): number =>
+  inode.kind === "file" ? (data?.blockCount ?? 0) : inode.blockCount;

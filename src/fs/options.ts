@@ -8,6 +8,8 @@ export interface Limits {
 
 export interface FilesystemOptions {
   readonly limits: Limits;
+  /** The most blocks that snapshots and other past states may hold beyond the live tree. */
+  readonly historyLimit: number;
   /** What each user, and each group, may own. */
   readonly userQuota: Limits;
   readonly groupQuota: Limits;

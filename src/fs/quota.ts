@@ -18,6 +18,10 @@ export class Quota {
     return Math.max(0, this.#limits[resource] - (this.#usage.get(id)?.[resource] ?? 0));
   }
 
+  usageOf(id: number): Limits | undefined {
+    return this.#isEnforced ? (this.#usage.get(id) ?? { blocks: 0, inodes: 0 }) : undefined;
+  }
+
   hasRoom(id: number, blocks: number, inodes: number): boolean {
     return blocks <= this.room(id, "blocks") && inodes <= this.room(id, "inodes");
   }

@@ -22,12 +22,12 @@ const requireKnownName = (name: string): Effect.Effect<void, BadName> => {
 
 /** Sets an attribute, or without a value removes it, and books the difference. */
 export const storeXattr = (fs: Filesystem, inode: Inode, name: string, value: string | undefined): void => {
+  fs.markChanged(inode);
   const xattrs = inode.xattrs ?? new Map<string, string>();
   fs.space.chargeInodeSpace(xattrSpace(name, value) - xattrSpace(name, xattrs.get(name)));
   if (value === undefined) xattrs.delete(name);
   else xattrs.set(name, value);
   inode.xattrs = xattrs.size > 0 ? xattrs : undefined;
-  inode.changeTime = fs.now();
 };
 
 /** getxattr(2). */

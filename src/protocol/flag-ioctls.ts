@@ -1,7 +1,6 @@
 /** The ioctls that get and set inode flags. Each exists twice: with `FS_*_FL` flags, and with `struct fsxattr`. */
-import { FS_APPEND_FL, FS_IMMUTABLE_FL, FS_NOATIME_FL, FS_NODUMP_FL } from "../../ffi/constants.ts";
+import { FS_APPEND_FL, FS_IMMUTABLE_FL, FS_IOC_GETFLAGS, FS_NOATIME_FL, FS_NODUMP_FL } from "../../ffi/constants.ts";
 
-const FS_IOC_GETFLAGS = 0x80086601;
 const FS_IOC_SETFLAGS = 0x40086602;
 const FS_IOC_FSGETXATTR = 0x801c581f;
 const FS_IOC_FSSETXATTR = 0x401c5820;

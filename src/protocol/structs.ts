@@ -223,3 +223,5 @@ export const ioctlIn = struct({
 export const ioctlOut = struct({ result_flags_and_iovs: unused(16) });
 
 export const notifyInvalInodeOut = struct({ ino: u53, off: i64, len: unused(8) });
+/** The name follows, with a NUL. */
+export const notifyInvalEntryOut = struct({ parent: u53, namelen: u32, flags: unused(4) });

@@ -1,8 +1,7 @@
-import { write as writeInBackground } from "node:fs";
-import * as Effect from "effect/Effect";
 import { check, errnos } from "../../ffi/errno.ts";
 import { pread, read, setNonBlocking, write } from "../../ffi/io.ts";
 import type { FileSpan } from "../protocol/wire.ts";
+import { Notifier } from "./notifier.ts";
 import { Splicer } from "./splicer.ts";
 
 const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
@@ -14,11 +13,12 @@ export type Ending = "unmounted" | "aborted";
 /** The descriptor of a mounted /dev/fuse. */
 export class Device {
   readonly fd: number;
-  #notifications = 0;
+  readonly notifier: Pick<Notifier, keyof Notifier>;
   #splicer: Splicer | undefined = undefined;
 
   constructor(fd: number) {
     this.fd = fd;
+    this.notifier = new Notifier(fd);
     check("fcntl", setNonBlocking(fd));
   }
 
@@ -39,24 +39,6 @@ export class Device {
     const result = trailer === undefined ? write(this.fd, message, length) : this.#writeWith(message, length, trailer);
     return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;
   }
-
-  /**
-   * Sends a notification from a thread of the pool. The kernel may hold it until some request is answered, so the
-   * serving thread must never send one itself. It fails when the kernel has nothing cached, which is as good.
-   */
-  notify(message: Uint8Array): Effect.Effect<void> {
-    return Effect.callback((resume) => {
-      this.#notifications++;
-      writeInBackground(this.fd, message, () => {
-        this.#notifications--;
-        resume(Effect.void);
-      });
-    });
-  }
-
-  readonly notificationsDone: Effect.Effect<void> = Effect.suspend(() =>
-    this.#notifications === 0 ? Effect.void : Effect.andThen(Effect.sleep(1), this.notificationsDone),
-  );
 
   #writeWith(message: Uint8Array, length: number, trailer: FileSpan): number {
     this.#splicer ??= new Splicer();

@@ -28,7 +28,7 @@ export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem
 export const makeSession = (
   fs: Filesystem,
   options: ServerOptions,
-  device: Pick<Device, "reply" | "notify">,
+  device: Pick<Device, "reply" | "notifier">,
   context: Context.Context<never>,
 ): Session => {
   const pipeline: Pipeline = new Pipeline((message, length, trailer) => {
@@ -38,7 +38,7 @@ export const makeSession = (
     if (errno === undefined) return;
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
-  const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, (message) => device.notify(message));
+  const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, device.notifier);
   pipeline.route(makeHandlers(session));
   return session;
 };

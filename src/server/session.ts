@@ -1,10 +1,12 @@
 import * as Effect from "effect/Effect";
 import type { Errno } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
+import type { Stale } from "../fs/history/revert.ts";
 import type { Inode } from "../fs/inode.ts";
-import { invalidateInode } from "../protocol/notifications.ts";
+import { invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
 import { Backlog } from "./backlog.ts";
 import type { CachePolicy } from "./cache-policy.ts";
+import type { Device } from "./device.ts";
 import { Fullness } from "./fullness.ts";
 import type { Pipeline } from "./pipeline.ts";
 
@@ -18,13 +20,15 @@ export class Session {
   readonly backlog: Backlog = new Backlog();
   readonly startTime: number = Date.now();
   readonly fullness: Fullness;
-  readonly notify: (message: Uint8Array) => Effect.Effect<void>;
+  /** How many of the waiting requests have not begun their work, and so hold no inode. */
+  parkedCount = 0;
+  readonly #notifier: Device["notifier"];
 
-  constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notify: Session["notify"]) {
+  constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notifier: Device["notifier"]) {
     this.fs = fs;
     this.policy = policy;
     this.pipeline = pipeline;
-    this.notify = notify;
+    this.#notifier = notifier;
     this.fullness = new Fullness(fs.space, (message) => pipeline.run(Effect.logWarning(message)));
     pipeline.onNoSpace = () => this.fullness.refused();
   }
@@ -51,6 +55,22 @@ export class Session {
   }
 
   invalidate(inode: Inode, what: "attributes" | "everything"): Effect.Effect<void> {
-    return this.notify(invalidateInode(inode.id, what));
+    return this.#notifier.send(invalidateInode(inode.id, what));
+  }
+
+  /** Names go first: the kernel makes them wait for listings and lookups that are still on their way into its cache. */
+  invalidateAll({ names, attributes, listings }: Stale): Effect.Effect<void> {
+    return this.#notifier.sendAll([
+      ...names.map(([parent, name]) => invalidateEntry(parent, name)),
+      ...attributes.map((id) => invalidateInode(id, "attributes")),
+      ...listings.map((id) => invalidateInode(id, "everything")),
+    ]);
+  }
+
+  /** Runs an action once what the kernel has queued is served, at a moment when no request is half done. */
+  whenQuiet<A>(action: () => A): Effect.Effect<A> {
+    return Effect.flatMap(this.backlog.clearedAfterOthers, () =>
+      this.pipeline.waitingCount > this.parkedCount ? this.whenQuiet(action) : Effect.succeed(action()),
+    );
   }
 }

@@ -22,6 +22,10 @@ export const defaultLimits = (memory: number): Limits => ({
 
 const footprint = ({ blocks, inodes }: Limits): number => DAEMON + blocks * BLOCK_SIZE + inodes * INODE;
 
+/** In blocks: half of what a full mount leaves of the memory, but at least 8 MiB. */
+export const defaultHistoryLimit = (limits: Limits, memory: number): number =>
+  Math.floor(Math.max((memory - footprint(limits)) / 2, 8 * 2 ** 20) / BLOCK_SIZE);
+
 /** Says with numbers why a full mount would not fit, if it would not. */
 export const overcommitWarning = (limits: Limits, memory: number): string | undefined => {
   if (footprint(limits) <= memory) return undefined;

@@ -28,6 +28,8 @@ export interface Choices {
   readonly gid: number;
   readonly allowOther: boolean;
   readonly cache: CacheMode;
+  readonly seed: string | undefined;
+  readonly historyBlocks: number | undefined;
   readonly source: string;
   readonly listen: Address | undefined;
   readonly logLevel: LogSettings["level"];
@@ -91,6 +93,8 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     gid: takes("gid", parseId),
     allow_other: takes("allowOther", parseSwitch),
     cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
+    seed: takes("seed", parseText),
+    snapshot_size: takes("historyBlocks", parseSizeLimit),
     fsname: takes("source", parseText),
     listen: takes("listen", parseAddress),
     log_level: takes("logLevel", (text) => parseChoice(text, LOG_LEVELS)),

@@ -5,7 +5,7 @@ import { DEFAULT_LOG, type LogSettings } from "../logging.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
 import type { Problem } from "../problem.ts";
 import type { ServerOptions } from "../server/server.ts";
-import { defaultLimits, overcommitWarning } from "./budget.ts";
+import { defaultHistoryLimit, defaultLimits, overcommitWarning } from "./budget.ts";
 import { usableMemory } from "./memory.ts";
 import { type Choices, type GivenOption, isMeaningless, parseOptions } from "./options.ts";
 import type { Address } from "./quantities.ts";
@@ -13,6 +13,10 @@ import type { Address } from "./quantities.ts";
 export interface Settings {
   readonly kernel: KernelOptions;
   readonly server: ServerOptions;
+  /** Directories and archives to load, in order. */
+  readonly seeds: ReadonlyArray<string>;
+  /** What the user has chosen for the root directory, which a seed leaves alone. */
+  readonly keepsRoot: ReadonlyArray<"mode" | "uid" | "gid">;
   readonly log: LogSettings;
   readonly listen: Address | undefined;
   /** Whether to create a missing mountpoint. */
@@ -31,6 +35,8 @@ const defaults = (memory: number): Choices => ({
   gid: process.getegid?.() ?? 0,
   allowOther: false,
   cache: "write-through",
+  seed: undefined,
+  historyBlocks: undefined,
   source: "memfsd",
   listen: undefined,
   logLevel: DEFAULT_LOG.level,
@@ -61,6 +67,8 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
   const flags: Array<MountFlag> = SWITCHES.filter((flag) => all[flag]);
   if (all.accessTimes === "noatime") flags.push("noatime");
   return {
+    seeds: all.seed === undefined ? [] : [all.seed],
+    keepsRoot: (["mode", "uid", "gid"] as const).filter((key) => key in chosen),
     log: { level: all.logLevel, format: all.logFormat },
     listen: all.listen,
     mayCreate: all.mayCreate,
@@ -71,6 +79,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
       cache: all.cache,
       filesystem: {
         limits: { blocks: all.blocks, inodes: all.inodes },
+        historyLimit: all.historyBlocks ?? defaultHistoryLimit(all, memory),
         userQuota: { blocks: all.userBlocks, inodes: all.userInodes },
         groupQuota: { blocks: all.groupBlocks, inodes: all.groupInodes },
         root: { uid: all.uid, gid: all.gid, permissions: all.mode },

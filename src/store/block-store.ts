@@ -13,6 +13,9 @@ export interface Location {
   readonly offset: bigint;
 }
 
+/** Who holds a reference: the live tree, or a past state of it such as a snapshot. */
+export type Holder = "live" | "past";
+
 interface PendingWrite {
   readonly offset: bigint;
   readonly bytes: Uint8Array;
@@ -32,6 +35,9 @@ export class BlockStore {
   #nextBlock = 0;
   /** For each shared block, how many references it has beyond the first. */
   readonly #extraReferences = new RangeMap();
+  /** For each block that past states hold, how many of its references are theirs. */
+  readonly #pastReferences = new RangeMap();
+  #pastOnlyBlocks = 0;
   /** Blocks without a reference, whose memory the system has yet to get back. */
   readonly #garbage = new RangeMap();
   /** Oldest first. Reads see them. */
@@ -49,24 +55,37 @@ export class BlockStore {
     return fstatSync(this.#fd).blocks * 512;
   }
 
+  /** Blocks that the live tree has let go of, and that past states keep. */
+  get pastOnlyBlocks(): number {
+    return this.#pastOnlyBlocks;
+  }
+
   /** Returns the first of `count` new blocks. They read as zeros, and take memory only once written. */
-  allocate(count: number): number {
+  allocate(count: number, holder: Holder): number {
+    const start = this.#nextBlock;
     this.#nextBlock += count;
-    return this.#nextBlock - count;
-  }
-
-  retain(start: number, end: number): void {
-    for (const run of this.#extraReferences.runs(start, end)) {
-      this.#extraReferences.set(run.start, run.end, (run.value ?? 0) + 1);
+    if (holder === "past") {
+      this.#pastReferences.set(start, start + count, 1);
+      this.#pastOnlyBlocks += count;
     }
+    return start;
   }
 
-  release(start: number, end: number): void {
+  retain(start: number, end: number, holder: Holder): void {
+    this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
+    this.#extraReferences.add(start, end, 1);
+    if (holder === "past") this.#pastReferences.add(start, end, 1);
+    this.#pastOnlyBlocks += this.#countPastOnly(start, end);
+  }
+
+  release(start: number, end: number, holder: Holder): void {
+    this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     for (const run of this.#extraReferences.runs(start, end)) {
       if (run.value === undefined) this.#garbage.set(run.start, run.end, 0);
-      else if (run.value === 1) this.#extraReferences.clear(run.start, run.end);
-      else this.#extraReferences.set(run.start, run.end, run.value - 1);
+      else this.#extraReferences.add(run.start, run.end, -1);
     }
+    if (holder === "past") this.#pastReferences.add(start, end, -1);
+    this.#pastOnlyBlocks += this.#countPastOnly(start, end);
   }
 
   /** The run of blocks from `start` that are alike: it has a value if they are shared, and must not be written. */
@@ -129,5 +148,16 @@ export class BlockStore {
 
   close(): void {
     close(this.#fd);
+  }
+
+  #countPastOnly(start: number, end: number): number {
+    let count = 0;
+    for (const past of this.#pastReferences.runs(start, end)) {
+      if (past.value === undefined) continue;
+      for (const run of this.#extraReferences.runs(past.start, past.end)) {
+        if ((run.value ?? 0) + 1 === past.value) count += run.end - run.start;
+      }
+    }
+    return count;
   }
 }

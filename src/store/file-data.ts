@@ -1,5 +1,5 @@
-import { BLOCK_SIZE, type BlockStore, type Location } from "./block-store.ts";
-import { RangeMap } from "./range-map.ts";
+import { BLOCK_SIZE, type BlockStore, type Holder, type Location } from "./block-store.ts";
+import { type Range, RangeMap } from "./range-map.ts";
 
 /** Marks blocks that fallocate(2) has set aside: they count as the file's, yet are holes until written. */
 const RESERVED = Number.POSITIVE_INFINITY;
@@ -20,12 +20,35 @@ const COPY_CHUNK = 256 * 1024;
 /** The bytes of one sparse file. It has no size: whatever was never written reads as zeros. */
 export class FileData {
   readonly #store: BlockStore;
+  readonly #holder: Holder;
   /** For each block of the file, what to add to its number to get its block in the store; or RESERVED. */
   readonly #extents = new RangeMap();
   #blockCount = 0;
 
-  constructor(store: BlockStore) {
+  constructor(store: BlockStore, holder: Holder = "live") {
     this.#store = store;
+    this.#holder = holder;
+  }
+
+  /** A copy that takes no memory until one of the two is written. */
+  share(holder: Holder): FileData {
+    const copy = new FileData(this.#store, holder);
+    for (const { start, end, value } of this.#extents.runs(0, END_OF_BLOCKS)) {
+      if (isStored(value)) this.#store.retain(start + value, end + value, holder);
+      if (value !== undefined) copy.#map(start, end, value);
+    }
+    return copy;
+  }
+
+  /** Whether this is still an unwritten copy of `other`. None stands for a file without blocks. */
+  hasSameBlocks(other: FileData | undefined): boolean {
+    if (other === undefined) return this.#blockCount === 0;
+    return Bun.deepEquals(this.#extents.runs(0, END_OF_BLOCKS), other.#extents.runs(0, END_OF_BLOCKS));
+  }
+
+  /** For each run of the file's blocks that holds data, what to add to their numbers to get those in the store. */
+  get storedRuns(): ReadonlyArray<Range> {
+    return this.#extents.runs(0, END_OF_BLOCKS).filter((run): run is Range => isStored(run.value));
   }
 
   /** Blocks that are stored or reserved, shared ones included. */
@@ -98,7 +121,8 @@ export class FileData {
   reserve(start: bigint, end: bigint): void {
     for (const run of this.#extents.runs(blockOf(start), blockAfter(end))) {
       if (run.value === undefined) this.#map(run.start, run.end, RESERVED);
-      if (run.value === RESERVED) this.#map(run.start, run.end, this.#store.allocate(run.end - run.start) - run.start);
+      if (run.value === RESERVED)
+        this.#map(run.start, run.end, this.#store.allocate(run.end - run.start, this.#holder) - run.start);
     }
   }
 
@@ -129,8 +153,8 @@ export class FileData {
     if (copied < head) return copied;
     const distance = blockAfter(to) - blockAfter(from);
     for (const { start, end, value } of source.#extents.runs(blockAfter(from), blockAfter(from) + count)) {
-      if (isStored(value)) this.#store.retain(start + value, end + value);
-      const stored = isStored(value) ? start + value : this.#store.allocate(end - start);
+      if (isStored(value)) this.#store.retain(start + value, end + value, this.#holder);
+      const stored = isStored(value) ? start + value : this.#store.allocate(end - start, this.#holder);
       this.#map(start + distance, end + distance, stored - (start + distance));
     }
     const done = head + count * BLOCK_SIZE;
@@ -159,7 +183,7 @@ export class FileData {
   /** `former` is the first of the shared blocks that the new ones replace. */
   #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
     const count = blocksFor(skip + bytes.length);
-    const fresh = this.#store.allocate(count);
+    const fresh = this.#store.allocate(count, this.#holder);
     if (former !== undefined && skip > 0) this.#copyBlock(former, fresh);
     if (former !== undefined && (skip + bytes.length) % BLOCK_SIZE > 0) {
       this.#copyBlock(former + count - 1, fresh + count - 1);
@@ -202,7 +226,7 @@ export class FileData {
   #unmap(start: number, end: number): void {
     for (const run of this.#extents.runs(start, end)) {
       if (run.value !== undefined) this.#blockCount -= run.end - run.start;
-      if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value);
+      if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value, this.#holder);
     }
     this.#extents.clear(start, end);
   }

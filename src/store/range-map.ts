@@ -53,19 +53,28 @@ export class RangeMap {
       value,
     };
     this.clear(joined.start, joined.end);
-    this.#add(joined);
+    this.#insert(joined);
+  }
+
+  /** Adds to each value of a span. No value counts as zero, and zero becomes none. */
+  add(start: number, end: number, amount: number): void {
+    for (const run of this.runs(start, end)) {
+      const sum = (run.value ?? 0) + amount;
+      if (sum === 0) this.clear(run.start, run.end);
+      else this.set(run.start, run.end, sum);
+    }
   }
 
   clear(start: number, end: number): void {
     if (start >= end) return;
     for (let range = this.atOrAfter(start); range !== undefined && range.start < end; range = this.atOrAfter(start)) {
       this.#remove(range);
-      if (range.start < start) this.#add({ start: range.start, end: start, value: range.value });
-      if (range.end > end) this.#add({ start: end, end: range.end, value: range.value });
+      if (range.start < start) this.#insert({ start: range.start, end: start, value: range.value });
+      if (range.end > end) this.#insert({ start: end, end: range.end, value: range.value });
     }
   }
 
-  #add(range: Range): void {
+  #insert(range: Range): void {
     if (this.#only !== undefined) {
       this.#byStart = sortedByNumber();
       this.#byStart.set(this.#only.start, this.#only);

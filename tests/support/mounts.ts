@@ -11,6 +11,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { mount } from "memfsd/test";
 import { needs } from "./requirements.ts";
 
 /** The compiled binary, which `bun run test` builds first. */
@@ -74,12 +75,25 @@ export const mountTmpfs = async (options = "size=64M") => {
   };
 };
 
+/** The fixture, with one more check when it is disposed: EIO is what a defect in the daemon answers. */
+export const mountFixture = async (options) => {
+  const fs = await mount(options);
+  return {
+    ...fs,
+    async [Symbol.asyncDispose]() {
+      await using _ = fs;
+      const { byOperation } = (await fs.status()).requests;
+      expect(Object.entries(byOperation).filter(([, results]) => "EIO" in results)).toEqual([]);
+    },
+  };
+};
+
 const withSize = (options) => (/(^|,)size=/.test(options) ? options : ["size=64M", options].filter(Boolean).join(","));
 
 /** How to mount each filesystem, given tmpfs's `-o` options, so that every user may enter and set-id bits count. */
 export const filesystems = {
   tmpfs: (options = "") => mountTmpfs(withSize(options)),
-  memfsd: (options = "") => mountMemfsd(["--allow-other", "-o", `suid,dev,${withSize(options)}`]),
+  memfsd: (options = "") => mountFixture({ allowOther: true, options: `suid,dev,${withSize(options)}` }),
 };
 
 /**

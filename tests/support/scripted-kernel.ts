@@ -42,7 +42,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
       if (bytes.readUInt32LE(0) !== length) throw new Error("the header has the wrong length");
       replies.push({ unique: bytes.readBigUInt64LE(8), error: error && errnoName(-error), body: bytes.subarray(16) });
     },
-    notify: () => Effect.void,
+    notifier: { send: () => Effect.void, sendAll: () => Effect.void },
   };
   const logger = Logger.make(({ message }) => logs.push(String(message)));
   const context = Context.make(Logger.CurrentLoggers, new Set([logger]));

@@ -1,6 +1,8 @@
 /** The commands that report and change how much the mount holds. */
+
 import * as Effect from "effect/Effect";
 import { version } from "../../../package.json";
+import type { Snapshots } from "../../fs/history/snapshots.ts";
 import { Problem } from "../../problem.ts";
 import type { Session } from "../../server/session.ts";
 import { overcommitWarning } from "../../settings/budget.ts";
@@ -19,7 +21,7 @@ const usage = (used: number, allowed: number): Status["bytes"] => ({
 const belowUse = (wanted: string, used: string): Problem =>
   new Problem({ message: `cannot shrink the mount to ${wanted}: ${used} are in use.`, remedy: "Delete files first." });
 
-export const usageExecutors = (session: Session) => {
+export const usageExecutors = (session: Session, snapshots: Snapshots) => {
   const { fs, pipeline, policy } = session;
 
   const status = (): Status => {
@@ -33,6 +35,10 @@ export const usageExecutors = (session: Session) => {
       inodes: usage(used.inodes, limits.inodes),
       memory: { daemon: process.memoryUsage.rss(), data: fs.store.residentBytes, limit: usableMemory() },
       requests: { ...pipeline.statistics.counts, waiting: pipeline.waitingCount },
+      snapshots: {
+        names: snapshots.names,
+        bytes: usage(fs.space.historyBlocks * BLOCK_SIZE, fs.space.historyLimit * BLOCK_SIZE),
+      },
     };
   };
 

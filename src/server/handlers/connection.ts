@@ -35,7 +35,7 @@ export const connectionHandlers = (session: Session) => {
     STATFS: () =>
       Effect.map(session.settleDeletions(), () => {
         const { limits, used } = fs.space;
-        const [blocks, bfree] = totalAndFree(limits.blocks, used.blocks);
+        const [blocks, bfree] = totalAndFree(limits.blocks, limits.blocks - fs.space.freeBlocks);
         const [files, ffree] = totalAndFree(limits.inodes, used.inodes);
         return { blocks, bfree, bavail: bfree, files, ffree, bsize: BLOCK_SIZE, frsize: BLOCK_SIZE, namelen: NAME_MAX };
       }),

@@ -41,6 +41,7 @@ export const contentHandlers = (session: Session) => {
   const stripPrivileges = (file: RegularFile, setIdBits: number): Effect.Effect<void> => {
     if (file.xattrs?.has(FILE_CAPABILITIES)) storeXattr(fs, file, FILE_CAPABILITIES, undefined);
     if (setIdBits === 0) return Effect.void;
+    fs.touch(file);
     file.mode &= ~setIdBits;
     return session.invalidate(file, "attributes");
   };
@@ -53,7 +54,7 @@ export const contentHandlers = (session: Session) => {
       return yield* EPERM;
     }
     yield* makeRoom(file, offset, bytes.length, PAGE_CACHE);
-    if (!session.writesBack) file.markModified(fs.now());
+    if (!session.writesBack) fs.markModified(file);
     for (let done = 0; done < bytes.length; ) {
       done += yield* write(fs, file, offset + BigInt(done), bytes.subarray(done), PAGE_CACHE);
     }
@@ -90,7 +91,7 @@ export const contentHandlers = (session: Session) => {
       yield* makeRoom(file, offset, bytes.length, caller);
       yield* stripPrivileges(file, write_flags.kill_suidgid ? setIdBitsToClear(file, caller) : 0);
       const size = yield* write(fs, file, offset, bytes, caller);
-      file.markModified(fs.now());
+      fs.markModified(file);
       return { size };
     }),
 

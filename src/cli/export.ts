@@ -1,0 +1,31 @@
+import { isatty } from "node:tty";
+import { Command } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect } from "../control/client.ts";
+import { exportToFile } from "../control/instants.ts";
+import { formatBytes } from "../text.ts";
+import { argument, directory } from "./parameters.ts";
+
+/** Headers take about this much of an archive for each inode. */
+const HEADER_BYTES = 1536;
+
+const showOnTerminal = (line: string): void => void (isatty(2) && process.stderr.write(`\r\x1b[K${line}`));
+
+export const exportCommand = Command.make(
+  "export",
+  { directory, file: argument("FILE", "The tar archive to write") },
+  Effect.fnUntraced(
+    function* ({ directory, file }) {
+      const client = yield* connect(directory, "export");
+      const { bytes, inodes } = yield* client.ask("status", {});
+      const estimate = bytes.used + inodes.used * HEADER_BYTES;
+      yield* exportToFile(client, file, (written) =>
+        showOnTerminal(`Exporting: ${formatBytes(written)} of about ${formatBytes(Math.max(written, estimate))}`),
+      );
+    },
+    Effect.ensuring(Effect.sync(() => showOnTerminal(""))),
+  ),
+).pipe(
+  Command.withDescription("Write one instant of the tree as a pax archive, which --seed loads again"),
+  Command.withExamples([{ command: "memfsd export /scratch state.tar" }]),
+);

@@ -1,0 +1,15 @@
+import { Command } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect } from "../control/client.ts";
+import { restoreSnapshot } from "../control/instants.ts";
+import { argument, directory } from "./parameters.ts";
+
+export const restoreCommand = Command.make(
+  "restore",
+  { directory, name: argument("NAME", "The snapshot to go back to") },
+  ({ directory, name }) =>
+    Effect.asVoid(Effect.flatMap(connect(directory, "restore"), (client) => restoreSnapshot(client, name))),
+).pipe(
+  Command.withDescription("Put the tree back as it was at a snapshot, which is kept"),
+  Command.withExamples([{ command: "memfsd restore /scratch clean" }]),
+);

@@ -1,0 +1,94 @@
+import * as Result from "effect/Result";
+import { Problem } from "../../problem.ts";
+import { BLOCK_SIZE } from "../../store/block-store.ts";
+import { formatBytes, formatCount } from "../../text.ts";
+import type { Filesystem } from "../filesystem.ts";
+import { Journal } from "./journal.ts";
+import { revert, type Stale, useAfter } from "./revert.ts";
+
+/** Each change to the tree visits every snapshot. */
+const MOST_SNAPSHOTS = 256;
+const LONGEST_NAME = 255;
+
+/** About what a snapshot comes to take for each inode that changes. A change of attributes is never refused for it. */
+const BYTES_PER_INODE = 640;
+
+const refuse = (message: string, remedy?: string): Result.Result<never, Problem> =>
+  Result.fail(new Problem({ message, remedy }));
+
+/** The named instants of a filesystem. */
+export class Snapshots {
+  readonly #fs: Filesystem;
+  readonly #byName = new Map<string, Journal>();
+
+  constructor(fs: Filesystem) {
+    this.#fs = fs;
+  }
+
+  /** Oldest first. */
+  get names(): ReadonlyArray<string> {
+    return [...this.#byName.keys()];
+  }
+
+  take(name: string): Result.Result<void, Problem> {
+    const { space } = this.#fs;
+    if (name === "" || name.length > LONGEST_NAME) {
+      return refuse(`the name of a snapshot has from 1 to ${LONGEST_NAME} characters.`);
+    }
+    if (this.#byName.has(name)) return refuse(`there is a snapshot "${name}" already.`, "Delete it first.");
+    if (this.#byName.size >= MOST_SNAPSHOTS) return refuse(`a mount keeps at most ${MOST_SNAPSHOTS} snapshots.`);
+    const [held, ceiling] = [space.historyBlocks * BLOCK_SIZE, space.historyLimit * BLOCK_SIZE];
+    if (held + space.used.inodes * BYTES_PER_INODE > ceiling) {
+      return refuse(
+        `there is no room for a snapshot of ${formatCount(space.used.inodes)} inodes: ` +
+          `snapshots hold ${formatBytes(held)}, and may hold ${formatBytes(ceiling)}.`,
+        "Delete one, or mount with a larger --snapshot-size.",
+      );
+    }
+    const journal = new Journal(space);
+    this.#fs.watch(journal);
+    this.#byName.set(name, journal);
+    return Result.void;
+  }
+
+  delete(name: string): Result.Result<void, Problem> {
+    return Result.map(this.#find(name), (journal) => {
+      this.#fs.unwatch(journal);
+      journal.clear();
+      this.#byName.delete(name);
+    });
+  }
+
+  /** Fails as `restore` would. */
+  checkRestore(name: string): Result.Result<Journal, Problem> {
+    return Result.flatMap(this.#find(name), (journal) => {
+      const { used, limits } = this.#fs.space;
+      const needed = useAfter(this.#fs, journal);
+      if ((["blocks", "inodes"] as const).every((kind) => needed[kind] <= Math.max(limits[kind], used[kind]))) {
+        return Result.succeed(journal);
+      }
+      return refuse(
+        `the snapshot "${name}" does not fit the mount: ` +
+          `it needs ${formatBytes(needed.blocks * BLOCK_SIZE)} and ${formatCount(needed.inodes)} inodes.`,
+        "Grow the mount with memfsd resize.",
+      );
+    });
+  }
+
+  restore(name: string): Result.Result<Stale, Problem> {
+    return Result.map(this.checkRestore(name), (journal) => {
+      this.#fs.unwatch(journal);
+      const stale = revert(this.#fs, journal);
+      journal.clear();
+      this.#fs.watch(journal);
+      return stale;
+    });
+  }
+
+  #find(name: string): Result.Result<Journal, Problem> {
+    const journal = this.#byName.get(name);
+    if (journal !== undefined) return Result.succeed(journal);
+    const remedy = this.#byName.size > 0 ? `The snapshots are: ${this.names.join(", ")}.` : "This mount has none.";
+    return refuse(`there is no snapshot "${name}".`, remedy);
+  }
+}

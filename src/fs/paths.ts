@@ -1,0 +1,21 @@
+/** Where an inode is now. A path is bytes, one in each character, and relative to the root, whose own is "". */
+import { type Entry, linksOf, type Name } from "./entries.ts";
+import type { Directory, Inode } from "./inode.ts";
+
+export const pathIn = (parent: Directory, name: Name): string => {
+  const names = [name];
+  for (
+    let link = parent.links as Entry | undefined;
+    link !== undefined;
+    link = link.parent.links as Entry | undefined
+  ) {
+    names.push(link.name);
+  }
+  return names.reverse().join("/");
+};
+
+/** One for each hard link, and none for an inode that has lost its last name. */
+export const pathsOf = (inode: Inode): ReadonlyArray<string> =>
+  inode.links === undefined && inode.linkCount > 0
+    ? [""]
+    : linksOf(inode).map(({ parent, name }) => pathIn(parent, name));
