@@ -6,6 +6,8 @@ export const O_WRONLY = 0o1;
 export const O_RDWR = 0o2;
 export const O_APPEND = 0o2000;
 export const O_NONBLOCK = 0o4000;
+/** O_SYNC has this bit too. */
+export const O_DSYNC = 0o10000;
 export const O_NOATIME = 0o1000000;
 export const O_CLOEXEC = 0o2000000;
 export const O_PATH = 0o10000000;

@@ -6,9 +6,11 @@ export class Problem extends Data.TaggedError("Problem")<{
   readonly remedy?: string | undefined;
 }> {}
 
+const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu;
+
 /** Users' text with control characters spelled out, so that it cannot forge a line or drive a terminal. */
 export const printable = (text: string): string =>
-  text.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu, (character) => {
+  text.replace(UNPRINTABLE, (character) => {
     const code = character.charCodeAt(0);
     // A lone surrogate stands for a byte that is not UTF-8.
     if (code >= 0xdc80 && code <= 0xdcff) return `\\x${(code - 0xdc00).toString(16)}`;
@@ -17,3 +19,10 @@ export const printable = (text: string): string =>
 
 export const describeProblem = ({ message, remedy }: Pick<Problem, "message" | "remedy">): string =>
   `memfsd: ${printable(message)}${remedy === undefined ? "" : `\n${printable(remedy)}`}`;
+
+/** JSON that is safe on a terminal too. */
+export const printableJson = (value: unknown): string =>
+  JSON.stringify(value).replace(
+    UNPRINTABLE,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );

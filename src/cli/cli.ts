@@ -8,14 +8,18 @@ import { version } from "../../package.json";
 import { runProgram } from "../daemon/program.ts";
 import { describeProblem } from "../problem.ts";
 import { COMMAND_NAMES } from "./command-names.ts";
+import { crashTestCommand } from "./crash-test.ts";
 import { doctorCommand } from "./doctor.ts";
 import { exportCommand } from "./export.ts";
+import { faultCommand } from "./fault.ts";
 import { mountCommand } from "./mount.ts";
+import { powerCutCommand } from "./power-cut.ts";
 import { resizeCommand } from "./resize.ts";
 import { restoreCommand } from "./restore.ts";
 import { runCommand } from "./run.ts";
 import { snapshotCommand } from "./snapshot.ts";
 import { statusCommand } from "./status.ts";
+import { traceCommand } from "./trace.ts";
 import { unmountCommand } from "./unmount.ts";
 
 const commands = {
@@ -27,6 +31,10 @@ const commands = {
   snapshot: snapshotCommand,
   restore: restoreCommand,
   export: exportCommand,
+  fault: faultCommand,
+  "power-cut": powerCutCommand,
+  "crash-test": crashTestCommand,
+  trace: traceCommand,
   doctor: doctorCommand,
 } satisfies Record<(typeof COMMAND_NAMES)[number], unknown>;
 

@@ -8,6 +8,10 @@ export const COMMAND_NAMES = [
   "snapshot",
   "restore",
   "export",
+  "fault",
+  "power-cut",
+  "crash-test",
+  "trace",
   "doctor",
 ] as const;
 

@@ -23,3 +23,20 @@ export const valued = (name: string, metavar: string, description: string): Flag
 
 export const toggle = (name: string, description: string): Flag.Flag<boolean | undefined> =>
   Flag.Boolean(name).pipe(Flag.withDescription(description), Flag.optional, Flag.map(Option.getOrUndefined));
+
+/** The flags that choose calls. */
+export const selection = {
+  op: Flag.String("op").pipe(
+    Flag.withMetavar("LIST"),
+    Flag.withDescription("Only these operations, such as open,read,write,fsync,rename"),
+    Flag.atLeast(0),
+    Flag.map((lists) => (lists.length === 0 ? undefined : lists.flatMap((list) => list.split(",")))),
+  ),
+  path: valued("path", "GLOB", "Only these paths within the mount, such as 'data/**'"),
+};
+
+export const tearingSeed: Flag.Flag<number | undefined> = described(
+  Flag.Int("seed"),
+  "N",
+  "Let a repeatable part of the unsynced writes survive, some of them torn",
+);

@@ -3,7 +3,7 @@ import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { connect, promptly } from "../control/client.ts";
 import type { Status } from "../control/schema.ts";
-import { Problem, printable } from "../problem.ts";
+import { Problem, printable, printableJson } from "../problem.ts";
 import { formatBytes, formatCount } from "../text.ts";
 import { described, directory, toggle } from "./parameters.ts";
 
@@ -27,6 +27,19 @@ const errors = ({ failed, byOperation }: Status["requests"]): string => {
   return failed === 0 ? "0" : `${formatCount(failed)} (${each.join(", ")})`;
 };
 
+const MOST_SHOWN = 20;
+
+const faultRows = (faults: Status["faults"]): ReadonlyArray<ReadonlyArray<string>> => {
+  if (faults === null) return [];
+  const { count, bytes, items } = faults.unsynced;
+  return [
+    ["rules", `${faults.rules}${faults.isPowerOff ? ", one of which keeps the power off" : ""}`],
+    ["unsynced", `${formatCount(count)}, with ${formatBytes(bytes)} of data`],
+    ...items.slice(0, MOST_SHOWN).map(({ path, what }) => ["", `${what} of ${path}`]),
+    ...(count > MOST_SHOWN ? [["", "and more: see --json"]] : []),
+  ];
+};
+
 const describeStatus = (status: Status): string => {
   const { memory, requests } = status;
   const rows = [
@@ -41,6 +54,7 @@ const describeStatus = (status: Status): string => {
     ["requests", `${formatCount(requests.total)}, ${formatCount(requests.waiting)} waiting`],
     ["errors", errors(requests)],
     ["daemon", `memfsd ${status.version}, process ${status.pid}, cache ${status.cache}`],
+    ...faultRows(status.faults),
   ];
   return rows.map(([label = "", text = ""]) => `${label.padEnd(10)} ${printable(text)}`).join("\n");
 };
@@ -68,7 +82,7 @@ export const statusCommand = Command.make(
   },
   ({ directory, json, wait = 0 }) =>
     Effect.flatMap(statusOf(directory, wait), (status) =>
-      Console.log(json ? JSON.stringify(status) : describeStatus(status)),
+      Console.log(json ? printableJson(status) : describeStatus(status)),
     ),
 ).pipe(
   Command.withDescription("Show a mount's use and limits. It fails unless the mount is being served, so it is a probe"),

@@ -2,6 +2,9 @@
 import * as Schema from "effect/Schema";
 
 const Count = Schema.Natural;
+const MaybeText = Schema.optional(Schema.String);
+const MaybeNumber = Schema.optional(Schema.Finite);
+const MaybeSwitch = Schema.optional(Schema.Boolean);
 
 /** `allowed` is null where there is no limit. */
 const Usage = Schema.Struct({ used: Schema.Finite, allowed: Schema.NullOr(Schema.Finite) });
@@ -25,6 +28,20 @@ const Status = Schema.Struct({
   }),
   /** `bytes` is what the live tree does not share. */
   snapshots: Schema.Struct({ names: Schema.Array(Schema.String), bytes: Usage }),
+  /** Null without `--faults`. */
+  faults: Schema.NullOr(
+    Schema.Struct({
+      rules: Count,
+      isPowerOff: Schema.Boolean,
+      unsynced: Schema.Struct({
+        count: Count,
+        bytes: Schema.Finite,
+        items: Schema.Array(
+          Schema.Struct({ path: Schema.String, what: Schema.Literals(["name", "data", "attributes"]) }),
+        ),
+      }),
+    }),
+  ),
 });
 export type Status = typeof Status.Type;
 
@@ -32,6 +49,45 @@ const Nothing = Schema.Struct({});
 
 /** Names what a client holds from one command to the next. */
 const Lease = Schema.Struct({ id: Count });
+
+const Selection = Schema.Struct({ op: Schema.optional(Schema.Array(Schema.String)), path: MaybeText });
+
+/** Only the form. The daemon checks the meaning, so that it can say what would be valid. */
+const Rule = Schema.Struct({
+  ...Selection.fields,
+  after: MaybeNumber,
+  times: MaybeNumber,
+  probability: MaybeNumber,
+  seed: MaybeNumber,
+  errno: MaybeText,
+  delay: MaybeNumber,
+  hold: MaybeSwitch,
+  short: MaybeNumber,
+  corrupt: MaybeSwitch,
+  powerCut: MaybeText,
+  stayOff: MaybeSwitch,
+});
+
+const RuleState = Schema.Struct({
+  id: Count,
+  rule: Rule,
+  matched: Count,
+  fired: Count,
+  waiting: Count,
+  lastCall: Schema.optional(Schema.Struct({ op: Schema.String, path: Schema.String })),
+});
+
+const TraceRecord = Schema.Struct({
+  time: Schema.Finite,
+  pid: Count,
+  op: Schema.String,
+  path: Schema.String,
+  to: MaybeText,
+  offset: MaybeNumber,
+  bytes: MaybeNumber,
+  result: Schema.String,
+  duration: Schema.Finite,
+});
 
 const command = <const Request extends Schema.Struct.Fields, Reply extends Schema.Top>(
   request: Request,
@@ -42,10 +98,7 @@ export const commands = {
   ping: command({}, Nothing),
   status: command({}, Status),
   /** The limits are text, since a percentage is of the daemon's memory. */
-  resize: command(
-    { size: Schema.optional(Schema.String), inodes: Schema.optional(Schema.String) },
-    Schema.Struct({ warning: Schema.optional(Schema.String) }),
-  ),
+  resize: command({ size: MaybeText, inodes: MaybeText }, Schema.Struct({ warning: MaybeText })),
 
   snapshot: command({ name: Schema.String }, Nothing),
   restore: command({ name: Schema.String }, Nothing),
@@ -55,10 +108,24 @@ export const commands = {
   /** The next bytes of the archive, not as JSON. None is the end. */
   exportRead: command(Lease.fields, Schema.Uint8Array),
   exportEnd: command(Lease.fields, Nothing),
+
+  faultAdd: command(Rule.fields, Schema.Struct({ id: Count })),
+  faultList: command({}, Schema.Array(RuleState)),
+  /** Without an id, these two are for all rules. */
+  faultClear: command({ id: MaybeNumber }, Nothing),
+  faultRelease: command({ id: MaybeNumber }, Schema.Struct({ released: Count })),
+  powerCut: command({ seed: MaybeNumber }, Nothing),
+
+  traceStart: command({ ...Selection.fields, neverExpires: MaybeSwitch }, Lease),
+  traceRead: command(
+    Lease.fields,
+    Schema.Struct({ records: Schema.Array(TraceRecord), lost: Count, hasMore: Schema.Boolean }),
+  ),
+  traceEnd: command(Lease.fields, Nothing),
 };
 
 /** The body of every answer whose HTTP status is not 200. */
-export const Refusal = Schema.Struct({ message: Schema.String, remedy: Schema.optional(Schema.String) });
+export const Refusal = Schema.Struct({ message: Schema.String, remedy: MaybeText });
 
 export type CommandName = keyof typeof commands;
 export type RequestOf<Name extends CommandName> = (typeof commands)[Name]["request"]["Type"];

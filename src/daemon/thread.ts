@@ -1,9 +1,11 @@
 /** The entry point of the serving thread, which alone owns the filesystem. */
+
 import { parentPort } from "node:worker_threads";
 import * as Cause from "effect/Cause";
 import * as Deferred from "effect/Deferred";
 import * as Effect from "effect/Effect";
 import type { Executors } from "../control/command.ts";
+import type { Faults } from "../faults/faults.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { configureLogs, loggingContext } from "../logging.ts";
 import { Problem } from "../problem.ts";
@@ -18,25 +20,27 @@ import type { Job, Order, Outcome } from "./messages.ts";
 const context = loggingContext();
 const ended = Deferred.makeUnsafe<Ending, Problem>();
 
-// Jobs come in order: "create" sets the first three of these, and "serve" the next two.
+// Jobs come in order: "create" sets the first three of these, and "serve" the next three.
 let settings: Settings;
 let doorbell: Doorbell;
 let fs: Filesystem;
 let device: Device;
 let session: Session;
+let faults: Faults | undefined;
 let executors: Promise<Executors> | undefined;
 
-const startServing = (fd: number): Effect.Effect<void, Problem> => {
+const startServing = Effect.fnUntraced(function* (fd: number): Effect.fn.Return<void, Problem> {
   device = new Device(fd);
   session = makeSession(fs, settings.server, device, context);
+  if (settings.hasFaults) faults = new (yield* Effect.promise(() => import("../faults/faults.ts"))).Faults(session);
   const agreed = Effect.callback<void>((resume) => {
     serve(session, device, doorbell, () => resume(Effect.void)).then(
       (ending) => Deferred.doneUnsafe(ended, Effect.succeed(ending)),
       (error) => Deferred.doneUnsafe(ended, new Problem({ message: `the serving thread crashed: ${error}` })),
     );
   });
-  return Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);
-};
+  yield* Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);
+});
 
 const perform = (job: Job): Effect.Effect<unknown, Problem> => {
   switch (job.kind) {
@@ -58,7 +62,7 @@ const perform = (job: Job): Effect.Effect<unknown, Problem> => {
       return device.notifier.done;
     case "command":
       executors ??= import("../control/executors/index.ts").then(({ makeExecutors }) =>
-        makeExecutors(session, doorbell),
+        makeExecutors(session, doorbell, faults),
       );
       return Effect.flatMap(
         Effect.promise(() => executors as Promise<Executors>),

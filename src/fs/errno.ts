@@ -18,6 +18,7 @@ export const EDQUOT: Failure<"EDQUOT"> = failure("EDQUOT");
 export const EEXIST: Failure<"EEXIST"> = failure("EEXIST");
 export const EFBIG: Failure<"EFBIG"> = failure("EFBIG");
 export const EINVAL: Failure<"EINVAL"> = failure("EINVAL");
+export const EIO: Failure<"EIO"> = failure("EIO");
 export const EISDIR: Failure<"EISDIR"> = failure("EISDIR");
 export const ENAMETOOLONG: Failure<"ENAMETOOLONG"> = failure("ENAMETOOLONG");
 export const ENODATA: Failure<"ENODATA"> = failure("ENODATA");

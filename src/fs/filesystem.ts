@@ -75,6 +75,10 @@ export class Filesystem {
     return ++this.#lastId;
   }
 
+  find(id: number): Inode | undefined {
+    return this.#inodes.get(id);
+  }
+
   has(inode: Inode): boolean {
     return this.#inodes.get(inode.id) === inode;
   }
@@ -189,21 +193,30 @@ export class Filesystem {
   }
 
   /** Gives an inode, living or dead, a former state. Its entries are the caller's to bind. */
-  reinstate(inode: Inode, state: State, keepsId: boolean): void {
+  reinstate(inode: Inode, state: State): void {
     const { size, xattrs, ...attributes } = attributesOf(state);
     const data = state.data?.share("live");
     if (this.has(inode)) {
       this.touch(inode);
-      this.#inodes.delete(inode.id);
       this.#book(inode, -1);
-    } else for (const watcher of this.#watchers) watcher.born(inode);
-    Object.assign(inode, attributes, { xattrs }, keepsId ? {} : { id: this.newId(), lookupCount: 0 });
+    } else {
+      this.#inodes.add(inode);
+      for (const watcher of this.#watchers) watcher.born(inode);
+    }
+    Object.assign(inode, attributes, { xattrs });
     if (inode.kind === "file") {
       inode.data?.punch(0n);
       Object.assign(inode, { size, data });
     }
-    this.#inodes.add(inode);
     this.#book(inode, 1);
+  }
+
+  /** Makes an inode a stranger to the kernel: what it has open under the old id gets ESTALE. */
+  renew(inode: Inode): void {
+    this.#inodes.delete(inode.id);
+    inode.id = this.newId();
+    inode.lookupCount = 0;
+    this.#inodes.add(inode);
   }
 
   /** Enters all that an inode takes into the books, or with -1 takes it out. */

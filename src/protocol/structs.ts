@@ -150,17 +150,17 @@ export const rename2In = struct({ newdir: u53, flags: u32, padding: unused(4) })
 
 export const openIn = struct({ flags: u32, open_flags: unused(4) });
 export const openOut = struct({
-  fh: unused(8),
+  fh: u53,
   open_flags: bits({ direct_io: 0, keep_cache: 1, cache_dir: 3 }),
   backing_id: unused(4),
 });
 export type OpenOut = ValueOf<typeof openOut>;
 
 export const readIn = struct({
-  fh: unused(8),
+  fh: u53,
   offset: u64,
   size: u32,
-  read_flags: unused(4),
+  read_flags: bits({ lockowner: 1 }),
   lock_owner: since(9, unused(8)),
   flags: u32,
   padding: unused(4),
@@ -178,6 +178,7 @@ export const writeIn = struct({
 });
 export const writeOut = struct({ size: u32, padding: unused(4) });
 
+export const fsyncIn = struct({ fh: u53, fsync_flags: bits({ fdatasync: 0 }), padding: unused(4) });
 export const fallocateIn = struct({ fh: unused(8), offset: u64, length: u64, mode: u32, padding: unused(4) });
 export const lseekIn = struct({ fh: unused(8), offset: i64, whence: u32, padding: unused(4) });
 export const lseekOut = struct({ offset: u64 });

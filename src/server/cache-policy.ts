@@ -52,8 +52,8 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
       mode,
       features: [...ALWAYS, "DIRECT_IO_ALLOW_MMAP"],
       lifetime: 0,
-      openFile: { open_flags: { direct_io: true } },
-      openDirectory: { open_flags: {} },
+      openFile: { fh: 0, open_flags: { direct_io: true } },
+      openDirectory: { fh: 0, open_flags: {} },
     };
   }
   // Under writeback a write never asks first, so OPEN is the only chance to protect an immutable file.
@@ -63,7 +63,7 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
     mode,
     features: [...WHEN_CACHING, ...extra],
     lifetime: TEN_YEARS,
-    openFile: { open_flags: { keep_cache: true } },
-    openDirectory: { open_flags: { keep_cache: true, cache_dir: true } },
+    openFile: { fh: 0, open_flags: { keep_cache: true } },
+    openDirectory: { fh: 0, open_flags: { keep_cache: true, cache_dir: true } },
   };
 };

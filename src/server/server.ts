@@ -39,6 +39,6 @@ export const makeSession = (
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
   const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, device.notifier);
-  pipeline.route(makeHandlers(session));
+  session.route(makeHandlers(session));
   return session;
 };

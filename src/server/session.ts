@@ -8,7 +8,7 @@ import { Backlog } from "./backlog.ts";
 import type { CachePolicy } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
 import { Fullness } from "./fullness.ts";
-import type { Pipeline } from "./pipeline.ts";
+import type { Handlers, Pipeline } from "./pipeline.ts";
 
 const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
 
@@ -22,6 +22,7 @@ export class Session {
   readonly fullness: Fullness;
   /** How many of the waiting requests have not begun their work, and so hold no inode. */
   parkedCount = 0;
+  #handlers: Handlers | undefined = undefined;
   readonly #notifier: Device["notifier"];
 
   constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notifier: Device["notifier"]) {
@@ -31,6 +32,16 @@ export class Session {
     this.#notifier = notifier;
     this.fullness = new Fullness(fs.space, (message) => pipeline.run(Effect.logWarning(message)));
     pipeline.onNoSpace = () => this.fullness.refused();
+  }
+
+  /** The handlers that `route` was last given. A trace wraps them for a while, and then puts them back. */
+  get handlers(): Handlers {
+    return this.#handlers as Handlers;
+  }
+
+  route(handlers: Handlers): void {
+    this.#handlers = handlers;
+    this.pipeline.route(handlers);
   }
 
   /** Whether the kernel opens files without telling us. */

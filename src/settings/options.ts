@@ -28,6 +28,7 @@ export interface Choices {
   readonly gid: number;
   readonly allowOther: boolean;
   readonly cache: CacheMode;
+  readonly hasFaults: boolean;
   readonly seed: string | undefined;
   readonly historyBlocks: number | undefined;
   readonly source: string;
@@ -93,6 +94,7 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     gid: takes("gid", parseId),
     allow_other: takes("allowOther", parseSwitch),
     cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
+    faults: takes("hasFaults", parseSwitch),
     seed: takes("seed", parseText),
     snapshot_size: takes("historyBlocks", parseSizeLimit),
     fsname: takes("source", parseText),

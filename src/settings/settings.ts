@@ -3,7 +3,7 @@
 import * as Result from "effect/Result";
 import { DEFAULT_LOG, type LogSettings } from "../logging.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
-import type { Problem } from "../problem.ts";
+import { Problem } from "../problem.ts";
 import type { ServerOptions } from "../server/server.ts";
 import { defaultHistoryLimit, defaultLimits, overcommitWarning } from "./budget.ts";
 import { usableMemory } from "./memory.ts";
@@ -17,6 +17,7 @@ export interface Settings {
   readonly seeds: ReadonlyArray<string>;
   /** What the user has chosen for the root directory, which a seed leaves alone. */
   readonly keepsRoot: ReadonlyArray<"mode" | "uid" | "gid">;
+  readonly hasFaults: boolean;
   readonly log: LogSettings;
   readonly listen: Address | undefined;
   /** Whether to create a missing mountpoint. */
@@ -35,6 +36,7 @@ const defaults = (memory: number): Choices => ({
   gid: process.getegid?.() ?? 0,
   allowOther: false,
   cache: "write-through",
+  hasFaults: false,
   seed: undefined,
   historyBlocks: undefined,
   source: "memfsd",
@@ -69,6 +71,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
   return {
     seeds: all.seed === undefined ? [] : [all.seed],
     keepsRoot: (["mode", "uid", "gid"] as const).filter((key) => key in chosen),
+    hasFaults: all.hasFaults,
     log: { level: all.logLevel, format: all.logFormat },
     listen: all.listen,
     mayCreate: all.mayCreate,
@@ -76,7 +79,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     warnings: [overcommitWarning(all, memory) ?? []].flat(),
     kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
-      cache: all.cache,
+      cache: all.hasFaults ? "none" : all.cache,
       filesystem: {
         limits: { blocks: all.blocks, inodes: all.inodes },
         historyLimit: all.historyBlocks ?? defaultHistoryLimit(all, memory),
@@ -97,8 +100,12 @@ export const settingsOf = (given: ReadonlyArray<GivenOption>): Result.Result<Set
   const ignored = given.flatMap(({ name, source }) =>
     isMeaningless(name) ? `${source} means nothing to memfsd, and is ignored.` : [],
   );
-  return Result.map(parseOptions(given, memory), (chosen) => {
+  return Result.flatMap(parseOptions(given, memory), (chosen) => {
+    if (chosen.hasFaults && (chosen.cache ?? "none") !== "none") {
+      const message = `--faults needs every call to reach the daemon, so it cannot go with --cache ${chosen.cache}.`;
+      return Result.fail(new Problem({ message }));
+    }
     const settings = makeSettings(chosen, memory);
-    return { ...settings, warnings: [...ignored, ...settings.warnings] };
+    return Result.succeed({ ...settings, warnings: [...ignored, ...settings.warnings] });
   });
 };

@@ -1,3 +1,4 @@
+import { deepStrictEqual as assertEqual } from "node:assert";
 import { fstatSync } from "node:fs";
 import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE } from "../../ffi/constants.ts";
 import { check } from "../../ffi/errno.ts";
@@ -15,6 +16,8 @@ export interface Location {
 
 /** Who holds a reference: the live tree, or a past state of it such as a snapshot. */
 export type Holder = "live" | "past";
+
+type Span = readonly [start: number, end: number];
 
 interface PendingWrite {
   readonly offset: bigint;
@@ -144,6 +147,22 @@ export class BlockStore {
     const left = failed < 0 ? [] : this.#pending.slice(failed);
     this.#pending = left.map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
     return failed < 0;
+  }
+
+  /** Throws unless the store's counts are those that these references make. For tests. */
+  checkReferences(live: ReadonlyArray<Span>, past: ReadonlyArray<Span>): void {
+    const all = (map: RangeMap): ReadonlyArray<Range> =>
+      map.runs(0, this.#nextBlock).filter((run): run is Range => run.value !== undefined);
+    const [counts, pastCounts] = [new RangeMap(), new RangeMap()];
+    for (const [start, end] of past) pastCounts.add(start, end, 1);
+    for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
+    for (const { start, end } of all(counts)) {
+      assertEqual(this.#garbage.runAt(start, end), { start, end, value: undefined }, "a block in use is garbage");
+      counts.add(start, end, -1);
+    }
+    assertEqual(all(this.#extraReferences), all(counts), "shared blocks are miscounted");
+    assertEqual(all(this.#pastReferences), all(pastCounts), "the blocks of past states are miscounted");
+    assertEqual(this.#pastOnlyBlocks, this.#countPastOnly(0, this.#nextBlock), "the total of past blocks is wrong");
   }
 
   close(): void {

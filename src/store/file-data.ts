@@ -46,6 +46,14 @@ export class FileData {
     return Bun.deepEquals(this.#extents.runs(0, END_OF_BLOCKS), other.#extents.runs(0, END_OF_BLOCKS));
   }
 
+  /** The runs of blocks that hold data which is not that of `former`, an earlier copy. */
+  writtenSince(former: FileData | undefined): ReadonlyArray<Range<unknown>> {
+    if (former === undefined) return this.storedRuns;
+    return this.storedRuns.flatMap(({ start, end, value }) =>
+      former.#extents.runs(start, end).filter((run) => run.value !== value),
+    );
+  }
+
   /** For each run of the file's blocks that holds data, what to add to their numbers to get those in the store. */
   get storedRuns(): ReadonlyArray<Range> {
     return this.#extents.runs(0, END_OF_BLOCKS).filter((run): run is Range => isStored(run.value));

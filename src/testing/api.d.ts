@@ -51,6 +51,8 @@ export interface MountOptions {
   gid?: number;
   allowOther?: boolean;
   cache?: "write-through" | "writeback" | "none";
+  /** Turns on fault rules and power cuts, and makes every call reach the daemon. */
+  faults?: boolean;
   /** Further mount options, as for `-o`: `"noexec,usrquota_block_hardlimit=1M"`. */
   options?: string;
 }
@@ -82,6 +84,141 @@ export interface Status {
   };
   /** `bytes` is what the live tree does not share. */
   readonly snapshots: { readonly names: ReadonlyArray<string>; readonly bytes: Usage };
+  /** Null without `faults`. */
+  readonly faults: {
+    readonly rules: number;
+    readonly isPowerOff: boolean;
+    /** What a power cut would take now: how many things, the bytes of their data, and the first thousand. */
+    readonly unsynced: {
+      readonly count: number;
+      readonly bytes: number;
+      readonly items: ReadonlyArray<{ readonly path: string; readonly what: "name" | "data" | "attributes" }>;
+    };
+  } | null;
+}
+
+/** `open` includes `create`, and `fsync` includes `fdatasync`. */
+export type Op =
+  | "open"
+  | "create"
+  | "close"
+  | "read"
+  | "write"
+  | "lseek"
+  | "fsync"
+  | "fdatasync"
+  | "truncate"
+  | "fallocate"
+  | "rename"
+  | "link"
+  | "unlink"
+  | "symlink"
+  | "readlink"
+  | "mkdir"
+  | "rmdir"
+  | "readdir"
+  | "mknod"
+  | "stat"
+  | "statfs"
+  | "chmod"
+  | "chown"
+  | "utimes"
+  | "getxattr"
+  | "setxattr"
+  | "listxattr"
+  | "removexattr";
+
+/** Which calls are meant. What is left out does not narrow the choice. */
+export interface Selection<Name extends string = Op> {
+  op?: Name | ReadonlyArray<Name>;
+  /** A glob on the path within the mount, such as `data/**`. */
+  path?: string;
+}
+
+export interface Fault extends Selection {
+  /** Let this many matching calls pass first. */
+  after?: number;
+  /** Fire at most this often. */
+  times?: number;
+  probability?: number;
+  /** Repeats `probability` and `corrupt`. With `powerCut`, it lets some unsynced writes survive. */
+  seed?: number;
+  /** Fail the call, which then changes nothing. */
+  errno?: `E${string}`;
+  /** In milliseconds. */
+  delay?: number;
+  /** Make the call wait for `release`. A synchronous call of the test's own would wait for ever. */
+  hold?: boolean;
+  /** Read or write at most this many bytes. */
+  short?: number;
+  /** Invert one byte of what is read or written. */
+  corrupt?: boolean;
+  powerCut?: "before" | "after";
+  /** After the cut, every call gives EIO until the rule is removed. */
+  stayOff?: boolean;
+}
+
+export interface Rule extends AsyncDisposable {
+  readonly id: number;
+  fired(): Promise<number>;
+  /** Resolves once the rule holds or delays `count` calls, by default one. */
+  waiting(count?: number): Promise<void>;
+  /** Lets the calls go on that are waiting now. The rule stays. */
+  release(): Promise<void>;
+  remove(): Promise<void>;
+}
+
+export interface RuleState {
+  readonly id: number;
+  readonly rule: Fault;
+  readonly matched: number;
+  readonly fired: number;
+  readonly waiting: number;
+  /** The call on which it last fired. */
+  readonly lastCall?: { readonly op: string; readonly path: string };
+}
+
+export interface CrashPoint {
+  /** From 1. */
+  readonly number: number;
+  /** The call that the cut came before. The last point has none: it is after the workload's end. */
+  readonly before: { readonly op: string; readonly path: string } | undefined;
+}
+
+/** `op` and `path` choose the calls that are crash points. By default, all that change anything. */
+export interface CrashTest extends Selection {
+  /** Runs once for each point. From the cut on its calls give EIO, and it may throw. */
+  workload(): unknown;
+  /** Runs when the power is back, and throws if the tree is not as it should be. */
+  check(point: CrashPoint): unknown;
+  /** Lets some unsynced writes survive, differently at each point. */
+  seed?: number;
+}
+
+export interface TraceRecord {
+  /** When the call arrived, in milliseconds since 1970. */
+  readonly time: number;
+  readonly pid: number;
+  readonly op: Op | "lookup";
+  /** The root is ".", and a deleted file "". A byte that is not UTF-8 is a lone surrogate, from U+DC80 up. */
+  readonly path: string;
+  /** The new name, for rename and link. */
+  readonly to?: string;
+  /** For read and write. */
+  readonly offset?: number;
+  readonly bytes?: number;
+  /** `ok`, or an errno. */
+  readonly result: string;
+  /** In milliseconds. */
+  readonly duration: number;
+}
+
+export interface Trace extends AsyncDisposable {
+  /** All the calls that have ended since the trace began, in that order. */
+  records(): Promise<TraceRecord[]>;
+  /** How many were lost because `records` was called too seldom. */
+  readonly lost: number;
+  stop(): Promise<void>;
 }
 
 export interface Mount extends AsyncDisposable {
@@ -98,6 +235,17 @@ export interface Mount extends AsyncDisposable {
   deleteSnapshot(name: string): Promise<void>;
   /** Writes a tar archive, which `seed` loads again. */
   export(file: string): Promise<void>;
+  /** Adds a rule. This and the four methods below need `faults: true`. */
+  fault(rule: Fault): Promise<Rule>;
+  faults(): Promise<ReadonlyArray<RuleState>>;
+  /** Removes all rules, and lets their waiting calls go on. */
+  clearFaults(): Promise<void>;
+  /** Leaves only what was synced. With a seed, a repeatable part of the other writes survives. */
+  powerCut(options?: { seed?: number }): Promise<void>;
+  /** Crashes a workload at each of its points, from the tree as it is now. Rejects at the first check that fails. */
+  crashTest(test: CrashTest): Promise<{ points: number }>;
+  /** Without `faults`, it misses the calls that the kernel's caches answer. */
+  trace(selection?: Selection<Op | "lookup">): Promise<Trace>;
   /** Ends the daemon and removes the directory. It may be called twice. */
   unmount(): Promise<void>;
 }

@@ -1,4 +1,5 @@
 /** A mount's methods: promises around the control client. */
+
 import * as Effect from "effect/Effect";
 import { readTar } from "../archive/tar-reader.ts";
 import { type Client, connect } from "../control/client.ts";
@@ -6,6 +7,7 @@ import { exportToFile, openExport, restoreSnapshot, takeSnapshot } from "../cont
 import type { Launched } from "../daemon/launcher.ts";
 import { Problem } from "../problem.ts";
 import type { Mount, Tree, TreeOptions } from "./api.d.ts";
+import { faultMethods } from "./fault-methods.ts";
 import { toPromise } from "./promises.ts";
 import { treeOf } from "./tree.ts";
 
@@ -18,18 +20,28 @@ const readTree = Effect.fnUntraced(function* (client: Client, options: TreeOptio
   return yield* Effect.promise((): Promise<Tree> => treeOf(readTar(pieces()), options));
 }, Effect.scoped);
 
+type Use<A> = (client: Client) => Effect.Effect<A, Problem>;
+
+/** Runs commands on one mount. What only tidies up is "unless gone": it is as good if there is nothing left to tidy. */
+export interface Commands {
+  query<A>(use: Use<A>): Promise<A>;
+  order(use: Use<unknown>, condition?: "unless gone"): Promise<void>;
+}
+
 export const makeHandle = ({ path, stop }: Launched): Mount => {
   let client: Client | undefined;
   let unmounted: Promise<void> | undefined;
 
-  const command = Effect.fnUntraced(function* <A>(use: (client: Client) => Effect.Effect<A, Problem>) {
+  const command = Effect.fnUntraced(function* <A>(use: Use<A>) {
     if (unmounted !== undefined) return yield* new Problem({ message: `${path} has been unmounted.` });
     client ??= yield* connect(path, "reach");
     return yield* use(client);
   });
-  const query = <A>(use: (client: Client) => Effect.Effect<A, Problem>): Promise<A> => toPromise(command(use));
-  const order = (use: (client: Client) => Effect.Effect<unknown, Problem>): Promise<void> =>
-    toPromise(Effect.asVoid(command(use)));
+  const commands: Commands = {
+    query: (use) => toPromise(command(use)),
+    order: (use, condition) => toPromise(condition ? Effect.ignore(command(use)) : Effect.asVoid(command(use))),
+  };
+  const { query, order } = commands;
   const unmount = (): Promise<void> => {
     unmounted ??= toPromise(stop);
     return unmounted;
@@ -47,6 +59,7 @@ export const makeHandle = ({ path, stop }: Launched): Mount => {
     restore: (name) => order((client) => restoreSnapshot(client, name)),
     deleteSnapshot: (name) => order(({ ask }) => ask("deleteSnapshot", { name })),
     export: (file) => order((client) => exportToFile(client, file)),
+    ...faultMethods(commands),
     unmount,
     [Symbol.asyncDispose]: unmount,
   };

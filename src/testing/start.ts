@@ -22,6 +22,7 @@ const OPTION_NAMES: Readonly<Record<Exclude<keyof MountOptions, "files" | "optio
   gid: "gid",
   allowOther: "allow_other",
   cache: "cache",
+  faults: "faults",
 };
 
 const optionOf = ([key, value]: [string, unknown]): Effect.Effect<GivenOption, Problem> => {

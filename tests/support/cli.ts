@@ -44,10 +44,10 @@ trap 'kill $(jobs -p) 2>/dev/null || true' EXIT
  * It starts beside a directory `mnt` that belongs to an ordinary user, and has these: `$MEMFSD`; `user COMMAND`;
  * `start ARGS`, which starts memfsd as that user and sets `$daemon`; `mounted`, which waits; and `mounts`, which counts.
  */
-export const inUserSandbox = async (script) => {
+export const inUserSandbox = async (script, options = {}) => {
   using work = scratchDirectory();
   const env = { ...process.env, BINARY, WORK: work.path, MEMFSD: join(work.path, "memfsd") };
-  return await runCommand(["unshare", "--mount", "bash", "-c", PRELUDE + script], { env });
+  return await runCommand(["unshare", "--mount", "bash", "-c", PRELUDE + script], { env, ...options });
 };
 
 export const statusOf = async (path) => JSON.parse((await memfsd("status", path, "--json")).stdout);

@@ -2,7 +2,6 @@ import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
 import * as Logger from "effect/Logger";
 import { errnoName } from "../../ffi/errno.ts";
-import { makeHandlers } from "../../src/server/handlers/index.ts";
 import { makeFilesystem, makeSession } from "../../src/server/server.ts";
 import { makeSettings } from "../../src/settings/settings.ts";
 
@@ -48,8 +47,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
   const context = Context.make(Logger.CurrentLoggers, new Set([logger]));
   const { server } = makeSettings(choices, 1 << 28);
   const session = makeSession(makeFilesystem(server), server, device, context);
-  const handlers = makeHandlers(session);
-  session.pipeline.route({ ...handlers, ...override(handlers) });
+  session.route({ ...session.handlers, ...override(session.handlers) });
 
   let lastUnique = 0n;
   const sendBytes = (message) => {

@@ -1,4 +1,5 @@
-/** FUZZ_RUNS and FUZZ_SEED widen the search. A crash shows as a rejection, since only a problem gives a message. */
+/** A crash shows as a rejection, since only a problem gives a message. */
+
 import { expect, test } from "bun:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import * as fc from "fast-check";
@@ -16,12 +17,10 @@ import {
   time,
 } from "../samples/archives.ts";
 import { EVERYTHING } from "../samples/export-v1.ts";
-
-const PARAMETERS = { numRuns: Number(process.env.FUZZ_RUNS ?? 200), seed: Number(process.env.FUZZ_SEED ?? 1) };
-const TIMEOUT = 60_000 + 100 * PARAMETERS.numRuns;
+import { fuzzing } from "../support/fuzzing.ts";
 
 const holds = (name, arbitrary, check) =>
-  test(name, () => fc.assert(fc.asyncProperty(arbitrary, check), PARAMETERS), TIMEOUT);
+  test(name, () => fc.assert(fc.asyncProperty(arbitrary, check), fuzzing(200)), fuzzing.timeout);
 
 const seedsOrIsRefused = async (archive) =>
   expect((await refusalOf(archive)) ?? "seeded").toMatch(/^(seeded$|memfsd: cannot seed)/);

@@ -6,25 +6,28 @@ import { pwrite } from "../../ffi/io.ts";
 import { BLOCK_SIZE, BlockStore } from "../../src/store/block-store.ts";
 import { FileData } from "../../src/store/file-data.ts";
 import { RangeMap } from "../../src/store/range-map.ts";
+import { fuzzing } from "../support/fuzzing.ts";
 
-const SEEDED = { seed: 20261221, numRuns: 200 };
-
-test("a range map agrees with an array, and joins equal neighbours", () => {
-  const step = fc.tuple(fc.nat(40), fc.nat(12), fc.option(fc.nat(2), { nil: undefined }));
-  const agrees = (steps) => {
-    const map = new RangeMap();
-    const model = Array.from({ length: 60 });
-    for (const [start, length, value] of steps) {
-      if (value === undefined) map.clear(start, start + length);
-      else map.set(start, start + length, value);
-      model.fill(value, start, start + length);
-    }
-    const runs = map.runs(0, model.length);
-    expect(runs.flatMap(({ start, end, value }) => Array(end - start).fill(value))).toEqual(model);
-    expect(runs.length).toBe(model.filter((value, at) => at === 0 || value !== model[at - 1]).length);
-  };
-  fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), agrees), SEEDED);
-});
+test(
+  "a range map agrees with an array, and joins equal neighbours",
+  () => {
+    const step = fc.tuple(fc.nat(40), fc.nat(12), fc.option(fc.nat(2), { nil: undefined }));
+    const agrees = (steps) => {
+      const map = new RangeMap();
+      const model = Array.from({ length: 60 });
+      for (const [start, length, value] of steps) {
+        if (value === undefined) map.clear(start, start + length);
+        else map.set(start, start + length, value);
+        model.fill(value, start, start + length);
+      }
+      const runs = map.runs(0, model.length);
+      expect(runs.flatMap(({ start, end, value }) => Array(end - start).fill(value))).toEqual(model);
+      expect(runs.length).toBe(model.filter((value, at) => at === 0 || value !== model[at - 1]).length);
+    };
+    fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), agrees), fuzzing(200));
+  },
+  fuzzing.timeout,
+);
 
 /** The memory that the newest store holds, from the kernel's own count. */
 const memfdBytes = () => {
@@ -38,42 +41,46 @@ const nearBlockEdge = fc
   .tuple(fc.nat(5), fc.constantFrom(0, 0, 0, 1, 100, BLOCK_SIZE - 1))
   .map(([block, rest]) => block * BLOCK_SIZE + rest);
 
-test.each([0n, 2n ** 63n - BigInt(SPAN)])("files that share blocks stay apart, from offset %p", (base) => {
-  const step = fc.record({
-    kind: fc.constantFrom("write", "write", "punch", "reserve", "copy", "copy"),
-    file: fc.nat(2),
-    offset: nearBlockEdge,
-    from: nearBlockEdge,
-    length: nearBlockEdge,
-  });
-  const agrees = (steps) => {
-    const store = new BlockStore();
-    const files = [0, 1, 2].map(() => ({ data: new FileData(store), model: Buffer.alloc(SPAN) }));
-    for (const [index, { kind, file, offset, from, length }] of steps.entries()) {
-      const { data, model } = files[file];
-      const source = files[(file + 1) % files.length];
-      const [start, end] = [base + BigInt(offset), base + BigInt(offset + length)];
-      if (kind === "reserve") data.reserve(start, end);
-      if (kind === "punch") data.punch(start, end);
-      if (kind === "write") data.write(start, Buffer.alloc(length, index + 1));
-      if (kind === "copy") expect(data.copyFrom(source.data, base + BigInt(from), start, length)).toBe(length);
-      if (kind === "copy") source.model.copy(model, offset, from, from + length);
-      else if (kind !== "reserve") model.fill(kind === "write" ? index + 1 : 0, offset, offset + length);
-      expect(store.flush()).toBe(true);
-    }
-    for (const { data, model } of files) {
-      const bytes = Buffer.alloc(SPAN, 0xee);
-      data.read(base, bytes);
-      expect(bytes.equals(model)).toBe(true);
-      data.punch(0n);
-      expect(data.blockCount).toBe(0);
-    }
-    store.reclaim(Number.POSITIVE_INFINITY);
-    expect(memfdBytes()).toBe(0);
-    store.close();
-  };
-  fc.assert(fc.property(fc.array(step, { maxLength: 30, size: "max" }), agrees), SEEDED);
-});
+test.each([0n, 2n ** 63n - BigInt(SPAN)])(
+  "files that share blocks stay apart, from offset %p",
+  (base) => {
+    const step = fc.record({
+      kind: fc.constantFrom("write", "write", "punch", "reserve", "copy", "copy"),
+      file: fc.nat(2),
+      offset: nearBlockEdge,
+      from: nearBlockEdge,
+      length: nearBlockEdge,
+    });
+    const agrees = (steps) => {
+      const store = new BlockStore();
+      const files = [0, 1, 2].map(() => ({ data: new FileData(store), model: Buffer.alloc(SPAN) }));
+      for (const [index, { kind, file, offset, from, length }] of steps.entries()) {
+        const { data, model } = files[file];
+        const source = files[(file + 1) % files.length];
+        const [start, end] = [base + BigInt(offset), base + BigInt(offset + length)];
+        if (kind === "reserve") data.reserve(start, end);
+        if (kind === "punch") data.punch(start, end);
+        if (kind === "write") data.write(start, Buffer.alloc(length, index + 1));
+        if (kind === "copy") expect(data.copyFrom(source.data, base + BigInt(from), start, length)).toBe(length);
+        if (kind === "copy") source.model.copy(model, offset, from, from + length);
+        else if (kind !== "reserve") model.fill(kind === "write" ? index + 1 : 0, offset, offset + length);
+        expect(store.flush()).toBe(true);
+      }
+      for (const { data, model } of files) {
+        const bytes = Buffer.alloc(SPAN, 0xee);
+        data.read(base, bytes);
+        expect(bytes.equals(model)).toBe(true);
+        data.punch(0n);
+        expect(data.blockCount).toBe(0);
+      }
+      store.reclaim(Number.POSITIVE_INFINITY);
+      expect(memfdBytes()).toBe(0);
+      store.close();
+    };
+    fc.assert(fc.property(fc.array(step, { maxLength: 30, size: "max" }), agrees), fuzzing(200));
+  },
+  fuzzing.timeout,
+);
 
 test("a copy takes no memory until it is written, and new blocks pay back released ones", () => {
   const store = new BlockStore();

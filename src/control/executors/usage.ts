@@ -2,7 +2,9 @@
 
 import * as Effect from "effect/Effect";
 import { version } from "../../../package.json";
+import type { Faults } from "../../faults/faults.ts";
 import type { Snapshots } from "../../fs/history/snapshots.ts";
+import { unsyncedIn } from "../../fs/history/unsynced.ts";
 import { Problem } from "../../problem.ts";
 import type { Session } from "../../server/session.ts";
 import { overcommitWarning } from "../../settings/budget.ts";
@@ -21,7 +23,7 @@ const usage = (used: number, allowed: number): Status["bytes"] => ({
 const belowUse = (wanted: string, used: string): Problem =>
   new Problem({ message: `cannot shrink the mount to ${wanted}: ${used} are in use.`, remedy: "Delete files first." });
 
-export const usageExecutors = (session: Session, snapshots: Snapshots) => {
+export const usageExecutors = (session: Session, snapshots: Snapshots, faults: Faults | undefined) => {
   const { fs, pipeline, policy } = session;
 
   const status = (): Status => {
@@ -35,6 +37,9 @@ export const usageExecutors = (session: Session, snapshots: Snapshots) => {
       inodes: usage(used.inodes, limits.inodes),
       memory: { daemon: process.memoryUsage.rss(), data: fs.store.residentBytes, limit: usableMemory() },
       requests: { ...pipeline.statistics.counts, waiting: pipeline.waitingCount },
+      faults: faults
+        ? { rules: faults.rules.length, isPowerOff: faults.isPowerOff, unsynced: unsyncedIn(faults.disk.durability) }
+        : null,
       snapshots: {
         names: snapshots.names,
         bytes: usage(fs.space.historyBlocks * BLOCK_SIZE, fs.space.historyLimit * BLOCK_SIZE),

@@ -70,7 +70,8 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
       staleName(inode.parent, ANY_NAME);
     }
     if (state === null) fs.evict(inode);
-    else fs.reinstate(inode, state, keepsId);
+    else fs.reinstate(inode, state);
+    if (state !== null && !keepsId) fs.renew(inode);
   }
   return stale;
 };

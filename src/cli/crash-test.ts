@@ -1,0 +1,52 @@
+import * as Console from "effect/Console";
+import { Command, Flag } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect } from "../control/client.ts";
+import { crashTest, describePoint } from "../control/crash-test.ts";
+import { Problem } from "../problem.ts";
+import { directory, selection, tearingSeed } from "./parameters.ts";
+
+const script = (name: string, description: string): Flag.Flag<string> =>
+  Flag.String(name).pipe(Flag.withMetavar("SCRIPT"), Flag.withDescription(description));
+
+const runScript = (script: string, cwd: string, input: Uint8Array) =>
+  Effect.promise(async (signal) => {
+    const child = Bun.spawn(["/bin/sh", "-c", script], { cwd, stdin: new Blob([input]), stderr: "pipe", signal });
+    const [status, output, errors] = await Promise.all([child.exited, child.stdout.bytes(), child.stderr.bytes()]);
+    return { status, output, errors };
+  });
+
+export const crashTestCommand = Command.make(
+  "crash-test",
+  {
+    directory,
+    workload: script("workload", "The shell command to crash. It runs in DIR"),
+    check: script("check", "The shell command that judges each crash. It reads what the workload has printed"),
+    ...selection,
+    seed: tearingSeed,
+  },
+  Effect.fnUntraced(function* ({ directory, workload, check, op, path, seed }) {
+    const client = yield* connect(directory, "crash-test");
+    let last = { status: 0, output: new Uint8Array(), errors: new Uint8Array() };
+    const run = (script: string, input: Uint8Array, failure: string): Effect.Effect<void, Problem> =>
+      Effect.flatMap(runScript(script, client.mount.path, input), (result) => {
+        last = result;
+        return result.status === 0
+          ? Effect.void
+          : new Problem({ message: `${failure}, with status ${result.status}.` });
+      });
+    const points = yield* crashTest(client, {
+      ...{ op, path, seed },
+      workload: run(workload, new Uint8Array(), "the workload fails though the power is on"),
+      check: (point) => run(check, last.output, `the check fails at ${describePoint(point)}`),
+    }).pipe(Effect.tapError(() => Effect.promise(() => Bun.write(Bun.stderr, new Blob([last.output, last.errors])))));
+    yield* Console.log(`The check passes at all ${points} crash points.`);
+  }),
+).pipe(
+  Command.withDescription("Run a workload once for each of its crash points, and check what each power cut leaves"),
+  Command.withExamples([
+    {
+      command: `memfsd crash-test /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,
+    },
+  ]),
+);

@@ -1,0 +1,71 @@
+import { Command } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { connect } from "../control/client.ts";
+import type { ReplyOf } from "../control/schema.ts";
+import { printable, printableJson } from "../problem.ts";
+import { directory, selection, toggle } from "./parameters.ts";
+
+type Batch = ReplyOf<"traceRead">;
+
+/** How long to rest when there is nothing to read, in milliseconds. */
+const REST = 50;
+
+/** A name stays one word, and no name can pass for the escape of another. */
+const word = (path: string): string => {
+  const escaped = printable(path.replace(/[\\"]/g, "\\$&"));
+  return /^\S+$/.test(escaped) ? escaped : `"${escaped}"`;
+};
+
+const describeRecord = ({
+  time,
+  pid,
+  op,
+  path,
+  to,
+  offset,
+  bytes,
+  result,
+  duration,
+}: Batch["records"][number]): string => {
+  const details = [to === undefined ? [] : ["->", word(to)], bytes === undefined ? [] : `${bytes}@${offset}`].flat();
+  return [new Date(time).toISOString(), pid, op, word(path), ...details, result, `${duration.toFixed(3)}ms`].join(" ");
+};
+
+const linesOf = ({ records, lost }: Batch, json: boolean): ReadonlyArray<string> => [
+  ...records.map(json ? printableJson : describeRecord),
+  ...(lost === 0 ? [] : [json ? printableJson({ lost }) : `lost ${lost} records: the reader is too slow`]),
+];
+
+/** Says whether anyone still reads. */
+const print = (lines: ReadonlyArray<string>): Effect.Effect<boolean> =>
+  Effect.callback((resume) => {
+    process.stdout.write(`${lines.join("\n")}\n`, (error) => resume(Effect.succeed(!error)));
+  });
+
+export const traceCommand = Command.make(
+  "trace",
+  { directory, ...selection, json: toggle("json", "Print one JSON object for each line") },
+  Effect.fnUntraced(function* ({ directory, op, path, json = false }) {
+    const { ask } = yield* connect(directory, "trace");
+    const start = ask("traceStart", { op, path });
+    let lease = yield* start;
+    yield* Effect.addFinalizer(() => Effect.ignore(Effect.timeout(Effect.interruptible(ask("traceEnd", lease)), 1000)));
+    process.stdout.on("error", () => {});
+    process.stderr.write(`Tracing ${printable(directory)}.\n`);
+    for (;;) {
+      const batch = yield* Effect.orElseSucceed(ask("traceRead", lease), () => undefined);
+      if (batch === undefined) {
+        // Either the mount has gone, which is the end, or this reader was held up until its lease ran out.
+        const renewed = yield* Effect.orElseSucceed(start, () => undefined);
+        if (renewed === undefined) return;
+        lease = renewed;
+      }
+      const lines = batch ? linesOf(batch, json) : [json ? '{"lost":null}' : "lost records: the reader is too slow"];
+      if (lines.length > 0 && !(yield* print(lines))) return;
+      if (!batch?.hasMore) yield* Effect.sleep(REST);
+    }
+  }, Effect.scoped),
+).pipe(
+  Command.withDescription("Print the calls that reach the daemon, as they happen"),
+  Command.withExamples([{ command: "memfsd trace /scratch --op fsync,rename --path 'data/**'" }]),
+);

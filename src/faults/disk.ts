@@ -1,0 +1,57 @@
+import * as Effect from "effect/Effect";
+import { O_DSYNC } from "../../ffi/constants.ts";
+import { ENOSYS, ESTALE } from "../fs/errno.ts";
+import type { Filesystem } from "../fs/filesystem.ts";
+import { Durability } from "../fs/history/durability.ts";
+import { cutPower } from "../fs/history/power-cut.ts";
+import type { Handler, Handlers } from "../server/pipeline.ts";
+
+/** The imagined disk beneath a mount: it learns from requests what has been synced, and can lose its power. */
+export class Disk {
+  readonly durability: Durability;
+  readonly #fs: Filesystem;
+  /** Counts the cuts. The root cannot get a new id, so an open directory carries this as its handle. */
+  #boot = 1;
+
+  /** What the filesystem holds by now is durable. */
+  constructor(fs: Filesystem) {
+    this.#fs = fs;
+    this.durability = new Durability(fs);
+    fs.watch(this.durability);
+  }
+
+  cutPower(seed: number | undefined): void {
+    cutPower(this.#fs, this.durability, seed);
+    this.#boot++;
+  }
+
+  around(handlers: Handlers): Handlers {
+    const { durability } = this;
+    const fs = this.#fs;
+    const sync: Handler<"FSYNC"> = ({ nodeid }, { fsync_flags }) =>
+      Effect.map(fs.inode(nodeid), (inode) =>
+        inode.kind === "file" && fsync_flags.fdatasync ? durability.syncData(inode) : durability.sync(inode),
+      );
+    return {
+      ...handlers,
+      OPENDIR: (...request) => Effect.map(handlers.OPENDIR(...request), (reply) => ({ ...reply, fh: this.#boot })),
+      READDIR: (header, request) => (request.fh === this.#boot ? handlers.READDIR(header, request) : ESTALE),
+      FSYNCDIR: (header, request) => (request.fh === this.#boot ? sync(header, request) : ESTALE),
+      FSYNC: sync,
+
+      WRITE: Effect.fnUntraced(function* (header, request) {
+        const [{ flags, offset }] = request;
+        if (!(flags & O_DSYNC)) return yield* handlers.WRITE(header, request);
+        const file = yield* fs.file(header.nodeid);
+        const wasSynced = durability.isDataSynced(file);
+        const reply = yield* handlers.WRITE(header, request);
+        if (wasSynced) durability.syncData(file);
+        else durability.syncSpans(file, [[offset, reply.size]]);
+        return reply;
+      }),
+
+      /** The kernel then copies by reading and writing, which rules can fail. */
+      COPY_FILE_RANGE: () => ENOSYS,
+    };
+  }
+}

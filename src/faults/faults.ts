@@ -1,0 +1,130 @@
+import * as Effect from "effect/Effect";
+import * as Latch from "effect/Latch";
+import * as Result from "effect/Result";
+import { EIO, type Errno, failure } from "../fs/errno.ts";
+import { Problem } from "../problem.ts";
+import type { Session } from "../server/session.ts";
+import { Disk } from "./disk.ts";
+import { around, type Interception, type Proceed } from "./layer.ts";
+import { Rule, type RuleSpec } from "./rule.ts";
+import { corrupted, isPaging, shortened } from "./transfers.ts";
+import { parked, Waits } from "./waits.ts";
+
+/** Each call visits every rule. */
+const MOST_RULES = 1000;
+
+/** The layer that `--faults` puts around the handlers: rules, and the power. */
+export class Faults {
+  readonly disk: Disk;
+  readonly waits: Waits = new Waits();
+  readonly #session: Session;
+  #rules: ReadonlyArray<Rule> = [];
+  #lastId = 0;
+  /** How many restores are under way. No rule fires meanwhile, since a held call could hold one up. */
+  #pauses = 0;
+  /** Closed from the moment of a cut until the tree has been put back. */
+  #powered: Latch.Latch = Latch.makeUnsafe(true);
+  #keptOffBy: Rule | undefined = undefined;
+
+  constructor(session: Session) {
+    this.#session = session;
+    this.disk = new Disk(session.fs);
+    session.route(
+      around(session.fs, this.disk.around(session.handlers), (interception) => this.#intercept(interception)),
+    );
+  }
+
+  get rules(): ReadonlyArray<Rule> {
+    return this.#rules;
+  }
+
+  get isPowerOff(): boolean {
+    return this.#keptOffBy !== undefined;
+  }
+
+  add(spec: RuleSpec): Result.Result<Rule, Problem> {
+    if (this.#rules.length >= MOST_RULES)
+      return Result.fail(new Problem({ message: `a mount keeps at most ${MOST_RULES} rules.` }));
+    return Result.map(Rule.parse(this.#lastId + 1, spec), (rule) => {
+      this.#lastId = rule.id;
+      this.#rules = [...this.#rules, rule];
+      return rule;
+    });
+  }
+
+  /** Removes one rule or all. Their waiting calls go on, and power that they have kept off comes back. */
+  remove(rule?: Rule): void {
+    for (const each of rule === undefined ? this.#rules : [rule]) each.isRemoved = true;
+    this.#rules = this.#rules.filter(({ isRemoved }) => !isRemoved);
+    if (rule === undefined || rule === this.#keptOffBy) this.#keptOffBy = undefined;
+    this.waits.end(Effect.void, rule);
+  }
+
+  /** Calls that are waiting fail, and new ones wait until the tree has been put back. */
+  cutPower(seed: number | undefined): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      const powered = Latch.makeUnsafe(false);
+      this.#powered = powered;
+      this.waits.end(EIO);
+      return Effect.ensuring(
+        this.#session.whenQuiet(() => this.disk.cutPower(seed)),
+        powered.open,
+      );
+    });
+  }
+
+  /** Runs a restore. Calls that are waiting belong to the tree that goes, and fail. */
+  paused<A, E>(restore: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.acquireUseRelease(
+      Effect.sync(() => {
+        this.#pauses++;
+        this.waits.end(EIO);
+      }),
+      () => restore,
+      () => Effect.sync(() => this.#pauses--),
+    );
+  }
+
+  #intercept(interception: Interception): Effect.Effect<unknown, Errno> {
+    const { call, request, proceed } = interception;
+    if (!Latch.isOpen(this.#powered)) {
+      return Effect.andThen(parked(this.#session, this.#powered.await), () => this.#intercept(interception));
+    }
+    if (call.op === "lookup" || this.#pauses > 0) return proceed(request);
+    if (this.isPowerOff && call.isGenuine === undefined) return EIO;
+    return this.#applyFrom(this.#rules, 0, interception);
+  }
+
+  /** Each rule that fires passes the call on to the later ones, unless it fails it. */
+  #applyFrom(rules: ReadonlyArray<Rule>, first: number, interception: Interception): Effect.Effect<unknown, Errno> {
+    const { call, request, proceed } = interception;
+    const isSpared = (rule: Rule): boolean =>
+      rule.spec.short !== undefined && (call.op === "read" || call.op === "write") && isPaging(call, request);
+    const index = rules.findIndex(
+      (rule, index) => index >= first && !rule.isRemoved && !isSpared(rule) && rule.fires(call),
+    );
+    const rule = rules[index];
+    if (rule === undefined) return proceed(request);
+    const rest: Proceed = (altered) => this.#applyFrom(rules, index + 1, { ...interception, request: altered });
+    const { delay, hold } = rule.spec;
+    const outcome = (): Effect.Effect<unknown, Errno> => this.#outcome(rule, interception, rest);
+    if (delay === undefined && !hold) return outcome();
+    // A release ends a delay too, so with both the hold comes first.
+    const held = hold ? this.waits.wait(rule) : Effect.void;
+    const wait = delay === undefined ? held : Effect.andThen(held, this.waits.wait(rule, delay));
+    return Effect.andThen(parked(this.#session, wait), outcome);
+  }
+
+  #outcome(rule: Rule, { call, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {
+    const { short, corrupt, powerCut, stayOff, seed } = rule.spec;
+    if (rule.errno !== undefined) return failure(rule.errno);
+    if (short !== undefined) return shortened(call, short, rest)(request);
+    if (corrupt) return corrupted(call, rule, rest)(request);
+    if (powerCut === undefined) return rest(request);
+    const cut = Effect.sync(() => {
+      if (stayOff) this.#keptOffBy = rule;
+      this.#session.pipeline.run(this.cutPower(seed));
+    });
+    return powerCut === "before" ? Effect.andThen(cut, EIO) : Effect.ensuring(rest(request), cut);
+  }
+}
