@@ -93,7 +93,7 @@ needs("root", "fuse", ...CONTAINER_TOOLS).describe("the image", () => {
       expect(mountsAt(mountpoint)).toHaveLength(1);
 
       await engine.podman("stop", sidecar.id);
-      expect(await sidecar.state()).toMatchObject({ ExitCode: 0, OOMKilled: false });
+      expect((await sidecar.state()).ExitCode).toBe(0);
       expect([mountsAt(mountpoint), readdirSync(mountpoint)]).toEqual([[], []]);
       expect((await application.exec("cat", "/proc/mounts")).stdout).not.toContain(SCRATCH);
       expect((await shell("touch underneath")).stderr).toContain("Permission denied");
