@@ -8,11 +8,16 @@ import { LAUNCHED } from "./entry-points.ts";
 const args = process.argv.slice(2);
 const [first = "--help"] = args;
 
+/** mount(8) runs `mount.TYPE SOURCE DIR -o …`. For the type `fuse.memfsd`, as in a remount, that may be `memfsd` itself. */
+const isMountHelper =
+  basename(process.argv0).startsWith("mount.") ||
+  (!isCommand(first) && args[2] === "-o" && args.slice(0, 2).every((arg) => !arg.startsWith("-")));
+
 if (first === LAUNCHED) {
   catchStopSignals("daemon");
   startWorkerEarly();
   (await import("./daemon/launched.ts")).runLaunched(args[1] ?? "");
-} else if (basename(process.argv0) === "mount.memfsd") {
+} else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts")).runMountHelper(args);
 } else {

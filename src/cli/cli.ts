@@ -4,6 +4,8 @@ import * as BunServices from "@effect/platform-bun/BunServices";
 import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
 import * as Effect from "effect/Effect";
+import * as FileSystem from "effect/FileSystem";
+import * as Path from "effect/Path";
 import { version } from "../../package.json";
 import { runProgram } from "../daemon/program.ts";
 import { describeProblem } from "../problem.ts";
@@ -64,6 +66,9 @@ export const runCli = (args: ReadonlyArray<string>): void =>
     Effect.catch((error) => (error._tag === "Problem" ? Effect.fail(error) : Effect.succeed(2))),
     Effect.provideService(CliOutput.Presenter, presenter),
     Effect.provideService(CliConfig.CliConfig, { builtIns }),
+    // Paths are declared as such for the shell's completion. The parser must not resolve or look at one, which could hang.
+    Effect.updateService(FileSystem.FileSystem, (fs) => ({ ...fs, exists: () => Effect.succeed(false) })),
+    Effect.updateService(Path.Path, (path) => ({ ...path, isAbsolute: () => true })),
     Effect.provide(BunServices.layer),
     runProgram,
   );

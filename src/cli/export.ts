@@ -1,10 +1,10 @@
 import { isatty } from "node:tty";
-import { Command } from "effect/cli";
+import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { connect } from "../control/client.ts";
 import { exportToFile } from "../control/instants.ts";
 import { formatBytes } from "../text.ts";
-import { argument, directory } from "./parameters.ts";
+import { directory } from "./parameters.ts";
 
 /** Headers take about this much of an archive for each inode. */
 const HEADER_BYTES = 1536;
@@ -13,7 +13,7 @@ const showOnTerminal = (line: string): void => void (isatty(2) && process.stderr
 
 export const exportCommand = Command.make(
   "export",
-  { directory, file: argument("FILE", "The tar archive to write") },
+  { directory, file: Argument.File("FILE").pipe(Argument.withDescription("The tar archive to write")) },
   Effect.fnUntraced(
     function* ({ directory, file }) {
       const client = yield* connect(directory, "export");

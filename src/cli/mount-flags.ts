@@ -1,7 +1,7 @@
 /** The flags that describe a mount. Each is also an environment variable, and the flag wins. */
 import { Flag } from "effect/cli";
 import { type GivenOption, splitOptions } from "../settings/options.ts";
-import { toggle, valued } from "./parameters.ts";
+import { described, toggle, valued } from "./parameters.ts";
 
 export const mountFlags = {
   size: valued("size", "SIZE", "Most bytes to hold: 512M, 8Mi, 1.5G or 50% (default: up to half of the usable memory)"),
@@ -11,7 +11,7 @@ export const mountFlags = {
   gid: valued("gid", "ID", "Group of the root directory (default: yours)"),
   "allow-other": toggle("allow-other", "Let other users enter the mount"),
   cache: valued("cache", "MODE", "What the kernel caches: write-through (default), writeback or none"),
-  seed: valued("seed", "DIR|ARCHIVE", "Start with a copy of a directory or of a tar archive"),
+  seed: described(Flag.Path("seed"), "DIR|ARCHIVE", "Start with a copy of a directory or of a tar archive"),
   "snapshot-size": valued("snapshot-size", "SIZE", "Most bytes that snapshots may hold beyond the live tree"),
   faults: toggle("faults", "Allow fault rules and power cuts, and make every call reach the daemon"),
   listen: valued("listen", "HOST:PORT", "Serve /metrics and /healthz over HTTP"),

@@ -8,7 +8,9 @@ export const argument = (name: string, description: string): Argument.Argument<s
 export const optionalArgument = (name: string, description: string): Argument.Argument<string | undefined> =>
   argument(name, description).pipe(Argument.optional, Argument.map(Option.getOrUndefined));
 
-export const directory: Argument.Argument<string> = argument("DIR", "The mountpoint");
+export const directory: Argument.Argument<string> = Argument.Directory("DIR").pipe(
+  Argument.withDescription("The mountpoint"),
+);
 
 export const described = <A>(flag: Flag.Flag<A>, metavar: string, description: string): Flag.Flag<A | undefined> =>
   flag.pipe(

@@ -71,6 +71,7 @@ export const helperObstacle = (failure: HelperFailure): Obstacle => {
   if (profile !== undefined && (hasSysAdmin("CapEff") || words !== "")) return appArmorObstacle(profile);
   if (failure._tag === "Missing") return NO_FUSERMOUNT;
   if (gainsNoPrivileges() && !hasSysAdmin("CapEff")) return NO_NEW_PRIVILEGES;
+  if (words.includes("username")) return { reason: words, remedy: "Run as a user who is in /etc/passwd, or as root." };
   if (words.includes("no write access")) return { reason: words, remedy: "Mount on a directory that you own." };
   return { reason: words };
 };

@@ -9,7 +9,7 @@ const RECOVERED = 0.9;
 export class Fullness {
   readonly #space: Space;
   readonly #warn: (message: string) => void;
-  #warnedOf: "blocks" | "inodes" | undefined = undefined;
+  readonly #warnedOf = new Set<"blocks" | "inodes">();
 
   constructor(space: Space, warn: (message: string) => void) {
     this.#space = space;
@@ -19,17 +19,18 @@ export class Fullness {
   /** A request has been answered with ENOSPC. */
   refused(): void {
     const { used, limits } = this.#space;
-    if (this.#warnedOf !== undefined) return;
-    this.#warnedOf = (["blocks", "inodes"] as const).find((resource) => used[resource] >= limits[resource]);
-    if (this.#warnedOf === undefined) return;
-    const all =
-      this.#warnedOf === "blocks" ? formatBytes(limits.blocks * BLOCK_SIZE) : `${formatCount(limits.inodes)} inodes`;
-    this.#warn(`The mount is full: all ${all} are in use. Delete files, or grow it with memfsd resize.`);
+    for (const resource of ["blocks", "inodes"] as const) {
+      if (used[resource] < limits[resource] || this.#warnedOf.has(resource)) continue;
+      this.#warnedOf.add(resource);
+      const all =
+        resource === "blocks" ? formatBytes(limits.blocks * BLOCK_SIZE) : `${formatCount(limits.inodes)} inodes`;
+      this.#warn(`The mount is full: all ${all} are in use. Delete files, or grow it with memfsd resize.`);
+    }
   }
 
   review(): void {
-    const resource = this.#warnedOf;
-    if (resource === undefined) return;
-    if (this.#space.used[resource] < RECOVERED * this.#space.limits[resource]) this.#warnedOf = undefined;
+    for (const resource of this.#warnedOf) {
+      if (this.#space.used[resource] < RECOVERED * this.#space.limits[resource]) this.#warnedOf.delete(resource);
+    }
   }
 }

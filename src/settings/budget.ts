@@ -34,8 +34,12 @@ export const overcommitWarning = (limits: Limits, memory: number): string | unde
     ? `needs ${formatBytes(footprint(limits))} (${formatBytes(blocks * BLOCK_SIZE)} of data, ` +
       `${formatBytes(inodes * INODE)} for ${formatCount(inodes)} inodes, ${formatBytes(DAEMON)} for the daemon)`
     : "has no limit";
+  const remedy =
+    memory > DAEMON
+      ? "Lower --size or --inodes, or raise the memory limit"
+      : "Raise the memory limit to 128 MiB or more";
   return (
     `A full mount ${needs}, but only ${formatBytes(memory)} of memory may be used. ` +
-    "Lower --size or --inodes, or raise the memory limit: otherwise filling the mount gets the daemon killed."
+    `${remedy}: otherwise filling the mount may get the daemon killed.`
   );
 };

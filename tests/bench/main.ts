@@ -5,12 +5,13 @@ import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
 import { drawChart } from "./chart.ts";
 import { runContest } from "./contest.ts";
 import { freshTmpfs, gatherContestants } from "./contestants.ts";
+import { fixture } from "./fixture.ts";
 import { growth } from "./growth.ts";
 import { MEAN_FLOOR, operations } from "./operations.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
 import { cpuTable, speedTable } from "./report.ts";
 
-const SUITES = ["operations", "programs", "growth"];
+const SUITES = ["operations", "programs", "growth", "fixture"];
 
 const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
   --peer NAME=DIR       a mounted filesystem that memfsd is compared with
@@ -58,3 +59,4 @@ if (suites.includes("programs")) {
   await contest(preparePrograms(inputs.path));
 }
 if (suites.includes("growth")) console.log(await growth());
+if (suites.includes("fixture")) console.log(await fixture());

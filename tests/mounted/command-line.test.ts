@@ -2,6 +2,8 @@ import { describe, expect, test } from "bun:test";
 import { closeSync, mkdirSync, openSync, readdirSync, statfsSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { version } from "../../package.json";
+import { COMMAND_NAMES } from "../../src/cli/command-names.ts";
+import { directoryFlags, mountFlags } from "../../src/cli/mount-flags.ts";
 import { memfsd, runCommand, scratchDirectory } from "../support/cli.ts";
 import { BINARY, mountMemfsd, mountsAt, mountTmpfs, until } from "../support/mounts.ts";
 import { needs } from "../support/requirements.ts";
@@ -116,4 +118,26 @@ needs("root").test("unmount leaves other filesystems alone", async () => {
   const { status, stderr } = await memfsd("unmount", tmpfs.path);
   expect([status, stderr]).toEqual([1, expect.stringContaining("it is a tmpfs mount, not one of memfsd")]);
   expect(mountsAt(tmpfs.path)).toHaveLength(1);
+});
+
+test("every command's help has an example", async () => {
+  const commands = [...COMMAND_NAMES, ...["add", "list", "release", "clear"].map((name) => `fault ${name}`)];
+  for (const command of commands) {
+    expect((await memfsd(...command.split(" "), "--help")).stdout).toMatch(new RegExp(`EXAMPLES\\s+memfsd ${command}`));
+  }
+});
+
+test("the manual has every command and mount flag", async () => {
+  const page = await Bun.file(join(import.meta.dir, "../../docs/commands.md")).text();
+  const flags = Object.keys({ ...mountFlags, ...directoryFlags }).filter((name) => name !== "options");
+  const words = [...COMMAND_NAMES.slice(1).map((name) => `memfsd ${name}`), ...flags.map((name) => `--${name}`)];
+  expect(words.filter((word) => !page.includes(word))).toEqual([]);
+});
+
+test("bash completes commands, flags and directories", async () => {
+  const script = `source <("$0" --completions bash)
+    try() { COMP_WORDS=(memfsd "$@"); COMP_CWORD=$#; COMP_LINE="memfsd $*"; COMP_POINT=\${#COMP_LINE}
+      $(complete -p memfsd | sed 's/.*-F \\([^ ]*\\).*/\\1/') memfsd "\${!#}"; echo "\${COMPREPLY[@]}"; }
+    try pow; try mount --allo; try fault add --err; try status /pro`;
+  expect((await runCommand(["bash", "-c", script, BINARY])).stdout).toBe("power-cut\n--allow-other\n--errno\n/proc\n");
 });

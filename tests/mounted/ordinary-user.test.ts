@@ -60,6 +60,7 @@ needs("root", "fuse", "fusermount3", "setpriv").describe("an ordinary user", () 
       "mount --bind /dev/null /etc/fuse.conf; user env MEMFSD_ALLOW_OTHER=1",
       /\n.*user_allow_other/,
     ],
+    ["no name", "chown 54321 mnt; setpriv --reuid 54321", /could not determine username.*\n.*\/etc\/passwd/],
     ["another's directory", "chown 0 mnt; user", /no write access.*\n.*directory that you own/],
   ])("is told the remedy for %s", async (_, prefix, message) => {
     const { stdout, stderr } = await inUserSandbox(`${prefix} "$MEMFSD" mnt --size 1M || echo $?; mounts`);

@@ -1,4 +1,5 @@
 /** Making archives for the tests, and seeing what they seed. */
+
 import { closeSync, mkdtempSync, writeFileSync } from "node:fs";
 import * as Effect from "effect/Effect";
 import { SEEK_DATA, SEEK_HOLE } from "../../ffi/constants.ts";
@@ -8,6 +9,7 @@ import { seed } from "../../src/archive/seed.ts";
 import { encodeHeader, paddingAfter } from "../../src/archive/tar-header.ts";
 import { writeTar } from "../../src/archive/tar-writer.ts";
 import { read, seek } from "../../src/fs/contents.ts";
+import { checkInvariants } from "../../src/fs/invariants.ts";
 import { list } from "../../src/fs/listing.ts";
 import { describeProblem } from "../../src/problem.ts";
 import { run } from "../support/commands.ts";
@@ -138,7 +140,9 @@ export const seededTree = async (source, options = {}, choices = {}) => {
 /** The message with which a source is refused. */
 export const refusalOf = async (source, choices = {}) => {
   using target = seedable(choices);
-  return await target.seed(source);
+  const refusal = await target.seed(source);
+  checkInvariants(target.fs);
+  return refusal;
 };
 
 /** On tmpfs, which has holes, attributes and every time. */

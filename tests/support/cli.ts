@@ -26,6 +26,8 @@ const PRELUDE = `
 set -eu
 mount -t tmpfs -o size=1M,dev tmpfs "$WORK"
 cd "$WORK"
+mount -t tmpfs -o size=1M,mode=755 tmpfs /run
+mount -t tmpfs -o size=1M tmpfs /dev/shm
 # The checkout may lie where other users cannot go.
 touch memfsd
 mount --bind "$BINARY" memfsd

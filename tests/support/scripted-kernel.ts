@@ -2,6 +2,7 @@ import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
 import * as Logger from "effect/Logger";
 import { errnoName } from "../../ffi/errno.ts";
+import { pread } from "../../ffi/io.ts";
 import { makeFilesystem, makeSession } from "../../src/server/server.ts";
 import { makeSettings } from "../../src/settings/settings.ts";
 
@@ -34,16 +35,22 @@ export const OPCODES = {
 export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => {
   const replies = [];
   const logs = [];
+  const defects = [];
   const device = {
-    reply(message, length) {
-      const bytes = Buffer.from(message.subarray(0, length));
+    reply(message, length, trailer) {
+      const bytes = Buffer.alloc(length + (trailer?.length ?? 0));
+      bytes.set(message.subarray(0, length));
+      if (trailer !== undefined) pread(trailer.fd, bytes.subarray(length), trailer.offset);
       const error = bytes.readInt32LE(4);
-      if (bytes.readUInt32LE(0) !== length) throw new Error("the header has the wrong length");
+      if (bytes.readUInt32LE(0) !== bytes.length) throw new Error("the header has the wrong length");
       replies.push({ unique: bytes.readBigUInt64LE(8), error: error && errnoName(-error), body: bytes.subarray(16) });
     },
     notifier: { send: () => Effect.void, sendAll: () => Effect.void },
   };
-  const logger = Logger.make(({ message }) => logs.push(String(message)));
+  const logger = Logger.make(({ message, cause }) => {
+    logs.push(String(message));
+    defects.push(...cause.reasons.map(({ defect }) => defect));
+  });
   const context = Context.make(Logger.CurrentLoggers, new Set([logger]));
   const { server } = makeSettings(choices, 1 << 28);
   const session = makeSession(makeFilesystem(server), server, device, context);
@@ -68,6 +75,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
   return {
     session,
     logs,
+    defects,
     replies,
     sendBytes,
     send,

@@ -111,7 +111,6 @@ needs("root", "fuse", "fusermount3", "setpriv", "curl").describe("the control so
 
   test("that another user has planted is never asked", async () => {
     const { stdout, stderr } = await inUserSandbox(`
-      mount -t tmpfs -o size=1M tmpfs /dev/shm
       start mnt --size 1M; mounted
       chown -R 1001 /dev/shm/memfsd-*
       "$MEMFSD" status mnt || echo distrusted
@@ -140,10 +139,13 @@ needs("fuse").describe("logs", () => {
       for (let count = 0; count < 20; count++) fill(join(path, "file"));
       await memfsd("resize", path, "2M");
       fill(join(path, "file"));
+      await memfsd("resize", path, "--inodes", "2");
+      fill(join(path, "another"));
     });
-    expect(log.match(/The mount is full: all . MiB/g)).toEqual([
+    expect(log.match(/The mount is full: all . \w+/g)).toEqual([
       "The mount is full: all 1 MiB",
       "The mount is full: all 2 MiB",
+      "The mount is full: all 2 inodes",
     ]);
   });
 

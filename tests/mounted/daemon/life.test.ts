@@ -146,10 +146,12 @@ needs("root", "fuse", "setpriv").describe("mount.memfsd", () => {
   test("takes tmpfs's options, warns of the meaningless, and lets every user in", async () => {
     const result = await inUserSandbox(`${INSTALL}
       mount -t memfsd -o size=1G,huge=always,mode=1777,noexec none mnt
-      user touch mnt/file; df --output=source,size mnt | xargs; findmnt -no VFS-OPTIONS mnt; umount mnt`);
+      user touch mnt/file; df --output=source,size mnt | xargs
+      mount -t tmpfs -o size=1M tmpfs /usr/local/bin; ln -s "$MEMFSD" /usr/local/bin
+      mount -o remount,size=4M mnt; stat -f -c %b mnt; findmnt -no VFS-OPTIONS mnt; umount mnt`);
     expect(result).toEqual({
       status: 0,
-      stdout: "Filesystem 1K-blocks none 1048576\nrw,noexec,relatime\n",
+      stdout: "Filesystem 1K-blocks none 1048576\n1024\nrw,noexec,relatime\n",
       stderr: "memfsd: WARN -o huge means nothing to memfsd, and is ignored.\n",
     });
   });
@@ -161,4 +163,9 @@ needs("root", "fuse", "setpriv").describe("mount.memfsd", () => {
       mount --fstab fstab -o remount,size=3M "$WORK/mnt"; stat -f -c %b mnt; umount mnt`);
     expect(result).toEqual({ ...QUIET, stdout: "1\n768\n" });
   });
+});
+
+needs("root", "fuse").test("signals at random moments, start-up included, leave nothing behind", async () => {
+  const churned = await runCommand([process.execPath, join(import.meta.dir, "../../../scripts/churn.ts"), "40"]);
+  expect(churned).toEqual({ ...QUIET, stdout: expect.stringContaining("40 rounds left nothing") });
 });

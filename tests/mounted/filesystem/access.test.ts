@@ -44,6 +44,16 @@ inScratchDirectories("access checks", () => {
     expect(contents("file")).toBe("123");
   });
 
+  test("what one user has left in the caches gives another no access", () => {
+    makeDirectory("private", { ...OWNER, mode: 0o700 });
+    makeFile("private/file", "secret", { ...OWNER, mode: 0o644 });
+    makeFile("own", "secret", { ...OWNER, mode: 0o600 });
+    const attempts = () =>
+      ["private", "private/file", "private/missing", "own"].map((path) => withFile(path, O_RDONLY));
+    expect(asUser(OWNER, attempts)).toEqual([0, 0, "ENOENT", 0]);
+    expect(asUser(STRANGER, attempts)).toEqual(["EACCES", "EACCES", "EACCES", "EACCES"]);
+  });
+
   test("chmod and chown govern the next open, and spare descriptors that are open", () => {
     makeFile("file", "data", { mode: 0o666 });
     using file = asUser(STRANGER, () => open("file", O_RDWR));
