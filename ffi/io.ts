@@ -17,18 +17,22 @@ const libc = bind({
   ppoll: { args: ["buffer", "u64", "ptr", "ptr"], returns: "i32" },
   ftruncate: { args: ["i32", "i64"], returns: "i32" },
   syncfs: { args: ["i32"], returns: "i32" },
+  flock: { args: ["i32", "i32"], returns: "i32" },
   pipe2: { args: ["buffer", "i32"], returns: "i32" },
   splice: { args: ["i32", "ptr", "i32", "ptr", "u64", "u32"], returns: "i32" },
   memfd_create: { args: ["cstring", "u32"], returns: "i32" },
   eventfd: { args: ["u32", "i32"], returns: "i32" },
 });
 
+const F_SETFD = 2;
 const F_GETFL = 3;
 const F_SETFL = 4;
 const F_SETPIPE_SZ = 1031;
 const SPLICE_F_NONBLOCK = 2;
 const MFD_CLOEXEC = 1;
 const POLLIN = 1;
+const POLLOUT = 4;
+const LOCK_EX_NB = 2 | 4;
 
 export const open = (path: string, flags: number): number => withErrno(libc.open(path, flags | O_CLOEXEC));
 
@@ -73,6 +77,15 @@ export const setNonBlocking = (fd: number): number => {
   const flags = withErrno(libc.fcntl(fd, F_GETFL, 0));
   return flags < 0 ? flags : withErrno(libc.fcntl(fd, F_SETFL, flags | O_NONBLOCK));
 };
+
+export const keepOpenOnExec = (fd: number): number => withErrno(libc.fcntl(fd, F_SETFD, 0));
+
+/** Takes an exclusive flock(2), or fails with EAGAIN. */
+export const tryLock = (fd: number): number => withErrno(libc.flock(fd, LOCK_EX_NB));
+
+/** Whether a write of up to a page would return at once. */
+export const isWritable = (fd: number): boolean =>
+  libc.ppoll(Int32Array.of(fd, POLLOUT), 1, new Int32Array(4), null) > 0;
 
 export interface Poll {
   /** Sleeps until a descriptor is readable or has failed, or for `milliseconds` if given. Returns how many are. */

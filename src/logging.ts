@@ -1,11 +1,11 @@
 /** Logs go to stderr. Each thread has its own copy of this module, and is told the settings. */
-import { writeSync } from "node:fs";
+
 import * as Cause from "effect/Cause";
 import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
 import * as Logger from "effect/Logger";
 import * as References from "effect/References";
-import * as Result from "effect/Result";
+import { isWritable, write } from "../ffi/io.ts";
 import { describeProblem, type Problem, printable } from "./problem.ts";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "none"] as const;
@@ -24,8 +24,13 @@ export const configureLogs = (settings: LogSettings): void => {
   current = settings;
 };
 
-/** A closed or full stderr must not take the mount down. */
-const print = (line: string): void => void Result.try(() => writeSync(2, `${line}\n`));
+const PAGE = 4096;
+
+/** A stderr that is closed, full or not being read must not stop the mount. What it cannot take now is dropped. */
+const print = (line: string): void => {
+  const bytes = Buffer.from(`${line}\n`);
+  for (let at = 0; at < bytes.length && isWritable(2); at += PAGE) write(2, bytes.subarray(at, at + PAGE));
+};
 
 const asJson = (fields: object): string => JSON.stringify({ time: new Date().toISOString(), ...fields });
 

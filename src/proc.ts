@@ -13,3 +13,7 @@ export const listIfPresent = (path: string): ReadonlyArray<string> => attempt(()
 /** The value on a line such as `CapEff:\t0000`. */
 export const fieldOf = (text: string | undefined, name: string): string | undefined =>
   new RegExp(`^${name}:\t(.*)$`, "m").exec(text ?? "")?.[1];
+
+/** This process's arguments or environment as it was given them: bytes, one in each character. */
+export const ownStrings = (file: "cmdline" | "environ"): ReadonlyArray<string> =>
+  (attempt(() => readFileSync(`/proc/self/${file}`, "latin1")) ?? "").split("\0").slice(0, -1);

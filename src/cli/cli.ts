@@ -8,7 +8,9 @@ import * as FileSystem from "effect/FileSystem";
 import * as Path from "effect/Path";
 import { version } from "../../package.json";
 import { runProgram } from "../daemon/program.ts";
-import { describeProblem } from "../problem.ts";
+import { describeProblem, Problem } from "../problem.ts";
+import { ownStrings } from "../proc.ts";
+import { decodePath } from "../text.ts";
 import { COMMAND_NAMES } from "./command-names.ts";
 import { crashTestCommand } from "./crash-test.ts";
 import { doctorCommand } from "./doctor.ts";
@@ -57,11 +59,19 @@ const presenter: CliOutput.Presenter = {
   },
 };
 
+/** Bun has replaced any byte that is not UTF-8, and a path with such a replacement is another path. */
+const requireReadableArguments = (args: ReadonlyArray<string>): Effect.Effect<void, Problem> => {
+  const given = ownStrings("cmdline");
+  const own = args[0] === "run" && args.includes("--") ? given.slice(0, given.indexOf("--")) : given;
+  const unreadable = own.map(decodePath).find((text) => !text.isWellFormed());
+  return unreadable === undefined ? Effect.void : new Problem({ message: `the argument ${unreadable} is not UTF-8.` });
+};
+
 const builtIns = [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions];
 
 /** Runs a command line, and exits. A command that succeeds may leave its own status in `process.exitCode`. */
 export const runCli = (args: ReadonlyArray<string>): void =>
-  Command.runWith(memfsd, { version })(args).pipe(
+  Effect.andThen(requireReadableArguments(args), Command.runWith(memfsd, { version })(args)).pipe(
     Effect.map(() => Number(process.exitCode ?? 0)),
     Effect.catch((error) => (error._tag === "Problem" ? Effect.fail(error) : Effect.succeed(2))),
     Effect.provideService(CliOutput.Presenter, presenter),

@@ -1,9 +1,9 @@
-import * as Console from "effect/Console";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { connect } from "../control/client.ts";
 import { crashTest, describePoint } from "../control/crash-test.ts";
 import { Problem } from "../problem.ts";
+import { print } from "./output.ts";
 import { directory, selection, tearingSeed } from "./parameters.ts";
 
 const script = (name: string, description: string): Flag.Flag<string> =>
@@ -40,7 +40,7 @@ export const crashTestCommand = Command.make(
       workload: run(workload, new Uint8Array(), "the workload fails though the power is on"),
       check: (point) => run(check, last.output, `the check fails at ${describePoint(point)}`),
     }).pipe(Effect.tapError(() => Effect.promise(() => Bun.write(Bun.stderr, new Blob([last.output, last.errors])))));
-    yield* Console.log(`The check passes at all ${points} crash points.`);
+    yield* print(`The check passes at all ${points} crash points.`);
   }),
 ).pipe(
   Command.withDescription("Run a workload once for each of its crash points, and check what each power cut leaves"),

@@ -1,12 +1,12 @@
-import * as Console from "effect/Console";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { type Finding, inspect, tryMount } from "../daemon/checks.ts";
-import { printable } from "../problem.ts";
+import { type Problem, printable } from "../problem.ts";
+import { print } from "./output.ts";
 
-const show = ({ subject, verdict, reason, remedy }: Finding): Effect.Effect<void> => {
+const show = ({ subject, verdict, reason, remedy }: Finding): Effect.Effect<unknown, Problem> => {
   const head = `${verdict.padEnd(7)}${subject.padEnd(18)}`;
-  return Console.log(head + printable(reason) + (remedy ? `\n${" ".repeat(head.length)}${printable(remedy)}` : ""));
+  return print(head + printable(reason) + (remedy ? `\n${" ".repeat(head.length)}${printable(remedy)}` : ""));
 };
 
 export const doctorCommand = Command.make("doctor", {}, () =>

@@ -1,10 +1,10 @@
-import * as Console from "effect/Console";
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
 import { connect } from "../control/client.ts";
 import type { ReplyOf } from "../control/schema.ts";
 import { printable, printableJson } from "../problem.ts";
+import { print } from "./output.ts";
 import { described, directory, selection, toggle, valued } from "./parameters.ts";
 
 const number = (name: string, metavar: string, description: string): Flag.Flag<number | undefined> =>
@@ -29,7 +29,7 @@ const add = Command.make(
   },
   Effect.fnUntraced(function* ({ directory, ...rule }) {
     const { ask } = yield* connect(directory, "add a rule to");
-    yield* Console.log((yield* ask("faultAdd", rule)).id.toString());
+    yield* print((yield* ask("faultAdd", rule)).id.toString());
   }),
 ).pipe(
   Command.withDescription("Add a rule, and print its id"),
@@ -46,7 +46,7 @@ const list = Command.make(
   { directory, json: toggle("json", "Print one JSON array") },
   Effect.fnUntraced(function* ({ directory, json }) {
     const rules = yield* (yield* connect(directory, "list the rules of")).ask("faultList", {});
-    for (const line of json ? [printableJson(rules)] : rules.map(describeRule)) yield* Console.log(line);
+    for (const line of json ? [printableJson(rules)] : rules.map(describeRule)) yield* print(line);
   }),
 ).pipe(
   Command.withDescription("List the rules, and how often each has fired"),

@@ -1,8 +1,11 @@
 /** `mount.memfsd`, which mount(8) runs for `-t memfsd`: `SOURCE DIR [-sfnv] [-o OPTIONS] [-t TYPE]`. */
+
 import { parseArgs } from "node:util";
 import * as Effect from "effect/Effect";
 import { launch } from "../daemon/launcher.ts";
 import { runProgram } from "../daemon/program.ts";
+import { remount } from "../mount/mount.ts";
+import { findMount } from "../mount/unmount.ts";
 import { Problem } from "../problem.ts";
 import { type GivenOption, isKnownOption, splitOptions } from "../settings/options.ts";
 import { adoptSettings } from "./adopt-settings.ts";
@@ -34,17 +37,20 @@ const mountForFstab = Effect.fnUntraced(function* (args: ReadonlyArray<string>):
   }
   const given = (values.options ?? []).flatMap((list) => splitOptions(list, "-o"));
   const last = (name: string): GivenOption | undefined => given.findLast((option) => option.name === name);
-  if (last("remount") !== undefined) {
-    return values.fake ? undefined : yield* resize(directory, last("size")?.value, last("nr_inodes")?.value);
-  }
+  const isRemount = last("remount") !== undefined;
   // As on tmpfs, every user may enter, and what mount(8) does not forbid is allowed.
   const options = [
     ...splitOptions(process.geteuid?.() === 0 ? "allow_other,suid,dev" : "allow_other", "-o"),
     { name: "fsname", value: source, source: "source" },
-    ...given.filter(({ name }) => !FOR_OTHERS.test(name) && (!values.sloppy || isKnownOption(name))),
+    ...given.filter(({ name }) => !FOR_OTHERS.test(name) && (isKnownOption(name) || !(values.sloppy || isRemount))),
   ];
-  yield* adoptSettings(options);
-  if (!values.fake) yield* launch({ directory, isTemporary: false, options });
+  const { kernel } = yield* adoptSettings(options);
+  if (values.fake) return;
+  if (!isRemount) return void (yield* launch({ directory, isTemporary: false, options }));
+  // mount(8) adds the mount's present options to those of a remount, FUSE's own among them.
+  const [size, inodes] = [last("size")?.value, last("nr_inodes")?.value];
+  if ((size ?? inodes) !== undefined) yield* resize(directory, size, inodes);
+  yield* remount(yield* findMount(directory, "remount"), kernel);
 });
 
 export const runMountHelper = (args: ReadonlyArray<string>): void => runProgram(Effect.as(mountForFstab(args), 0));

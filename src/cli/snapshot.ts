@@ -1,9 +1,9 @@
-import * as Console from "effect/Console";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { connect } from "../control/client.ts";
 import { takeSnapshot } from "../control/instants.ts";
 import { Problem, printable } from "../problem.ts";
+import { print } from "./output.ts";
 import { directory, optionalArgument, toggle } from "./parameters.ts";
 
 export const snapshotCommand = Command.make(
@@ -18,7 +18,7 @@ export const snapshotCommand = Command.make(
     const client = yield* connect(directory, "snapshot");
     if (name !== undefined)
       return void (yield* deletes ? client.ask("deleteSnapshot", { name }) : takeSnapshot(client, name));
-    for (const each of (yield* client.ask("status", {})).snapshots.names) yield* Console.log(printable(each));
+    for (const each of (yield* client.ask("status", {})).snapshots.names) yield* print(printable(each));
   }),
 ).pipe(
   Command.withDescription("Keep this instant of the whole tree under a name, without copying data"),

@@ -1,10 +1,10 @@
-import * as Console from "effect/Console";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { connect, promptly } from "../control/client.ts";
 import type { Status } from "../control/schema.ts";
 import { Problem, printable, printableJson } from "../problem.ts";
 import { formatBytes, formatCount } from "../text.ts";
+import { print } from "./output.ts";
 import { described, directory, toggle } from "./parameters.ts";
 
 const usage = ({ used, allowed }: Status["bytes"], format: (amount: number) => string): string =>
@@ -81,9 +81,7 @@ export const statusCommand = Command.make(
     wait: described(Flag.Finite("wait"), "SECONDS", "Keep trying for this long until the mount is ready"),
   },
   ({ directory, json, wait = 0 }) =>
-    Effect.flatMap(statusOf(directory, wait), (status) =>
-      Console.log(json ? printableJson(status) : describeStatus(status)),
-    ),
+    Effect.flatMap(statusOf(directory, wait), (status) => print(json ? printableJson(status) : describeStatus(status))),
 ).pipe(
   Command.withDescription("Show a mount's use and limits. It fails unless the mount is being served, so it is a probe"),
   Command.withExamples([{ command: "memfsd status /scratch --wait 10 --json" }]),

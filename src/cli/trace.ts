@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect";
 import { connect } from "../control/client.ts";
 import type { ReplyOf } from "../control/schema.ts";
 import { printable, printableJson } from "../problem.ts";
+import { print } from "./output.ts";
 import { directory, selection, toggle } from "./parameters.ts";
 
 type Batch = ReplyOf<"traceRead">;
@@ -36,12 +37,6 @@ const linesOf = ({ records, lost }: Batch, json: boolean): ReadonlyArray<string>
   ...(lost === 0 ? [] : [json ? printableJson({ lost }) : `lost ${lost} records: the reader is too slow`]),
 ];
 
-/** Says whether anyone still reads. */
-const print = (lines: ReadonlyArray<string>): Effect.Effect<boolean> =>
-  Effect.callback((resume) => {
-    process.stdout.write(`${lines.join("\n")}\n`, (error) => resume(Effect.succeed(!error)));
-  });
-
 export const traceCommand = Command.make(
   "trace",
   { directory, ...selection, json: toggle("json", "Print one JSON object for each line") },
@@ -50,7 +45,6 @@ export const traceCommand = Command.make(
     const start = ask("traceStart", { op, path });
     let lease = yield* start;
     yield* Effect.addFinalizer(() => Effect.ignore(Effect.timeout(Effect.interruptible(ask("traceEnd", lease)), 1000)));
-    process.stdout.on("error", () => {});
     process.stderr.write(`Tracing ${printable(directory)}.\n`);
     for (;;) {
       const batch = yield* Effect.orElseSucceed(ask("traceRead", lease), () => undefined);
@@ -61,7 +55,7 @@ export const traceCommand = Command.make(
         lease = renewed;
       }
       const lines = batch ? linesOf(batch, json) : [json ? '{"lost":null}' : "lost records: the reader is too slow"];
-      if (lines.length > 0 && !(yield* print(lines))) return;
+      if (lines.length > 0 && !(yield* print(...lines))) return;
       if (!batch?.hasMore) yield* Effect.sleep(REST);
     }
   }, Effect.scoped),

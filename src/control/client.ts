@@ -1,11 +1,11 @@
 /** Sending commands to the daemon of a mount. Nothing here touches the mount, so a stuck one cannot hang it. */
 import * as Effect from "effect/Effect";
 import * as Schema from "effect/Schema";
-import { isDead } from "../mount/liveness.ts";
 import { type Mount, ownerOf } from "../mount/mount-table.ts";
 import { findMount } from "../mount/unmount.ts";
 import { Problem } from "../problem.ts";
 import { type Ask, PROBE_PATIENCE } from "./command.ts";
+import { isDead } from "./liveness.ts";
 import { commands, Refusal } from "./schema.ts";
 import { findSockets } from "./socket-path.ts";
 

@@ -39,12 +39,10 @@ export const findSockets = (mount: Mount): ReadonlyArray<string> =>
 export const removeSocket = (socket: string): void =>
   void Result.try(() => rmSync(dirname(socket), { recursive: true, force: true }));
 
-/** Removes what this user's daemons have left for a device. None of them may be alive. */
-export const removeSocketsOf = (device: string): void => socketsOwnedBy([self()], device).forEach(removeSocket);
-
 /** Makes the directory for a new socket in the first place that allows it, and returns the socket's path. */
 export const reserveSocket = (device: string): string | undefined => {
-  removeSocketsOf(device);
+  // No daemon that is alive can have this device.
+  socketsOwnedBy([self()], device).forEach(removeSocket);
   for (const place of placesFor([self()])) {
     const directory = Result.getOrUndefined(Result.try(() => mkdtempSync(join(place, `memfsd-${device}-`))));
     if (directory !== undefined) return join(directory, SOCKET);

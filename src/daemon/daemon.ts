@@ -4,13 +4,14 @@ import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import type * as Scope from "effect/Scope";
+import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { serveMonitor } from "../control/monitor.ts";
-import { removeSocketsOf } from "../control/socket-path.ts";
 import { serveControl } from "../control/socket-server.ts";
 import { configureLogs } from "../logging.ts";
 import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
 import { type Connection, cannotMount, mount } from "../mount/mount.ts";
-import { prepareMountpoint } from "../mount/mountpoint.ts";
+import type { Mount } from "../mount/mount-table.ts";
+import { inTurn, prepareMountpoint } from "../mount/mountpoint.ts";
 import type { Obstacle } from "../mount/obstacles.ts";
 import { unmountOwn } from "../mount/unmount.ts";
 import { Problem } from "../problem.ts";
@@ -31,14 +32,16 @@ const planConnection = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
   const inherited = inheritedDescriptor(directory);
   if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
-  const { path, cleared } = yield* prepareMountpoint(directory, mayCreate);
-  for (const { device } of cleared) removeSocketsOf(device);
-  return Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
+  const mayClear = (old: Mount): Effect.Effect<boolean> => Effect.tap(isDead(old), () => removeAbandonedSockets(old));
+  const path = yield* prepareMountpoint(directory, mayCreate, mayClear);
+  const mounting = Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
     // After an unmount, a new mount may have the very same numbers.
     (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
       ? Effect.void
       : Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
   );
+  // Another daemon may have come first by then.
+  return inTurn(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
 });
 
 /**

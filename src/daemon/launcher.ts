@@ -7,9 +7,8 @@ import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import { close } from "../../ffi/io.ts";
 import { socketPair } from "../../ffi/sockets.ts";
-import { removeSocketsOf } from "../control/socket-path.ts";
+import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { LAUNCHED, SELF } from "../entry-points.ts";
-import { isDead } from "../mount/liveness.ts";
 import { locate, MEMFSD_TYPE } from "../mount/mount-table.ts";
 import { detach } from "../mount/unmount.ts";
 import { Problem } from "../problem.ts";
@@ -97,7 +96,7 @@ const readReport = (channel: Socket): Effect.Effect<Report> =>
 const clearRemains = Effect.fnUntraced(function* (path: string) {
   const mount = Result.getOrUndefined(locate(path))?.mount;
   if (mount?.type === MEMFSD_TYPE && (yield* isDead(mount))) {
-    removeSocketsOf(mount.device);
+    yield* removeAbandonedSockets(mount);
     yield* Effect.ignore(detach(mount, "lazily"));
   }
   Result.try(() => rmdirSync(path));

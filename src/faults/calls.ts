@@ -7,9 +7,9 @@ import { pathIn, pathsOf } from "../fs/paths.ts";
 import { FILE_CAPABILITIES } from "../fs/xattrs.ts";
 import type { OperationName, RequestOf } from "../protocol/operations.ts";
 import type { InHeader, SetattrIn } from "../protocol/structs.ts";
-import { ProcessCaller } from "../server/process-caller.ts";
 import { decodePath } from "../text.ts";
 import type { Op } from "./ops.ts";
+import { isStat } from "./stat-calls.ts";
 
 export interface Call {
   readonly op: Op;
@@ -59,19 +59,9 @@ export const makeDescribers = (fs: Filesystem): Describers => {
     alias: fsync_flags.fdatasync ? "fdatasync" : undefined,
   });
 
-  /** The kernel also asks for attributes to check permissions, for each directory on a path and for each open. */
-  const isStat = (header: InHeader): boolean => {
-    const inode = fs.find(header.nodeid);
-    const path = new ProcessCaller(header).pathOfStat();
-    if (path === false || inode?.kind !== "directory") return path !== false;
-    if (path === undefined) return false;
-    const last = path.split("/").findLast((name) => name !== "") ?? ".";
-    return last === "." || `/${pathsOf(inode)[0]}`.endsWith(`/${last}`);
-  };
-
   return {
     LOOKUP: (header, name) => onName("lookup", header, name),
-    GETATTR: (header) => ({ ...onInode("stat")(header), isGenuine: () => isStat(header) }),
+    GETATTR: (header) => ({ ...onInode("stat")(header), isGenuine: () => isStat(fs, header) }),
     STATX: onInode("stat"),
     STATFS: onInode("statfs"),
     SETATTR: (header, request) => {

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect";
 import { O_DSYNC } from "../../ffi/constants.ts";
-import { ENOSYS, ESTALE } from "../fs/errno.ts";
+import { ESTALE } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { Durability } from "../fs/history/durability.ts";
 import { cutPower } from "../fs/history/power-cut.ts";
@@ -49,9 +49,6 @@ export class Disk {
         else durability.syncSpans(file, [[offset, reply.size]]);
         return reply;
       }),
-
-      /** The kernel then copies by reading and writing, which rules can fail. */
-      COPY_FILE_RANGE: () => ENOSYS,
     };
   }
 }

@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
 import * as Result from "effect/Result";
-import { EIO, type Errno, failure } from "../fs/errno.ts";
+import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
 import { Problem } from "../problem.ts";
 import type { Session } from "../server/session.ts";
 import { Disk } from "./disk.ts";
@@ -29,9 +29,11 @@ export class Faults {
   constructor(session: Session) {
     this.#session = session;
     this.disk = new Disk(session.fs);
-    session.route(
-      around(session.fs, this.disk.around(session.handlers), (interception) => this.#intercept(interception)),
+    const layered = around(session.fs, this.disk.around(session.handlers), (interception) =>
+      this.#intercept(interception),
     );
+    // The kernel then copies by reading and writing, which rules can fail.
+    session.route({ ...layered, COPY_FILE_RANGE: () => ENOSYS });
   }
 
   get rules(): ReadonlyArray<Rule> {
@@ -91,7 +93,7 @@ export class Faults {
       return Effect.andThen(parked(this.#session, this.#powered.await), () => this.#intercept(interception));
     }
     if (call.op === "lookup" || this.#pauses > 0) return proceed(request);
-    if (this.isPowerOff && call.isGenuine === undefined) return EIO;
+    if (this.isPowerOff && call.op !== "stat") return EIO;
     return this.#applyFrom(this.#rules, 0, interception);
   }
 
@@ -111,7 +113,10 @@ export class Faults {
     if (delay === undefined && !hold) return outcome();
     // A release ends a delay too, so with both the hold comes first.
     const held = hold ? this.waits.wait(rule) : Effect.void;
-    const wait = delay === undefined ? held : Effect.andThen(held, this.waits.wait(rule, delay));
+    const wait =
+      delay === undefined
+        ? held
+        : Effect.andThen(held, () => (rule.isRemoved ? Effect.void : this.waits.wait(rule, delay)));
     return Effect.andThen(parked(this.#session, wait), outcome);
   }
 

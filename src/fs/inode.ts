@@ -13,9 +13,7 @@ export interface Birth extends Owner {
 
 /** An inode lives until its link count and its lookup count are both zero. */
 abstract class Node {
-  /** The inode number. No two inodes of a mount ever get the same one. */
-  readonly number: number;
-  /** What the kernel calls this inode. It starts as the number, and is renewed when descriptors must go stale. */
+  /** The inode number, which no other inode of the mount ever gets. It is renewed when descriptors must go stale. */
   id: number;
   mode: number;
   uid: number;
@@ -35,7 +33,7 @@ abstract class Node {
   xattrs: Map<string, string> | undefined = undefined;
 
   constructor({ id, mode, uid, gid, time }: Birth) {
-    this.number = this.id = id;
+    this.id = id;
     this.mode = mode;
     this.uid = uid;
     this.gid = gid;

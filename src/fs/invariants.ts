@@ -23,17 +23,17 @@ const checkLinks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
   }
   for (const inode of inodes) {
     const names = reached.get(inode) ?? 0;
-    assertEqual(linksOf(inode).length, names, `inode ${inode.number} knows names that the root does not reach`);
-    assert(reached.has(inode) || inode.lookupCount > 0, `inode ${inode.number} has neither a name nor a lookup`);
+    assertEqual(linksOf(inode).length, names, `inode ${inode.id} knows names that the root does not reach`);
+    assert(reached.has(inode) || inode.lookupCount > 0, `inode ${inode.id} has neither a name nor a lookup`);
     let linkCount = names;
     if (inode.kind === "directory") {
-      assert(names <= 1, `directory ${inode.number} has two names`);
-      assert(reached.has(inode) || inode.entries.size === 0, `directory ${inode.number} is removed but not empty`);
+      assert(names <= 1, `directory ${inode.id} has two names`);
+      assert(reached.has(inode) || inode.entries.size === 0, `directory ${inode.id} is removed but not empty`);
       linkCount = reached.has(inode)
         ? 2 + sum(inode.entries.all(), ({ target }) => Number(target.kind === "directory"))
         : 0;
     }
-    assertEqual(inode.linkCount, linkCount, `inode ${inode.number} has the wrong link count`);
+    assertEqual(inode.linkCount, linkCount, `inode ${inode.id} has the wrong link count`);
   }
   assertEqual(fs.hasOrphans, inodes.length > reached.size, "the count of orphans is wrong");
 };
@@ -71,12 +71,12 @@ const checkBlocks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
       .map(({ start, end, value }) => [start + value, end + value] as const);
   fs.store.checkReferences(dataOf(files), dataOf([...images.keys()]));
 
-  for (const { data, size, number } of files) {
+  for (const { data, size, id } of files) {
     const tail = new Uint8Array(Number(-size & BigInt(BLOCK_SIZE - 1)));
     data?.read(size, tail);
     assert(
       tail.every((byte) => byte === 0),
-      `file ${number} has bytes past its end`,
+      `file ${id} has bytes past its end`,
     );
   }
   if (journals.every(({ states, names }) => states.size + names.size === 0)) {

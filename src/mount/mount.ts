@@ -1,6 +1,6 @@
 /** Getting a FUSE connection for a directory: by mount(2) where that is allowed, and otherwise through the helper. */
 import * as Effect from "effect/Effect";
-import { O_RDWR } from "../../ffi/constants.ts";
+import { MS_REMOUNT, O_RDWR } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { close, open } from "../../ffi/io.ts";
 import { mount as mountCall } from "../../ffi/mount.ts";
@@ -39,3 +39,9 @@ export const mount = (path: string, options: KernelOptions): Effect.Effect<Conne
     const own = mountTable().findLast((mount) => mount.path === path && mount.type === MEMFSD_TYPE);
     return { fd, device: own?.device, mount: own };
   });
+
+/** Changes the flags of a mount, which takes root. */
+export const remount = ({ path }: Mount, options: KernelOptions): Effect.Effect<void, Problem> => {
+  const errno = -mountCall("", path, "", MS_REMOUNT | flagBits(options), "");
+  return errno === 0 ? Effect.void : new Problem({ message: `cannot remount ${path}: ${describeErrno(errno)}.` });
+};

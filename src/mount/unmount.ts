@@ -8,22 +8,22 @@ import { umount } from "../../ffi/mount.ts";
 import { Problem } from "../problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";
-import { isWithin, locate, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
+import { describeUnlocated, locate, locateWithoutHanging, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
 import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
 
 /** The memfsd mount on a directory. `verb` says in the message what was to be done with it. */
 export const findMount = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Mount, Problem> {
   const problem = (reason: string, remedy?: string): Problem =>
     new Problem({ message: `cannot ${verb} ${given}: ${reason}.`, remedy });
-  // Resolving a path that leads into a mount, even by `.`, asks its daemon, which may be stuck.
+  if (given === "") return yield* new Problem({ message: `cannot ${verb} a directory whose name is empty.` });
+  // Even a `.` at the end would ask the mount's daemon, which may be stuck.
   const path = given.split("/").includes("..") ? given : resolve(given);
-  const [nearest] = mountTable()
-    .filter((mount) => isWithin(path, mount.path))
-    .sort((a, b) => b.path.length - a.path.length);
-  if (nearest?.type === MEMFSD_TYPE && nearest.path !== path && !path.includes("/..")) {
-    return yield* problem("it is not a mountpoint", `The mount that it lies in is ${nearest.path}.`);
+  const { mount, container } = yield* Effect.mapError(locateWithoutHanging(path), (errno) =>
+    problem(describeUnlocated(errno)),
+  );
+  if (mount === undefined && container?.type === MEMFSD_TYPE) {
+    return yield* problem("it is not a mountpoint", `The mount that it lies in is ${container.path}.`);
   }
-  const { mount } = yield* Effect.fromResult(Result.mapError(locate(path), (errno) => problem(describeErrno(errno))));
   if (mount === undefined) return yield* problem("nothing is mounted there");
   if (mount.type !== MEMFSD_TYPE) return yield* problem(`it is a ${mount.type} mount, not one of memfsd`);
   return mount;

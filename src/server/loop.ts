@@ -35,7 +35,7 @@ export const serve = async (
   const { pipeline, backlog, fs } = session;
   const collector = new Collector(() => fs.space.used.inodes);
   const poll = makePoll([device.fd, doorbell.parts.fd]);
-  const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs;
+  const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs || backlog.hasWaiters;
   let lastActive = performance.now();
   let lastTurn = lastActive;
 

@@ -3,24 +3,25 @@ import { close, open, pread } from "../../ffi/io.ts";
 import type { Caller } from "../fs/caller.ts";
 import { fieldOf, readIfPresent, readLinkIfPresent } from "../proc.ts";
 import type { InHeader } from "../protocol/structs.ts";
+import { encodePath } from "../text.ts";
 
 /** chown, fchown, lchown and fchownat. */
 const CHOWN_CALLS: ReadonlyArray<number> = process.arch === "arm64" ? [54, 55] : [92, 93, 94, 260];
 
-/** newfstatat, fstat and statx, and on x64 stat and lstat. Each with the place of its path among its arguments. */
-const STAT_CALLS: ReadonlyMap<number, number | undefined> = new Map(
+/** newfstatat, fstat and statx, and on x64 stat and lstat. Each with what its arguments begin with. */
+const STAT_CALLS: ReadonlyMap<number, "both" | "descriptor" | "path"> = new Map(
   process.arch === "arm64"
     ? [
-        [79, 1],
-        [80, undefined],
-        [291, 1],
+        [79, "both"],
+        [80, "descriptor"],
+        [291, "both"],
       ]
     : [
-        [262, 1],
-        [5, undefined],
-        [332, 1],
-        [4, 0],
-        [6, 0],
+        [262, "both"],
+        [5, "descriptor"],
+        [332, "both"],
+        [4, "path"],
+        [6, "path"],
       ],
 );
 
@@ -65,18 +66,26 @@ export class ProcessCaller implements Caller {
     return call && CHOWN_CALLS.includes(call.number);
   }
 
-  /** The path that a stat(2) under way was given, which is "" for a descriptor. False in any other system call. */
+  /** The absolute path that a stat(2) under way is about, in bytes. False in any other system call. */
   pathOfStat(): string | false | undefined {
     const call = this.#systemCall();
-    if (call === undefined) return undefined;
-    if (!STAT_CALLS.has(call.number)) return false;
-    const address = BigInt(call.args[STAT_CALLS.get(call.number) ?? -1] ?? 0);
+    const form = STAT_CALLS.get(call?.number ?? -1);
+    if (call === undefined || form === undefined) return call && false;
+    const [first = 0n, second = 0n] = call.args.map(BigInt);
+    const path = form === "descriptor" ? "" : this.#stringAt(form === "path" ? first : second);
+    if (path === undefined || path.startsWith("/")) return path;
+    const fd = form === "path" ? -1n : BigInt.asIntN(32, first);
+    const base = readLinkIfPresent(`/proc/${this.#pid}/${fd < 0 ? "cwd" : `fd/${fd}`}`);
+    return base && `${encodePath(base).replace(/\/$/, "")}/${path}`;
+  }
+
+  #stringAt(address: bigint): string | undefined {
     if (address === 0n) return "";
     const memory = open(`/proc/${this.#pid}/mem`, O_RDONLY);
-    const path = Buffer.alloc(PATH_MAX);
-    const length = pread(memory, path, address);
+    const bytes = Buffer.alloc(PATH_MAX);
+    const length = pread(memory, bytes, address);
     close(memory);
-    return length > 0 ? path.toString("latin1", 0, path.indexOf(0)) : undefined;
+    return length > 0 ? bytes.toString("latin1", 0, bytes.indexOf(0)) : undefined;
   }
 
   #systemCall(): { readonly number: number; readonly args: ReadonlyArray<string> } | undefined {

@@ -10,7 +10,7 @@ const SECTORS_PER_BLOCK = BLOCK_SIZE / 512;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 
 const attrOf = (inode: Inode): Attr => ({
-  ino: inode.number,
+  ino: inode.id,
   size: inode.size,
   blocks: inode.blockCount * SECTORS_PER_BLOCK,
   atime: inode.accessTime.seconds,

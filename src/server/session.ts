@@ -80,7 +80,7 @@ export class Session {
 
   /** Runs an action once what the kernel has queued is served, at a moment when no request is half done. */
   whenQuiet<A>(action: () => A): Effect.Effect<A> {
-    return Effect.flatMap(this.backlog.clearedAfterOthers, () =>
+    return Effect.flatMap(this.backlog.drained, () =>
       this.pipeline.waitingCount > this.parkedCount ? this.whenQuiet(action) : Effect.succeed(action()),
     );
   }

@@ -145,16 +145,18 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
 
 /** Options of tmpfs and mount(8) that mean nothing here. A line of fstab that has them still mounts, with a warning. */
 const MEANINGLESS: ReadonlySet<string> = new Set(
-  "huge mpol noswap inode32 lazytime nolazytime iversion noiversion mand nomand silent loud".split(" "),
+  "huge mpol casefold strict_encoding noswap inode32 lazytime nolazytime iversion noiversion mand nomand silent loud".split(
+    " ",
+  ),
 );
 
 export const isMeaningless = (name: string): boolean => MEANINGLESS.has(name);
 
 export const isKnownOption = (name: string): boolean => OPTIONS.has(name) || isMeaningless(name);
 
-/** Splits a list such as `size=1G,ro`. */
+/** Splits a list such as `size=1G,ro`. A comma before a digit belongs to its value, as in `mpol=bind:0,2`. */
 export const splitOptions = (list: string, source: string): ReadonlyArray<GivenOption> =>
-  list.split(",").flatMap((option) => {
+  list.split(/,(?!\d)/).flatMap((option) => {
     const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
     return option === "" || name === undefined ? [] : { name, value, source: `${source} ${name}` };
   });

@@ -24,6 +24,8 @@ export class FileData {
   /** For each block of the file, what to add to its number to get its block in the store; or RESERVED. */
   readonly #extents = new RangeMap();
   #blockCount = 0;
+  /** The copy that `shareAgain` last returned, and the blocks that have been mapped anew since. */
+  #follower: { readonly copy: FileData; readonly behind: RangeMap } | undefined = undefined;
 
   constructor(store: BlockStore, holder: Holder = "live") {
     this.#store = store;
@@ -33,16 +35,30 @@ export class FileData {
   /** A copy that takes no memory until one of the two is written. */
   share(holder: Holder): FileData {
     const copy = new FileData(this.#store, holder);
-    for (const { start, end, value } of this.#extents.runs(0, END_OF_BLOCKS)) {
-      if (isStored(value)) this.#store.retain(start + value, end + value, holder);
-      if (value !== undefined) copy.#map(start, end, value);
-    }
+    copy.#takeOver(this, 0, END_OF_BLOCKS);
     return copy;
+  }
+
+  /** A copy for a past state. Given the one that it last returned, it updates that, which costs only what has changed. */
+  shareAgain(earlier: FileData | undefined): FileData {
+    const follower = this.#follower?.copy === earlier ? this.#follower : undefined;
+    const copy = follower?.copy ?? this.share("past");
+    for (const { start, end, value } of follower?.behind.runs(0, END_OF_BLOCKS) ?? []) {
+      if (value !== undefined) copy.#takeOver(this, start, end);
+    }
+    this.#follower = { copy, behind: new RangeMap() };
+    return copy;
+  }
+
+  /** Whether a copy takes many steps. */
+  get isFragmented(): boolean {
+    return this.#extents.size > 4;
   }
 
   /** Whether this is still an unwritten copy of `other`. None stands for a file without blocks. */
   hasSameBlocks(other: FileData | undefined): boolean {
     if (other === undefined) return this.#blockCount === 0;
+    if (other === this.#follower?.copy && this.#follower.behind.size === 0) return true;
     return Bun.deepEquals(this.#extents.runs(0, END_OF_BLOCKS), other.#extents.runs(0, END_OF_BLOCKS));
   }
 
@@ -188,6 +204,15 @@ export class FileData {
     return block > blockOf(offset) ? offsetOf(block) : offset;
   }
 
+  /** Maps a run of blocks as `source` has them. */
+  #takeOver(source: FileData, first: number, last: number): void {
+    for (const { start, end, value } of source.#extents.runs(first, last)) {
+      if (isStored(value)) this.#store.retain(start + value, end + value, this.#holder);
+      if (value === undefined) this.#unmap(start, end);
+      else this.#map(start, end, value);
+    }
+  }
+
   /** `former` is the first of the shared blocks that the new ones replace. */
   #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
     const count = blocksFor(skip + bytes.length);
@@ -237,5 +262,6 @@ export class FileData {
       if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value, this.#holder);
     }
     this.#extents.clear(start, end);
+    this.#follower?.behind.set(start, end, 0);
   }
 }

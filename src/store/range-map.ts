@@ -17,6 +17,11 @@ export class RangeMap {
   #only: Range | undefined = undefined;
   #byStart: SortedMap<number, Range> | undefined = undefined;
 
+  /** How many ranges there are. */
+  get size(): number {
+    return this.#byStart?.size ?? Number(this.#only !== undefined);
+  }
+
   /** The range that holds `position`, or else the first one after it. */
   atOrAfter(position: number): Range | undefined {
     const tree = this.#byStart;

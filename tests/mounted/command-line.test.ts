@@ -44,6 +44,15 @@ describe("bad input gets one message, a failure and no mount", () => {
   });
 });
 
+test("a path that is not UTF-8 is refused, and not taken for another", async () => {
+  using directory = scratchDirectory();
+  const script = String.raw`"$0" --mkdir $'\xff'; mkdir $'\xff'; cd $'\xff'; "$0" .; ls .. | wc -l`;
+  expect(await runCommand(["bash", "-c", script, BINARY], { cwd: directory.path })).toMatchObject({
+    stdout: "1\n",
+    stderr: "memfsd: the argument \\xff is not UTF-8.\nmemfsd: cannot mount .: its full path is not UTF-8.\n",
+  });
+});
+
 needs("fuse").describe("a mount", () => {
   test("by default is nosuid, nodev, its owner's alone, and has mode 1777", async () => {
     await using mount = await mountMemfsd(["--size", "1M"]);

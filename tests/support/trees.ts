@@ -71,3 +71,13 @@ export const refusal = (call) => {
   if (typeof result === "string") expect({ tree: inspect("."), df: df() }).toEqual(before);
   return result;
 };
+
+/** The same with inode numbers counted in order of appearance: a restore renews them, and keeps which are equal. */
+export const unnumbered = (value, numbers = new Map()) => {
+  if (typeof value !== "object" || value === null) return value;
+  const convert = ([key, each]) => [
+    key,
+    key === "ino" ? numbers.getOrInsert(each, numbers.size) : unnumbered(each, numbers),
+  ];
+  return Object.fromEntries(Object.entries(value).map(convert));
+};

@@ -29,12 +29,28 @@ const bytesOf = ({ size, data }) => {
   return Bun.hash(bytes);
 };
 
+/** Tells inodes apart, though a restore gives them new numbers. */
+const serials = new WeakMap();
+const serialOf = (inode) => serials.getOrInsert(inode, inode.id);
+
 /** All of a tree, by walking it. */
 const dump = (inode) => {
-  const { number, mode, uid, gid, linkCount, flags, accessTime, modifyTime, changeTime, size, blockCount } = inode;
+  const { mode, uid, gid, linkCount, flags, accessTime, modifyTime, changeTime, size, blockCount } = inode;
   const entries = [];
   inode.entries?.visitBelow(Number.POSITIVE_INFINITY, ({ name, target }) => entries.push([name, dump(target)]));
-  const own = { number, mode, uid, gid, linkCount, flags, accessTime, modifyTime, changeTime, size, blockCount };
+  const own = {
+    serial: serialOf(inode),
+    mode,
+    uid,
+    gid,
+    linkCount,
+    flags,
+    accessTime,
+    modifyTime,
+    changeTime,
+    size,
+    blockCount,
+  };
   return { ...own, xattrs: [...(inode.xattrs ?? [])], entries, bytes: inode.kind === "file" && bytesOf(inode) };
 };
 
@@ -79,7 +95,7 @@ const makeWorld = () => {
 
   const pick = (index, kind) => {
     const all = fs.allInodes().filter((inode) => kind === undefined || inode.kind === kind);
-    return all.sort((a, b) => a.number - b.number)[index % all.length];
+    return all.sort((a, b) => a.id - b.id)[index % all.length];
   };
   const place = (index) => ({ parent: pick(index >> 2, "directory"), name: "abcd"[index & 3] });
   const onFile = (index, action) => (pick(index, "file") ? action(pick(index, "file")) : undefined);
@@ -109,6 +125,10 @@ const makeWorld = () => {
     rmdir: (a) => rmdir(fs, place(a).parent, place(a).name),
     rename: (a, b, c) => rename(fs, place(a), place(b), c % 4 === 0 ? 2 : 0, CALLER),
     write: (a, b, c) => onFile(a, (file) => write(fs, file, BigInt(b), Buffer.alloc(c % 20000, 1 + (c % 255)), CALLER)),
+    scatter: (a, b) =>
+      onFile(a, (file) =>
+        Effect.forEach([0, 2, 4, 6, 8], (block) => write(fs, file, BigInt(block * 4096), Buffer.of(b), CALLER)),
+      ),
     truncate: (a, b) => onFile(a, (file) => setAttributes(fs, file, { size: BigInt(b) }, CALLER)),
     fallocate: (a, b, c) =>
       onFile(a, (file) => fallocate(fs, file, [0, 1, 3][c % 3], BigInt(b), BigInt(1 + c), CALLER)),

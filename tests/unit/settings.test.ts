@@ -53,6 +53,10 @@ describe("options", () => {
     expect(parse(option).message).toBe(`unknown mount option: -o ${option}.`);
   });
 
+  test("those that mean nothing here choose nothing", () => {
+    expect(parse("mpol=bind:0,2,casefold,ro")).toEqual({ ro: true });
+  });
+
   test("the later of two wins, and empty ones are skipped", () => {
     expect(parse("ro,nr_inodes=1k,,rw,nr_inodes=2k,")).toEqual({ ro: false, inodes: 2048 });
   });

@@ -2,7 +2,7 @@ import { FileData } from "../../store/file-data.ts";
 import type { Name } from "../entries.ts";
 import type { Filesystem } from "../filesystem.ts";
 import type { Directory, Inode, RegularFile } from "../inode.ts";
-import { attributesOf, capture, hasSameContents, type Image } from "./image.ts";
+import { attributesOf, capture, hasSameContents, type Image, type State } from "./image.ts";
 import { Journal } from "./journal.ts";
 
 /**
@@ -35,7 +35,7 @@ export class Durability extends Journal {
   }
 
   override died(inode: Inode): void {
-    if (!this.#references.has(inode)) this.sync(inode);
+    if (!this.#references.has(inode)) this.#forgetAllOf(inode);
   }
 
   override clear(): void {
@@ -44,22 +44,15 @@ export class Durability extends Journal {
   }
 
   /** fsync(2): a file's data and attributes, or a directory's attributes and names. */
-  sync(first: Inode): void {
-    const inodes = [first];
-    for (const inode of inodes) {
-      this.forget(inode);
-      if (inode.kind !== "directory") continue;
-      for (const [name, binding] of this.names.get(inode) ?? []) {
-        this.forgetName(inode, name);
-        if (binding !== undefined && this.#unreference(binding.target)) inodes.push(binding.target);
-      }
-    }
+  sync(inode: Inode): void {
+    // The next write would have to copy the whole map of such a file's blocks, so the copy is kept up instead.
+    if (inode.kind === "file" && inode.data?.isFragmented) this.#syncContents(inode, inode);
+    else this.#forgetAllOf(inode);
   }
 
   /** fdatasync(2): the data and the size, and no other attribute. */
   syncData(file: RegularFile): void {
-    const former = this.states.get(file);
-    if (former) this.record(file, capture({ ...attributesOf(former), size: file.size, data: file.data }));
+    if (this.states.has(file)) this.#syncContents(file, this.stateOf(file));
   }
 
   /** Whether a write with O_DSYNC would be all that is not durable in a file. */
@@ -78,6 +71,27 @@ export class Durability extends Journal {
       if (end > size) size = end;
     }
     this.record(file, { ...attributesOf(former), size, data, holders: 0 });
+  }
+
+  #syncContents(file: RegularFile, attributes: State): void {
+    const former = this.states.get(file);
+    const data = file.data?.shareAgain(former?.data);
+    // The copy passes to the new image, and must not go with the old one.
+    if (former && former.data === data) Object.assign(former, { data: undefined });
+    this.record(file, { ...attributesOf(attributes), size: file.size, data, holders: 0 });
+  }
+
+  /** Forgets an inode's former state and names, and then the dead inodes that only those names led to. */
+  #forgetAllOf(first: Inode): void {
+    const inodes = [first];
+    for (const inode of inodes) {
+      this.forget(inode);
+      if (inode.kind !== "directory") continue;
+      for (const [name, binding] of this.names.get(inode) ?? []) {
+        this.forgetName(inode, name);
+        if (binding !== undefined && this.#unreference(binding.target)) inodes.push(binding.target);
+      }
+    }
   }
 
   /** Says whether nothing is left that could bring the inode back. */

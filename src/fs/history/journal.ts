@@ -32,10 +32,11 @@ export class Journal implements Watcher, Difference {
 
   changing(inode: Inode, image: () => Image): void {
     // A file that is open but has no name is no part of the tree.
-    if (!this.states.has(inode)) this.record(inode, inode.linkCount > 0 ? image() : null);
+    if (inode.linkCount > 0 && !this.states.has(inode)) this.record(inode, image());
   }
 
   renaming(parent: Directory, name: Name, target: Inode | undefined): void {
+    if (target?.linkCount === 0) this.born(target);
     const names = this.names.get(parent);
     if (names?.has(name)) {
       // A name that came and went leaves no trace, so temporary files do not make a journal grow.

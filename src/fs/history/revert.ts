@@ -38,13 +38,14 @@ export const useAfter = (fs: Filesystem, { states }: Difference): Limits => {
 };
 
 /**
- * Applies a difference, which must not be watching. A file that has changed comes back under a new id: to the kernel
- * it is another file, with no cached page, and a descriptor of the old one can do it no harm. A directory keeps its id,
+ * Applies a difference, which must not be watching. A file that has changed comes back under a new id: to the kernel,
+ * and to programs such as SQLite that go by inode numbers, it is another file, with no cached page, and a descriptor of the old one can do it no harm. A directory keeps its id,
  * so that it stays good as a working directory.
  */
 export const revert = (fs: Filesystem, { states, names }: Difference): Stale => {
   const stale: Stale = { names: [], attributes: [], listings: [] };
   const isCached = (inode: Inode): boolean => fs.has(inode) && (inode.lookupCount > 0 || inode === fs.root);
+  const staleListings = new Set<Directory>();
   const staleName = (parent: Directory, name: Name): void => {
     if (isCached(parent)) stale.names.push([parent.id, name]);
   };
@@ -55,17 +56,19 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
       fs.bind(parent, name, binding?.target, binding?.position);
       if (states.get(parent) !== null) staleName(parent, name);
     }
-    if (!states.has(parent) && isCached(parent)) stale.listings.push(parent.id);
+    staleListings.add(parent);
   }
 
   for (const [inode, state] of states) {
     const isUnchanged = state !== null && fs.has(inode) && !names.has(inode as Directory) && isOnlyRead(inode, state);
     const keepsId = isUnchanged || (inode.kind === "directory" && fs.has(inode) && inode.linkCount > 0);
-    if (isCached(inode)) {
-      (inode.kind === "directory" && !isUnchanged ? stale.listings : stale.attributes).push(inode.id);
-      if (state !== null && !keepsId) for (const { parent, name } of linksOf(inode)) staleName(parent, name);
+    if (isCached(inode)) stale.attributes.push(inode.id);
+    for (const { parent, name } of state !== null && !keepsId ? linksOf(inode) : []) {
+      if (isCached(inode)) staleName(parent, name);
+      staleListings.add(parent);
     }
     if (state !== null && inode.kind === "directory" && keepsId && !isUnchanged) {
+      staleListings.add(inode);
       staleName(inode, ANY_NAME);
       staleName(inode.parent, ANY_NAME);
     }
@@ -73,5 +76,6 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
     else fs.reinstate(inode, state);
     if (state !== null && !keepsId) fs.renew(inode);
   }
+  for (const directory of staleListings) if (isCached(directory)) stale.listings.push(directory.id);
   return stale;
 };

@@ -48,6 +48,7 @@ export const contentHandlers = (session: Session) => {
 
   /** The kernel takes a short reply to a write-back for success, so what does not fit must be an error. */
   const writeBack = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
+    session.backlog.pagesWrittenBack();
     if (session.skipsOpen && file.isProtected) {
       // Readers must not go on seeing the refused page. The kernel lets go of it only after this reply.
       yield* Effect.forkDetach(session.invalidate(file, "everything"), { startImmediately: true });

@@ -18,7 +18,7 @@ export const listingHandlers = ({ fs, policy, pipeline }: Session) => {
       let room = size;
       list(directory, Number(offset), (name, inode, off) => {
         room -= listedSize(name, false);
-        if (room >= 0) add(name, inode.number, off, inode.mode >> 12);
+        if (room >= 0) add(name, inode.id, off, inode.mode >> 12);
         return room >= 0;
       });
     };
@@ -37,7 +37,7 @@ export const listingHandlers = ({ fs, policy, pipeline }: Session) => {
         // The kernel takes no reference for `.` and `..`.
         const isDot = name === "." || name === "..";
         const goesOn = isDot || inode.lookupCount === 0;
-        add(name, inode.number, off, inode.mode >> 12, isDot ? noEntryReply(policy) : entryReply(policy, inode));
+        add(name, inode.id, off, inode.mode >> 12, isDot ? noEntryReply(policy) : entryReply(policy, inode));
         return goesOn;
       });
     };

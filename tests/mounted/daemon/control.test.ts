@@ -2,8 +2,8 @@ import { expect, test } from "bun:test";
 import { closeSync, mkdirSync, openSync, readFileSync, rmSync, statfsSync, writeFileSync, writeSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
-import { inUserSandbox, memfsd, scratchDirectory, socketsOf, statusOf } from "../../support/cli.ts";
-import { mountMemfsd, overfill } from "../../support/mounts.ts";
+import { inUserSandbox, memfsd, runCommand, scratchDirectory, socketsOf, statusOf } from "../../support/cli.ts";
+import { BINARY, mountMemfsd, overfill } from "../../support/mounts.ts";
 import { needs } from "../../support/requirements.ts";
 
 const MIB = 2 ** 20;
@@ -31,13 +31,23 @@ needs("fuse").describe("status", () => {
     expect(stdout).toContain("ENOSPC 1");
   });
 
+  test("fails on a directory within a mount, on an empty name, and when its output is lost", async () => {
+    await using mount = await mountMemfsd();
+    mkdirSync(join(mount.path, "inside"));
+    expect(await memfsd("status", join(mount.path, "inside"))).toEqual(failure("it is not a mountpoint"));
+    expect(await runCommand([BINARY, "status", ""], { cwd: mount.path })).toEqual(failure("whose name is empty"));
+    expect(await runCommand(["sh", "-c", '"$0" status "$1" >/dev/full', BINARY, mount.path])).toEqual(
+      failure("No space left"),
+    );
+  });
+
   test("fails on a stuck daemon instead of hanging, whatever the path's spelling", async () => {
     await using mount = await mountMemfsd();
     await statusOf(mount.path);
     mount.daemon.kill("SIGSTOP");
-    const results = await Promise.all(["", "/.", "/inside"].map((end) => memfsd("status", mount.path + end)));
+    const results = await Promise.all(["", "/.", "/inside/.."].map((end) => memfsd("status", mount.path + end)));
     mount.daemon.kill("SIGCONT");
-    expect(results).toEqual([failure("is stuck"), failure("is stuck"), failure("it is not a mountpoint")]);
+    expect(results).toEqual([failure("is stuck"), failure("is stuck"), failure("on the way there is stuck")]);
   });
 });
 

@@ -69,6 +69,14 @@ needs("fuse").describe("a daemon", () => {
     expect(readdirSync(mount.path)).toEqual(["kept"]);
   });
 
+  test("that starts at the same moment as others is the only one to mount", async () => {
+    using directory = scratchDirectory();
+    const results = await Promise.all([1, 2, 3, 4].map(() => memfsd(directory.path, "--size", "1M", "--daemon")));
+    const mounts = mountsAt(directory.path).length;
+    await memfsd("unmount", directory.path);
+    expect([mounts, results.map(({ status }) => status).sort()]).toEqual([1, [0, 1, 1, 1]]);
+  });
+
   test("is held back for by status --wait, so nothing lands underneath", async () => {
     using directory = scratchDirectory();
     const script = '"$0" status "$1" --wait 30 >/dev/null && touch "$1/file"';
@@ -101,6 +109,29 @@ needs("root", "fuse").describe("as root, a daemon", () => {
     process.kill(pid, "SIGTERM");
     await until("it has gone", () => !isAlive(pid));
     expect(mountsAt(tmpfs.path)).toEqual([expect.stringContaining(" tmpfs ")]);
+  });
+
+  test("outlives SIGUSR1, SIGHUP under nohup and a stderr that nobody reads, and ends on SIGQUIT", async () => {
+    const result = await inUserSandbox(`
+      mkfifo log; exec 5<>log; head -c 65536 /dev/zero >&5
+      nohup "$MEMFSD" mnt --size 1M --log-level info 2>log & mounted
+      kill -USR1 $!; kill -HUP $!; head -c 2M /dev/zero 2>/dev/null > mnt/file || stat -c %s mnt/file
+      kill -QUIT $!; wait $!; mounts`);
+    expect(result).toEqual({ ...QUIET, stdout: "1048576\n0\n" });
+  });
+
+  test("that is stopped can be unmounted", async () => {
+    const result = await inUserSandbox(`
+      "$MEMFSD" mnt --size 1M & mounted
+      kill -STOP $!; "$MEMFSD" unmount mnt; mounts; kill -CONT $!; wait $!`);
+    expect(result).toEqual({ ...QUIET, stdout: "0\n" });
+  });
+
+  test("clears the dead mount and the socket of an ordinary user", async () => {
+    const result = await inUserSandbox(`
+      start mnt --size 1M; mounted; kill -KILL $daemon; wait $daemon 2>/dev/null || true
+      "$MEMFSD" mnt --size 1M --daemon; mounts; ls /dev/shm; "$MEMFSD" unmount mnt`);
+    expect(result).toEqual({ ...QUIET, stdout: "1\n" });
   });
 
   test("ends on SIGTERM as PID 1", async () => {
@@ -160,8 +191,8 @@ needs("root", "fuse", "setpriv").describe("mount.memfsd", () => {
     const result = await inUserSandbox(`${INSTALL}
       echo "scratch $WORK/mnt memfsd defaults,nofail,x-systemd.automount,nosuid,size=2M 0 0" > fstab
       mount --fstab fstab -a; mount --fstab fstab -a; mounts
-      mount --fstab fstab -o remount,size=3M "$WORK/mnt"; stat -f -c %b mnt; umount mnt`);
-    expect(result).toEqual({ ...QUIET, stdout: "1\n768\n" });
+      mount --fstab fstab -o remount,size=3M,ro,noexec "$WORK/mnt"; stat -f -c %b mnt; findmnt -no VFS-OPTIONS mnt; umount mnt`);
+    expect(result).toEqual({ ...QUIET, stdout: "1\n768\nro,nosuid,noexec,relatime\n" });
   });
 });
 

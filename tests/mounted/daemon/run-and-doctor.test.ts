@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { existsSync } from "node:fs";
-import { inUserSandbox, memfsd } from "../../support/cli.ts";
+import { inUserSandbox, memfsd, runCommand, scratchDirectory } from "../../support/cli.ts";
 import { BINARY, mountsAt, until } from "../../support/mounts.ts";
 import { needs } from "../../support/requirements.ts";
 
@@ -27,6 +27,15 @@ needs("fuse").describe("run", () => {
   test("leaves the command's arguments alone", async () => {
     expect((await run("printf", "%s|", "--help", "--size", "$HOME a", "--", "")).stdout).toBe(
       "--help|--size|$HOME a|--||",
+    );
+  });
+
+  test("passes on bytes that are not UTF-8, descriptors and nothing of its own, and runs a script without #!", async () => {
+    using directory = scratchDirectory();
+    const script = String.raw`echo 'printf %s "$1$V" | od -An -tx1; cat $2; ls /proc/self/fd | xargs; grep SigIgn /proc/self/status | cut -c18-' > s; chmod +x s
+      V=$'\xfe' "$0" run --size 1M -- ./s $'\xff' <(echo piped)`;
+    expect((await runCommand(["bash", "-c", script, BINARY], { cwd: directory.path })).stdout).toBe(
+      " ff fe\npiped\n0 1 2 3 63\n0000000\n",
     );
   });
 

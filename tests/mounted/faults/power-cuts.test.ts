@@ -96,6 +96,7 @@ needs("fuse").describe("a power cut", () => {
     await shell(fs, "exec 3>>log; for n in 1 2 3; do printf $n >&3; sync log || :; done; echo mended > log");
     expect([await fs.tree(), (await fs.status()).faults.isPowerOff]).toEqual([{ log: kept }, true]);
     expect(() => node.readFileSync(`${fs.path}/log`)).toThrow("EIO");
+    expect(node.statSync(`${fs.path}/log`).size).toBe(kept.length);
     await rule.remove();
     expect(node.readFileSync(`${fs.path}/log`, "utf8")).toBe(kept);
   });

@@ -55,8 +55,8 @@ const CALLS = {
 needs("root", "fuse").test("each operation fails on its own call, once, and changes nothing", async () => {
   await using fs = await faulty();
   await fs.snapshot("clean");
-  const before = inspect(fs.path);
   for (const [op, call] of Object.entries(CALLS)) {
+    const before = inspect(fs.path);
     const rule = await fs.fault({ op, path: "d/**", errno: "ELOOP", times: 1 });
     expect([op, call(`${fs.path}/d`), (await fs.faults())[0].matched]).toEqual([op, "ELOOP", 1]);
     expect(inspect(fs.path)).toEqual(before);
@@ -71,7 +71,14 @@ needs("root", "fuse").test("a rule on stat spares the kernel's own checks", asyn
   await fs.fault({ op: "stat", path: "d", errno: "EIO" });
   expect(node.statSync(`${fs.path}/d/file`).size).toBe(10);
   expect(() => node.statSync(`${fs.path}/d`)).toThrow("EIO");
+  const isDirectory = async (path, cwd = fs.path) =>
+    (await runCommand(["sh", "-c", 'test -d "$0"', path], { cwd })).status === 0;
+  node.mkdirSync(`${fs.path}/d/d`);
+  node.symlinkSync("d", `${fs.path}/to-d`);
+  const answers = [isDirectory("d/d"), isDirectory("to-d"), isDirectory(`${fs.path}/d/`, "/"), isDirectory(fs.path)];
+  expect(await Promise.all(answers)).toEqual([true, false, false, true]);
   await fs.fault({ op: "stat", errno: "EIO" });
+  expect(await isDirectory(fs.path)).toBe(false);
   expect(CALLS.read(`${fs.path}/d`)).toBe(5);
 });
 
@@ -121,8 +128,10 @@ needs("fuse").describe("a rule", () => {
 
   test("on write also fails cp, which would share blocks", async () => {
     await using fs = await faulty();
-    await fs.fault({ op: "write", errno: "ENOSPC" });
+    await fs.fault({ op: "write", short: 2 });
+    await fs.fault({ op: "write", errno: "ENOSPC", after: 1 });
     expect((await runCommand(["cp", "d/file", "copy"], { cwd: fs.path })).stderr).toContain("No space left");
+    expect((await fs.tree()).copy).toBe("01");
   });
 
   describe("that holds a call", () => {
@@ -141,6 +150,13 @@ needs("fuse").describe("a rule", () => {
       expect(text(fs)).toBe("0123456789");
       await rule.release();
       expect([await writer.exited, text(fs)]).toEqual([0, "0123456789new"]);
+    });
+
+    test("lets it go on without its delay when it is removed", async () => {
+      await using fs = await faulty();
+      const { rule, writer } = await holding(fs, { delay: 3_600_000 });
+      await rule.remove();
+      expect(await writer.exited).toBe(0);
     });
 
     test.each([

@@ -1,0 +1,13 @@
+import * as Effect from "effect/Effect";
+import { describeErrno } from "../../ffi/errno.ts";
+import { Problem } from "../problem.ts";
+
+/** Writes lines to stdout, and says whether anyone still reads. Output that is lost in any other way is a failure. */
+export const print = (...lines: ReadonlyArray<string>): Effect.Effect<boolean, Problem> =>
+  Effect.callback((resume) => {
+    if (process.stdout.listenerCount("error") === 0) process.stdout.on("error", () => {});
+    process.stdout.write(lines.map((line) => `${line}\n`).join(""), (error?: NodeJS.ErrnoException | null) => {
+      if (!error || error.code === "EPIPE") return resume(Effect.succeed(!error));
+      resume(new Problem({ message: `cannot write the output: ${describeErrno(-(error.errno ?? 0))}.` }));
+    });
+  });

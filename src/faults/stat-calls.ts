@@ -1,0 +1,50 @@
+/** The kernel asks for attributes on behalf of stat(2), and also to check permissions: on each step of a path, and at each open. */
+import type { Filesystem } from "../fs/filesystem.ts";
+import type { Inode } from "../fs/inode.ts";
+import { pathsOf } from "../fs/paths.ts";
+import { isWithin, MEMFSD_TYPE, parseMountTable } from "../mount/mount-table.ts";
+import { readIfPresent } from "../proc.ts";
+import type { InHeader } from "../protocol/structs.ts";
+import { ProcessCaller } from "../server/process-caller.ts";
+import { encodePath } from "../text.ts";
+
+const MOST_SYMLINKS = 40;
+
+/** Where an absolute path leads, given the mountpoint that it begins with. */
+const follow = (fs: Filesystem, path: string, mountpoint: string): Inode | undefined => {
+  let inode: Inode | undefined = fs.root;
+  const names = path.slice(mountpoint.length).split("/").reverse();
+  for (let links = 0; names.length > 0; ) {
+    const name = names.pop() as string;
+    if (inode?.kind !== "directory") return undefined;
+    const next: Inode | undefined =
+      name === "" || name === "." ? inode : name === ".." ? inode.parent : inode.entries.get(name);
+    if (next?.kind !== "symlink") inode = next;
+    else if (++links > MOST_SYMLINKS || (next.target.startsWith("/") && !isWithin(next.target, mountpoint)))
+      return undefined;
+    else {
+      if (next.target.startsWith("/")) inode = fs.root;
+      names.push(
+        ...next.target
+          .slice(next.target.startsWith("/") ? mountpoint.length : 0)
+          .split("/")
+          .reverse(),
+      );
+    }
+  }
+  return inode;
+};
+
+/** Whether a GETATTR is the one that a stat(2) is about. Where /proc does not tell, that holds for all but directories. */
+export const isStat = (fs: Filesystem, header: InHeader): boolean => {
+  const inode = fs.find(header.nodeid);
+  const path = new ProcessCaller(header).pathOfStat();
+  if (path === false || inode?.kind !== "directory") return path !== false;
+  if (path === undefined) return false;
+  const mountpoint = parseMountTable(readIfPresent(`/proc/${header.pid}/mountinfo`) ?? "")
+    .flatMap((mount) => (mount.type === MEMFSD_TYPE && mount.root === "/" ? encodePath(mount.path) : []))
+    .findLast((mountpoint) => isWithin(path, mountpoint));
+  if (mountpoint !== undefined) return follow(fs, path, mountpoint) === inode;
+  // The path comes in by a link or a bind mount, so only its end can be compared.
+  return `/${pathsOf(inode)[0]}`.endsWith(`/${path.split("/").findLast((name) => name !== "")}`);
+};
