@@ -33,7 +33,7 @@ export const serve = async (
   onAgreed: () => void,
 ): Promise<Ending> => {
   const { pipeline, backlog, fs } = session;
-  const collector = new Collector(() => fs.space.used.inodes);
+  const collector = new Collector(fs);
   const poll = makePoll([device.fd, doorbell.parts.fd]);
   const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs || backlog.hasWaiters;
   let lastActive = performance.now();

@@ -41,6 +41,8 @@ export class BlockStore {
   /** For each block that past states hold, how many of its references are theirs. */
   readonly #pastReferences = new RangeMap();
   #pastOnlyBlocks = 0;
+  /** How many runs of blocks have ever been released, which is a measure of garbage in the heap. */
+  releaseCount = 0;
   /** Blocks without a reference, whose memory the system has yet to get back. */
   readonly #garbage = new RangeMap();
   /** Oldest first. Reads see them. */
@@ -82,6 +84,7 @@ export class BlockStore {
   }
 
   release(start: number, end: number, holder: Holder): void {
+    this.releaseCount++;
     this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     for (const run of this.#extraReferences.runs(start, end)) {
       if (run.value === undefined) this.#garbage.set(run.start, run.end, 0);
