@@ -1,7 +1,7 @@
 /** memfsd as a dependency of another project, whose suite is the examples in the manual. */
 import { expect } from "bun:test";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import manifest from "../../package.json";
 import { inUserSandbox, runCommand, scratchDirectory } from "../support/cli.ts";
 import { run } from "../support/commands.ts";
@@ -10,14 +10,16 @@ import { needs } from "../support/requirements.ts";
 const CHECKOUT = join(import.meta.dir, "../..");
 const BUN = process.execPath;
 
-const EXAMPLES = readdirSync(join(CHECKOUT, "docs"))
-  .filter((page) => page.endsWith(".md"))
-  .flatMap((page) =>
-    [...readFileSync(join(CHECKOUT, "docs", page), "utf8").matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code], index) => [
-      `${page.replace(".md", "")}-${index}.test.ts`,
-      code,
-    ]),
-  );
+const PAGES = [
+  "README.md",
+  ...readdirSync(join(CHECKOUT, "docs")).flatMap((name) => (name.endsWith(".md") ? `docs/${name}` : [])),
+];
+const EXAMPLES = PAGES.flatMap((page) =>
+  [...readFileSync(join(CHECKOUT, page), "utf8").matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code], index) => [
+    `${basename(page, ".md")}-${index}.test.ts`,
+    code,
+  ]),
+);
 
 const SOURCES = {
   "a tarball": (directory) => {
