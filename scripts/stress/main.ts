@@ -13,7 +13,7 @@ const USAGE = `Usage: bun run stress FSX FSSTRESS [flags], where FSX and FSSTRES
   --tools LIST      of ${TOOLS.join(",")} (default: all)
   --modes LIST      of ${CACHE_MODES.join(",")} (default: all)
   --only PATTERN    only the workloads whose name matches this regular expression
-  --operations N    of fsx; fsstress does a fifth as many (default: 1000000)
+  --operations N    of fsx; each process of fsstress does a hundredth as many (default: 1000000)
   --seconds N       for each stressor of stress-ng (default: 2)
   --seed N          for every tool (default: 1)
   --timeout N       seconds after which a workload counts as hung (default: 1800)`;

@@ -6,7 +6,7 @@ export type Tool = (typeof TOOLS)[number];
 export interface Plan {
   readonly fsx: string;
   readonly fsstress: string;
-  /** Of fsx. The eight processes of fsstress share a fifth as many. */
+  /** Of fsx. Each process of fsstress does a hundredth as many: its tree deepens as it goes, and every call slows. */
   readonly operations: number;
   /** For each stressor of stress-ng. */
   readonly seconds: number;
@@ -37,7 +37,7 @@ const fsx = ({ fsx, operations, seed }: Plan): ReadonlyArray<Workload> => [
 ];
 
 const fsstress = ({ fsstress, operations, seed }: Plan): ReadonlyArray<Workload> => {
-  const command = [fsstress, ...words(`-d . -p 8 -n ${Math.ceil(operations / 40)} -s ${seed}`)];
+  const command = [fsstress, ...words(`-d . -p 8 -n ${Math.ceil(operations / 100)} -s ${seed}`)];
   return [
     { tool: "fsstress", name: "fsstress", mountFlags: ROOMY, commands: () => [command] },
     {
