@@ -4,8 +4,11 @@ import { bind, withErrno } from "./library.ts";
 
 const libc = bind({
   mmap: { args: ["ptr", "u64", "i32", "i32", "i32", "i64"], returns: "i64" },
+  getpagesize: { returns: "i32" },
   munmap: { args: ["ptr", "u64"], returns: "i32" },
 });
+
+export const PAGE_SIZE: number = libc.getpagesize();
 
 const PROT_READ_WRITE = 3;
 const MAP_PRIVATE_ANONYMOUS = 0x22;

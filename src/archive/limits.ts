@@ -4,13 +4,13 @@ import { ArchiveError } from "./archive-error.ts";
 export const MIB: number = 1024 * 1024;
 
 /** All the headers of one entry: its names, attributes and ACLs. */
-export const HEADERS_MAX: number = 16 * MIB;
+const HEADERS_MAX: number = 16 * MIB;
 
 /** Runs of data in one sparse file. */
 export const SPANS_MAX: number = 2 ** 20;
 
 /** Names in one path. */
-export const DEPTH_MAX = 100_000;
+const DEPTH_MAX = 100_000;
 
 /** What may follow the end of an archive. tar pads to its record size, which is usually 10 KiB. */
 export const PADDING_MAX: number = 64 * MIB;

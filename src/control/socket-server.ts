@@ -18,7 +18,7 @@ export const HTTP_LIMITS = {
 };
 
 /** The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them. */
-export const loadDispatch = (): Promise<typeof import("./dispatch.ts")> => import("./dispatch.ts");
+const loadDispatch = (): Promise<typeof import("./dispatch.ts")> => import("./dispatch.ts");
 
 /** Serves commands for the mount of a device. A mount works without them, so a failure here is only a warning. */
 export const serveControl = Effect.fnUntraced(

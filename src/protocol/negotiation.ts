@@ -42,10 +42,11 @@ const maskOf = (feature: Feature): bigint => 1n << BigInt(FEATURE_BITS[feature])
 /** How many read-aheads and write-backs the kernel may queue. Its default of 12 is meant for slow filesystems. */
 const MAX_BACKGROUND = 128;
 
-/** The answer to an INIT of our own major version. */
+/** The answer to an INIT of our own major version. Reads are limited only in pages, which on arm64 have up to 64 KiB. */
 export const negotiate = (
   offer: InitIn,
   wanted: ReadonlyArray<Feature>,
+  pageSize: number,
 ): { readonly agreement: Agreement; readonly reply: InitOut } => {
   const low = BigInt(offer.flags);
   const offered = low & maskOf("INIT_EXT") ? low | (BigInt(offer.flags2) << 32n) : low;
@@ -64,7 +65,7 @@ export const negotiate = (
       congestion_threshold: minor < 13 ? 0 : MAX_BACKGROUND,
       max_write: MAX_TRANSFER,
       time_gran: 1,
-      max_pages: features.includes("MAX_PAGES") ? MAX_TRANSFER / 4096 : 0,
+      max_pages: features.includes("MAX_PAGES") ? MAX_TRANSFER / pageSize : 0,
     },
   };
 };

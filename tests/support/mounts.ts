@@ -32,7 +32,7 @@ export const mountsAt = (path) =>
     .split("\n")
     .filter((line) => line.split(" ")[1] === path);
 
-export const makeMountpoint = () => realpathSync(mkdtempSync(join(tmpdir(), "memfsd-test-")));
+const makeMountpoint = () => realpathSync(mkdtempSync(join(tmpdir(), "memfsd-test-")));
 
 /** Starts the daemon on a fresh directory. Disposing stops it, and fails if it complained or left its mount. */
 export const mountMemfsd = async (flags = ["--size", "64M"], { command = [BINARY], env = process.env } = {}) => {

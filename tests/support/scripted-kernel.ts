@@ -11,7 +11,7 @@ export const u32 = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 export const u64 = (...values) => Buffer.from(BigUint64Array.from(values, BigInt).buffer);
 export const name = (text) => Buffer.from(`${text}\0`, "latin1");
 
-export const OPCODES = {
+const OPCODES = {
   LOOKUP: 1,
   FORGET: 2,
   GETATTR: 3,

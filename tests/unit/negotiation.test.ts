@@ -1,4 +1,5 @@
 import { describe, expect, test } from "bun:test";
+import { negotiate } from "../../src/protocol/negotiation.ts";
 import { canSkipOpen } from "../../src/server/cache-policy.ts";
 import { name, readIn, scriptedKernel, u32, u64 } from "../support/scripted-kernel.ts";
 
@@ -112,4 +113,9 @@ test.each([
   ["7.0.1", true],
 ])("on Linux %s, skipping OPEN is safe: %p", (release, expected) => {
   expect(canSkipOpen(release)).toBe(expected);
+});
+
+test.each([4096, 16384, 65536])("with pages of %d bytes, a read stays within 1 MiB", (pageSize) => {
+  const offer = { major: 7, minor: 45, max_readahead: 0, flags: 0xffffffff, flags2: 0 };
+  expect(negotiate(offer, ["MAX_PAGES"], pageSize).reply.max_pages * pageSize).toBe(2 ** 20);
 });

@@ -1,5 +1,7 @@
 /** Requests about the connection and the mount as a whole, and those that are the kernel's own job. */
+
 import * as Effect from "effect/Effect";
+import { PAGE_SIZE } from "../../../ffi/memory.ts";
 import { NAME_MAX } from "../../fs/entries.ts";
 import { ENOSYS, EPROTO, type Errno } from "../../fs/errno.ts";
 import { MAJOR, negotiate } from "../../protocol/negotiation.ts";
@@ -25,7 +27,7 @@ export const connectionHandlers = (session: Session) => {
     INIT: (_, offer): Effect.Effect<InitOut | number, Errno<"EPROTO">> => {
       if (offer.major < MAJOR || pipeline.isAgreed) return EPROTO;
       if (offer.major > MAJOR) return Effect.succeed(MAJOR);
-      const { agreement, reply } = negotiate(offer, policy.features);
+      const { agreement, reply } = negotiate(offer, policy.features, PAGE_SIZE);
       pipeline.agree(agreement);
       return Effect.succeed(reply);
     },
