@@ -3,7 +3,7 @@
 import * as Cause from "effect/Cause";
 import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
-import * as Logger from "effect/Logger";
+import type * as Logger from "effect/Logger";
 import * as References from "effect/References";
 import { isWritable, write } from "../ffi/io.ts";
 import { describeProblem, type Problem, printable } from "./problem.ts";
@@ -34,18 +34,21 @@ const print = (line: string): void => {
 
 const asJson = (fields: object): string => JSON.stringify({ time: new Date().toISOString(), ...fields });
 
-const toStderr = Logger.make(({ logLevel, message, cause }) => {
+const log = ({ logLevel, message, cause }: Logger.Options<unknown>): void => {
   const level = logLevel.toLowerCase() as LogSettings["level"];
   if (LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(current.level)) return;
   const text = [message].flat().join(" ");
   const details = cause.reasons.length > 0 ? Cause.pretty(cause) : undefined;
   if (current.format === "json") print(asJson({ level, message: text, cause: details }));
   else print([`memfsd: ${level.toUpperCase()} ${text}`, ...(details?.split("\n") ?? [])].map(printable).join("\n"));
-});
+};
+
+/** Not by `Logger.make`: that module and what it imports would be a fifth of the time that a thread takes to load. */
+const toStderr = { log } as Logger.Logger<unknown, void>;
 
 /** The services that send a thread's logs to stderr. */
 export const loggingContext = (): Context.Context<never> =>
-  Context.add(Context.make(Logger.CurrentLoggers, new Set([toStderr])), References.MinimumLogLevel, "Debug");
+  Context.add(Context.make(References.CurrentLoggers, new Set([toStderr])), References.MinimumLogLevel, "Debug");
 
 /** The reason why a command fails is shown at every log level. */
 export const reportProblem = ({ message, remedy }: Pick<Problem, "message" | "remedy">): Effect.Effect<void> =>

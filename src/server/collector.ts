@@ -1,4 +1,4 @@
-import { edenGC, gcAndSweep } from "bun:jsc";
+import { gcAndSweep } from "bun:jsc";
 import type { Filesystem } from "../fs/filesystem.ts";
 
 /** A few megabytes of garbage, and a millisecond or two to collect it. */
@@ -25,7 +25,8 @@ export class Collector {
     if (++this.#messages < MESSAGES_BETWEEN_COLLECTIONS) return;
     this.#messages = 0;
     this.#mostInodes = Math.max(this.#mostInodes, this.#fs.space.used.inodes);
-    edenGC();
+    // Not `edenGC`, which waits: now and then the engine makes it a full collection, and that runs beside the mount.
+    Bun.gc(false);
   }
 
   /** A full collection takes as long as there are inodes left, so it is due only when most have gone. */

@@ -136,7 +136,7 @@ const oneFile = async (name, offsets, length) => {
   unlink(cPath(`${daemon.path}/file`));
   await Bun.sleep(REST);
   return [
-    [`overhead on ${name}`, `${(overhead * 100).toFixed(1)}%`, "5%"],
+    [`overhead on ${name}`, `${(overhead * 100).toFixed(1)}%`, length === MiB ? "5%" : ""],
     ["left when that is deleted", `${figure((heldBytes(daemon) - before) / MiB)} MiB`, ""],
   ];
 };

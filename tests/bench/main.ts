@@ -8,10 +8,11 @@ import { freshTmpfs, gatherContestants } from "./contestants.ts";
 import { fixture } from "./fixture.ts";
 import { growth } from "./growth.ts";
 import { MEAN_FLOOR, operations } from "./operations.ts";
+import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
 import { cpuTable, speedTable } from "./report.ts";
 
-const SUITES = ["operations", "programs", "growth", "fixture"];
+const SUITES = ["operations", "programs", "profile", "growth", "fixture"];
 
 const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
   --peer NAME=DIR       a mounted filesystem that memfsd is compared with
@@ -58,5 +59,6 @@ if (suites.includes("programs")) {
   await using inputs = await freshTmpfs();
   await contest(preparePrograms(inputs.path));
 }
+if (suites.includes("profile")) console.log(await profile(Number(values.rounds)));
 if (suites.includes("growth")) console.log(await growth());
 if (suites.includes("fixture")) console.log(await fixture());
