@@ -58,7 +58,8 @@ export const startDaemon = (given: MountOptions): Effect.Effect<Launched, Proble
       optionOf,
     );
     const attachment = files === undefined ? undefined : yield* archiveOf(files, given);
-    const all = [...splitOptions(options, "options"), ...chosen];
+    // A test that fills its mount means to, and needs no warning.
+    const all = [...splitOptions("log_level=error", "options"), ...splitOptions(options, "options"), ...chosen];
     return yield* launch(
       { directory: tmpdir(), isTemporary: true, options: all, attachmentIsSeed: files !== undefined },
       attachment,
