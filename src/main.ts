@@ -13,16 +13,23 @@ const isMountHelper =
   basename(process.argv0).startsWith("mount.") ||
   (!isCommand(first) && args[2] === "-o" && args.slice(0, 2).every((arg) => !arg.startsWith("-")));
 
+// Such as that Bun cannot call C, which is what a low `ulimit -v` or `ulimit -d` comes to.
+const cannotLoad = (error: Error): never => {
+  const remedy = error.message.includes("JIT") ? "\nBun needs more address space: raise ulimit -v and ulimit -d." : "";
+  console.error(`memfsd: cannot start: ${error.message}${remedy}`);
+  process.exit(1);
+};
+
 if (first === LAUNCHED) {
   catchStopSignals("daemon");
   startWorkerEarly();
-  (await import("./daemon/launched.ts")).runLaunched(args[1] ?? "");
+  (await import("./daemon/launched.ts").catch(cannotLoad)).runLaunched(args[1] ?? "");
 } else if (isMountHelper) {
   catchStopSignals("client");
-  (await import("./cli/mount-helper.ts")).runMountHelper(args);
+  (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);
 } else {
   const isMount = first === "mount" || !isCommand(first);
   catchStopSignals(isMount ? "daemon" : "client");
   if (isMount) startWorkerEarly();
-  (await import("./cli/cli.ts")).runCli(isCommand(first) ? args : ["mount", ...args]);
+  (await import("./cli/cli.ts").catch(cannotLoad)).runCli(isCommand(first) ? args : ["mount", ...args]);
 }

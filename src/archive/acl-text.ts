@@ -1,14 +1,13 @@
 /** ACLs between the text of acl(5), which archives hold, and the binary form of their extended attributes. */
+
 import { groupId, userId } from "../../ffi/accounts.ts";
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
+import { ACL_ENTRIES_MAX, oversizedAcl } from "./limits.ts";
 
 const VERSION = 2;
 const HEADER_SIZE = 4;
 const ENTRY_SIZE = 8;
 const NO_ID = 0xffffffff;
-
-/** As many as fit in an attribute of 64 KiB. */
-const ENTRIES_MAX = 8191;
 
 /** In the order that the kernel requires. An entry's tag is the bit at its index. */
 const KINDS = ["user", "named user", "group", "named group", "mask", "other"] as const;
@@ -54,8 +53,10 @@ const encodeEntry = (text: string): Buffer => {
 
 /** Whether the entries add up to a valid ACL is for the filesystem to say. */
 export const aclFromText = (text: string): string => {
-  const lines = text.replace(/#[^\n]*/g, "").split(/[,\n]/, ENTRIES_MAX + 2);
-  if (lines.length > ENTRIES_MAX + 1) throw new ArchiveError(`an ACL passes the limit of ${ENTRIES_MAX} entries`);
+  const lines = text.replace(/#[^\n]*/g, "").split(/[,\n]/, ACL_ENTRIES_MAX + 2);
+  // The last line may be empty.
+  const oversized = oversizedAcl(lines.length - 1);
+  if (oversized !== undefined) throw oversized;
   const entries = lines.flatMap((line) => (line.trim() === "" ? [] : [encodeEntry(line.trim())]));
   entries.sort((first, second) => first.readUInt16LE() - second.readUInt16LE());
   return Buffer.concat([Uint8Array.of(VERSION, 0, 0, 0), ...entries]).toString("latin1");

@@ -23,6 +23,7 @@ const OPTIONS = { chunkSize: 256 * 1024 };
 const explained = (format: string, error: unknown): unknown => {
   const { code = "", message } = error as NodeJS.ErrnoException;
   if (code === "Z_BUF_ERROR") return new ArchiveError(`the archive is truncated: its ${format} stream ends early`);
+  if (message === "incorrect header check") return corrupt("other bytes follow its gzip stream");
   if (code.endsWith("windowTooLarge")) return new ArchiveError("its zstd window passes the limit of 128 MiB");
   return /^Z(STD)?_/.test(code) ? corrupt(`${format} says: ${message}`) : error;
 };

@@ -33,3 +33,9 @@ export const requireDepthFits = (path: string): void => {
     throw new ArchiveError(`a path passes the limit of ${DEPTH_MAX} levels`);
   }
 };
+
+/** FUSE carries an ACL in one page. With a longer one, nobody but the owner could use the file. */
+export const ACL_ENTRIES_MAX = 511;
+
+export const oversizedAcl = (entries: number): ArchiveError | undefined =>
+  entries > ACL_ENTRIES_MAX ? new ArchiveError(`an ACL passes the limit of ${ACL_ENTRIES_MAX} entries`) : undefined;

@@ -1,6 +1,7 @@
 /** Gives an inode what its entry records, in place of all that it had or inherited. */
+
 import * as Effect from "effect/Effect";
-import { ACCESS_ACL, DEFAULT_ACL, isAclName } from "../fs/acl.ts";
+import { ACCESS_ACL, DEFAULT_ACL, entryCountOf, isAclName } from "../fs/acl.ts";
 import { setAttributes } from "../fs/attributes.ts";
 import type { Caller, Owner } from "../fs/caller.ts";
 import type { Errno } from "../fs/errno.ts";
@@ -9,6 +10,7 @@ import type { Inode } from "../fs/inode.ts";
 import { listXattrs, setAcl, setXattr, storeXattr } from "../fs/xattrs.ts";
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
 import type { Entry } from "./entry.ts";
+import { oversizedAcl } from "./limits.ts";
 
 const XATTR_NAME_MAX = 255;
 const XATTR_SIZE_MAX = 65536;
@@ -38,6 +40,8 @@ const addXattr = (
   }
   if (name.includes("\0")) return Effect.fail(corrupt("an attribute's name has a NUL in it"));
   if (isAclName(name)) {
+    const oversized = oversizedAcl(entryCountOf(value));
+    if (oversized !== undefined) return Effect.fail(oversized);
     const invalid = (): Effect.Effect<never, ArchiveError> => Effect.fail(corrupt("an ACL is not valid"));
     return setAcl(fs, inode, name, value, () => true).pipe(Effect.catchTag("EINVAL", invalid));
   }

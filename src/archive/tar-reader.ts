@@ -1,4 +1,5 @@
 /** Reads v7, ustar, GNU and pax archives. */
+
 import type { Timestamp } from "../../ffi/clock.ts";
 import { S_IFBLK, S_IFCHR, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from "../../ffi/constants.ts";
 import { ArchiveError, corrupt, quoted, quotedPath } from "./archive-error.ts";
@@ -9,7 +10,17 @@ import { MIB, PADDING_MAX, requireDepthFits, requireHeadersFit } from "./limits.
 import { decodeCount, decodeTime, SOCKET_COMMENT } from "./pax.ts";
 import { decodeAttributes } from "./pax-attributes.ts";
 import { type Layout, readLayout } from "./sparse-maps.ts";
-import { FILE_TYPES, paddingAfter, readNumber, readText, TYPEFLAGS, USTAR, USTAR_MAGIC } from "./tar-header.ts";
+import {
+  FILE_TYPES,
+  isHeader,
+  paddingAfter,
+  readNumber,
+  readText,
+  TAR_BLOCK,
+  TYPEFLAGS,
+  USTAR,
+  USTAR_MAGIC,
+} from "./tar-header.ts";
 
 /** One more is -1, which chown(2) takes for "no change". */
 const ID_MAX = 0xfffffffen;
@@ -146,7 +157,16 @@ class TarReader {
   async #drain(): Promise<undefined> {
     this.#place = undefined;
     const end = this.#input.position;
-    for await (const _ of this.#input.rest()) {
+    let isPadding = true;
+    for (;;) {
+      const chunk = await this.#input.upTo(64 * TAR_BLOCK);
+      if (chunk.length === 0) return undefined;
+      // tar ignores whatever follows its padding. If that is another archive, its files would be lost.
+      const start: number = isPadding ? chunk.findIndex((byte) => byte !== 0) : -1;
+      if (start >= 0 && isHeader(chunk.subarray(start, start + TAR_BLOCK))) {
+        throw new ArchiveError("another archive follows its end; join them with tar --concatenate");
+      }
+      isPadding &&= start < 0;
       if (this.#input.position - end > PADDING_MAX) {
         throw new ArchiveError(`what follows the end of the archive passes the limit of ${PADDING_MAX / MIB} MiB`);
       }

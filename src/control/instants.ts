@@ -54,6 +54,13 @@ export const exportToFile = Effect.fnUntraced(function* (
       catch: (error) => problem(describeErrno(-((error as NodeJS.ErrnoException).errno ?? 0))),
     });
 
+  if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
+    return yield* problem("an archive is renamed into place, so it needs a file and not a descriptor");
+  }
+  if (/\.t?(gz|zst|xz|bz2)$/.test(file)) {
+    return yield* problem("an export is not compressed", "Export to a .tar, and compress that.");
+  }
+
   // A symbolic link stays, and the archive goes where it leads.
   const existing = Result.getOrUndefined(locate(file))?.path;
   const target = existing ?? file;
@@ -71,6 +78,11 @@ export const exportToFile = Effect.fnUntraced(function* (
     attempt(() => open(draft, "wx", former?.mode ?? 0o666)),
     (output) => Effect.promise(() => Promise.allSettled([output.close(), rm(draft, { force: true })])),
   );
+  if (former !== undefined) {
+    // Only root may give a file away.
+    yield* Effect.ignore(attempt(() => output.chown(former.uid, former.gid)));
+    yield* Effect.ignore(attempt(() => output.chmod(former.mode & 0o777)));
+  }
   const next = yield* openExport(client);
   let written = 0;
   for (let piece = yield* next; piece.length > 0; piece = yield* next) {

@@ -43,7 +43,9 @@ export const ATTACHMENT = "/dev/fd/4";
 
 /** A seed such as `<(command)` or /dev/stdin is a descriptor of ours, which the daemon reaches through /proc. */
 const asDaemonSees = (option: GivenOption): GivenOption => {
-  const fd = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/.exec(option.value?.replace(/^\/dev\/stdin$/, "/dev/fd/0") ?? "")?.[1];
+  const fd = /^\/(?:dev|proc\/self)\/fd\/(\d+)$/.exec(
+    option.value?.replace(/^(-|\/dev\/stdin)$/, "/dev/fd/0") ?? "",
+  )?.[1];
   if (option.name !== "seed" || fd === undefined) return option;
   return { ...option, value: `/proc/${readLinkIfPresent("/proc/self")}/fd/${fd}` };
 };

@@ -9,6 +9,7 @@ import type { Faults } from "../faults/faults.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { configureLogs, loggingContext } from "../logging.ts";
 import { Problem } from "../problem.ts";
+import { readIfPresent } from "../proc.ts";
 import { Device, type Ending } from "../server/device.ts";
 import { Doorbell } from "../server/doorbell.ts";
 import { serve } from "../server/loop.ts";
@@ -16,6 +17,12 @@ import { makeFilesystem, makeSession } from "../server/server.ts";
 import type { Session } from "../server/session.ts";
 import type { Settings } from "../settings/settings.ts";
 import type { Job, Order, Outcome } from "./messages.ts";
+
+/** The block store is one sparse file of the greatest size. */
+const FILE_SIZE_LIMITED = {
+  message: "cannot start under a limit on the size of files.",
+  remedy: "Run: ulimit -f unlimited. The limit that --size sets is enough.",
+};
 
 const context = loggingContext();
 const ended = Deferred.makeUnsafe<Ending, Problem>();
@@ -48,6 +55,8 @@ const perform = (job: Job): Effect.Effect<unknown, Problem> => {
       settings = job.settings;
       doorbell = new Doorbell(job.doorbell);
       configureLogs(settings.log);
+      if (!/^Max file size +unlimited/m.test(readIfPresent("/proc/self/limits") ?? ""))
+        return new Problem(FILE_SIZE_LIMITED);
       fs = makeFilesystem(settings.server);
       if (settings.seeds.length === 0) return Effect.void;
       return Effect.flatMap(
@@ -71,8 +80,6 @@ const perform = (job: Job): Effect.Effect<unknown, Problem> => {
   }
 };
 
-const BUG = { message: "the daemon met a bug of its own, and has logged it." };
-
 parentPort?.on("message", ({ id, job }: Order) => {
   // The end is waited for all along, which is no reason to keep the event loop turning.
   if (job.kind === "end") doorbell.jobDone();
@@ -86,7 +93,10 @@ parentPort?.on("message", ({ id, job }: Order) => {
       onFailure: ({ message, remedy }): Outcome => ({ id, problem: { message, remedy } }),
     }),
     Effect.catchDefect((defect) =>
-      Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), { id, problem: BUG }),
+      Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), {
+        id,
+        problem: { message: `the daemon met a bug of its own: ${defect}` },
+      }),
     ),
     Effect.map(deliver),
     Effect.runForkWith(context),

@@ -58,8 +58,10 @@ export const isValidAcl = (value: string): boolean => {
   return VALID_ORDER.test(order) && entries.every(({ permissions }) => permissions <= 0o7);
 };
 
+export const entryCountOf = (value: string): number => (value.length - HEADER_SIZE) / ENTRY_SIZE;
+
 /** Whether a valid ACL says more than a mode can. */
-export const isExtendedAcl = (value: string): boolean => value.length > HEADER_SIZE + 3 * ENTRY_SIZE;
+export const isExtendedAcl = (value: string): boolean => entryCountOf(value) > 3;
 
 /** The nine permission bits that a valid ACL stands for. */
 export const permissionsOfAcl = (value: string): number =>

@@ -95,7 +95,7 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     allow_other: takes("allowOther", parseSwitch),
     cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
     faults: takes("hasFaults", parseSwitch),
-    seed: takes("seed", parseText),
+    seed: takes("seed", (text) => parseText(text === "-" ? "/dev/stdin" : text)),
     snapshot_size: takes("historyBlocks", parseSizeLimit),
     fsname: takes("source", parseText),
     listen: takes("listen", parseAddress),

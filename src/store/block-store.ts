@@ -52,7 +52,7 @@ export class BlockStore {
   constructor(writeAt: typeof pwrite = pwrite) {
     this.#pwrite = writeAt;
     // No read comes up short in a file of the greatest size.
-    check("sizing the block store, which needs `ulimit -f unlimited`", ftruncate(this.#fd, 2n ** 63n - 1n));
+    check("ftruncate", ftruncate(this.#fd, 2n ** 63n - 1n));
   }
 
   /** The memory that blocks take now. */

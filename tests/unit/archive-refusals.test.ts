@@ -50,6 +50,14 @@ const REFUSALS = {
   "a NUL in a name": [withRecords({ path: "a\0b" }), "a name has a NUL in it"],
   "part of a multi-volume archive": [rawTar(member({ typeflag: "M" })), 'type "M" are not supported, at "file"'],
   "an incomplete ACL": [withRecords({ "SCHILY.acl.access": "user::rwx" }), 'an ACL is not valid, at "file"'],
+  "an ACL that FUSE cannot carry": [
+    withRecords({
+      "SCHILY.acl.access": `user::r,group::r,mask::r,other::r${Array.from({ length: 508 }, (_, id) => `,user:${id}:r`).join("")}`,
+    }),
+    "an ACL passes the limit of 511 entries",
+  ],
+  "two archives joined": [Buffer.concat([GOOD, Buffer.alloc(4096), GOOD]), "another archive follows its end"],
+  "bytes after gzip": [Buffer.concat([gzipSync(GOOD), latin1("signature")]), "other bytes follow its gzip stream"],
   "an ACL for a stranger": [withRecords({ "SCHILY.acl.access": "user:no-such-user:r" }), 'the user "no-such-user"'],
   "overlapping runs": [sparse("0,2,1,2", "abcd"), "out of order"],
   "a run past the end": [sparse("99,2", "ab"), "lies past its end"],

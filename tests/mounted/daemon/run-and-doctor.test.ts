@@ -90,3 +90,15 @@ needs("root", "fuse", "fusermount3", "setpriv").describe("doctor", () => {
     expect(stdout).toMatch(/AppArmor +the profile docker-default .*\n +.*apparmor=unconfined/);
   });
 });
+
+for (const [limit, remedy] of [
+  ["-f 1000", "ulimit -f unlimited"],
+  ["-d 2000000", "raise ulimit -v and ulimit -d"],
+])
+  needs("fuse").test(`under ulimit ${limit} the remedy is named`, async () => {
+    const { status, stderr } = await runCommand(["bash", "-c", `ulimit ${limit}; "$0" run --size 1M -- true`, BINARY]);
+    expect([status, stderr.trimEnd().split("\n")]).toEqual([
+      1,
+      [expect.stringContaining("memfsd: cannot start"), expect.stringContaining(remedy)],
+    ]);
+  });
