@@ -7,6 +7,12 @@ import { type CommandName, commands, type Refusal, type RequestOf } from "./sche
 const refuse = (status: number, { message, remedy }: typeof Refusal.Type): Response =>
   Response.json({ message, remedy }, { status });
 
+/** Left to itself, the collector would let the pieces of an export pile up, which a small container cannot spare. */
+const respondWithBytes = (bytes: Uint8Array): Response => {
+  Bun.gc(false);
+  return new Response(bytes);
+};
+
 const isCommand = (name: string): name is CommandName => Object.hasOwn(commands, name);
 
 export const dispatch = async (ask: Ask, { method, url }: Request, body: string): Promise<Response> => {
@@ -21,7 +27,7 @@ export const dispatch = async (ask: Ask, { method, url }: Request, body: string)
   return Effect.runPromise(
     Effect.match(ask(name, request.success as RequestOf<CommandName>), {
       onFailure: (problem) => refuse(409, problem),
-      onSuccess: (reply) => (reply instanceof Uint8Array ? new Response(reply) : Response.json(reply)),
+      onSuccess: (reply) => (reply instanceof Uint8Array ? respondWithBytes(reply) : Response.json(reply)),
     }),
   );
 };

@@ -84,7 +84,8 @@ parentPort?.on("message", ({ id, job }: Order) => {
   // The end is waited for all along, which is no reason to keep the event loop turning.
   if (job.kind === "end") doorbell.jobDone();
   const deliver = (outcome: Outcome): void => {
-    parentPort?.postMessage(outcome);
+    // Bytes are handed over, since a copy would be garbage that nothing here hurries to collect.
+    parentPort?.postMessage(outcome, outcome.value instanceof Uint8Array ? [outcome.value.buffer as ArrayBuffer] : []);
     if (job.kind !== "end") doorbell.jobDone();
   };
   Effect.suspend(() => perform(job)).pipe(
