@@ -30,6 +30,7 @@ if (first === LAUNCHED) {
 } else {
   const isMount = first === "mount" || !isCommand(first);
   catchStopSignals(isMount ? "daemon" : "client");
-  if (isMount) startWorkerEarly();
+  // With --daemon it is another process that serves.
+  if (isMount && !args.includes("--daemon")) startWorkerEarly();
   (await import("./cli/cli.ts").catch(cannotLoad)).runCli(isCommand(first) ? args : ["mount", ...args]);
 }

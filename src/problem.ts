@@ -6,6 +6,10 @@ export class Problem extends Data.TaggedError("Problem")<{
   readonly remedy?: string | undefined;
 }> {}
 
+/** The usual form of a Problem: `cannot mount /scratch: it is not a directory.` */
+export const cannot = (action: string, reason: string, remedy?: string): Problem =>
+  new Problem({ message: `cannot ${action}: ${reason}.`, remedy });
+
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\p{Bidi_Control}\u2028\u2029]/gu;
 
 /** Users' text with control characters spelled out, so that it cannot forge a line or drive a terminal. */

@@ -1,12 +1,10 @@
 /** ACLs between the text of acl(5), which archives hold, and the binary form of their extended attributes. */
 
 import { groupId, userId } from "../../ffi/accounts.ts";
+import { ENTRY_SIZE, HEADER_SIZE, VERSION } from "../fs/acl.ts";
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
 import { ACL_ENTRIES_MAX, oversizedAcl } from "./limits.ts";
 
-const VERSION = 2;
-const HEADER_SIZE = 4;
-const ENTRY_SIZE = 8;
 const NO_ID = 0xffffffff;
 
 /** In the order that the kernel requires. An entry's tag is the bit at its index. */

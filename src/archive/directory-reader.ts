@@ -2,13 +2,15 @@
  * Reads a tree of the host. Every path is one name below an open directory, so no symbolic link is followed even if
  * the tree changes meanwhile, and PATH_MAX does not limit the depth.
  */
+
 import { closeSync, constants, openSync, readdirSync, readlinkSync } from "node:fs";
 import { S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, SEEK_DATA, SEEK_HOLE } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { inodeFlags, lseek, type Status, status, xattrNames, xattrValue } from "../../ffi/inspect.ts";
 import { pread } from "../../ffi/io.ts";
+import { packDevice } from "../fs/device-number.ts";
 import { ArchiveError, quotedPath } from "./archive-error.ts";
-import { type IncomingEntry, NO_PIECES, type Piece, packDevice, type Span } from "./entry.ts";
+import { type IncomingEntry, NO_PIECES, type Piece, type Span } from "./entry.ts";
 import { MIB } from "./limits.ts";
 
 /** O_NONBLOCK is for a file that has just been replaced by a FIFO. */

@@ -49,11 +49,3 @@ export interface OutgoingEntry extends Entry {
 export const NO_PIECES: AsyncIterable<Piece> = { async *[Symbol.asyncIterator]() {} };
 
 export const totalLength = (spans: ReadonlyArray<Span>): bigint => spans.reduce((sum, { length }) => sum + length, 0n);
-
-export const packDevice = (major: number, minor: number): number =>
-  ((minor & 0xff) | (major << 8) | ((minor >>> 8) << 20)) >>> 0;
-
-export const unpackDevice = (device: number): { readonly major: number; readonly minor: number } => ({
-  major: (device >>> 8) & 0xfff,
-  minor: (device & 0xff) | ((device >>> 20) << 8),
-});

@@ -2,9 +2,10 @@
 
 import type { Timestamp } from "../../ffi/clock.ts";
 import { S_IFBLK, S_IFCHR, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from "../../ffi/constants.ts";
+import { packDevice } from "../fs/device-number.ts";
 import { ArchiveError, corrupt, quoted, quotedPath } from "./archive-error.ts";
 import { ByteReader } from "./byte-reader.ts";
-import { type Entry, type IncomingEntry, type Piece, packDevice, type Span, totalLength } from "./entry.ts";
+import { type Entry, type IncomingEntry, type Piece, type Span, totalLength } from "./entry.ts";
 import { HeaderReader, type Headers } from "./header-reader.ts";
 import { MIB, PADDING_MAX, requireDepthFits, requireHeadersFit } from "./limits.ts";
 import { decodeCount, decodeTime, SOCKET_COMMENT } from "./pax.ts";

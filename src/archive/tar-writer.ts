@@ -1,7 +1,9 @@
 /** Writes memfsd's export format: a pax archive, which docs/archives.md describes. */
+
 import { S_IFDIR, S_IFMT, S_IFREG, S_IFSOCK } from "../../ffi/constants.ts";
+import { unpackDevice } from "../fs/device-number.ts";
 import { ArchiveError, quotedPath } from "./archive-error.ts";
-import { type Entry, type OutgoingEntry, type Span, totalLength, unpackDevice } from "./entry.ts";
+import { type Entry, type OutgoingEntry, type Span, totalLength } from "./entry.ts";
 import { MIB, requireDepthFits, requireHeadersFit, requireSpansFit } from "./limits.ts";
 import { encodeRecord, encodeTime, type PaxRecord, SOCKET_COMMENT, VERSION_COMMENT } from "./pax.ts";
 import { encodeAttributes } from "./pax-attributes.ts";

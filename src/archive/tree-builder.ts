@@ -1,14 +1,14 @@
 /** Puts entries into a filesystem that nobody else is using yet. */
 import * as Effect from "effect/Effect";
 import type { Timestamp } from "../../ffi/clock.ts";
-import { FS_APPEND_FL, FS_IMMUTABLE_FL, S_IFDIR, S_IFLNK, S_IFMT } from "../../ffi/constants.ts";
+import { S_IFDIR, S_IFLNK, S_IFMT } from "../../ffi/constants.ts";
 import { setAttributes } from "../fs/attributes.ts";
 import type { Caller, Owner } from "../fs/caller.ts";
 import { resize, write } from "../fs/contents.ts";
 import { create } from "../fs/create.ts";
 import type { Errno } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
-import { INHERITED_FLAGS, setFlags } from "../fs/flags.ts";
+import { SUPPORTED_FLAGS, setFlags } from "../fs/flags.ts";
 import { blocksForTarget, type Directory, type Inode, type RegularFile } from "../fs/inode.ts";
 import { link, lookup, rmdir, unlink } from "../fs/names.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
@@ -28,9 +28,6 @@ export interface SeedOptions {
 export type CannotBuild = ArchiveError | Errno | { readonly _tag: "OutOfBlocks" };
 
 const OUT_OF_BLOCKS = Effect.fail({ _tag: "OutOfBlocks" } as const);
-
-/** A host directory has others too, such as ext4's flag for extents. */
-const KEPT_FLAGS = FS_IMMUTABLE_FL | FS_APPEND_FL | INHERITED_FLAGS;
 
 const refuse = (cause: string): Effect.Effect<never, ArchiveError> => Effect.fail(new ArchiveError(cause));
 
@@ -61,7 +58,8 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
   const describe = Effect.fnUntraced(function* (inode: Inode, entry: Entry, caller: Caller) {
     yield* setMetadata(fs, inode, entry, caller);
     if (inode.kind === "directory") finalTimes.set(inode, entry.modifyTime);
-    const flags = (entry.flags ?? 0) & KEPT_FLAGS;
+    // A host directory has other flags too, such as ext4's for extents.
+    const flags = (entry.flags ?? 0) & SUPPORTED_FLAGS;
     if (flags === 0) finalFlags.delete(inode);
     else finalFlags.set(inode, flags);
   });
@@ -96,8 +94,6 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
     return inode;
   });
 
-  const freeBlocks = (): number => fs.space.limits.blocks - fs.space.used.blocks;
-
   const add = Effect.fnUntraced(function* (entry: Entry): Effect.fn.Return<RegularFile | undefined, CannotBuild> {
     const caller = privileged(options.owner ?? entry);
     if (entry.path === "") return void (yield* describeRoot(entry, caller));
@@ -125,7 +121,7 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
       return yield* Effect.fail(corrupt("a symbolic link has no target"));
     // Known before a byte is read, so a huge size is refused at once.
     const blocks = Number(totalLength(entry.spans)) / BLOCK_SIZE + blocksForTarget(target);
-    if (blocks > freeBlocks()) return yield* OUT_OF_BLOCKS;
+    if (blocks > fs.space.freeBlocks) return yield* OUT_OF_BLOCKS;
     const inode = yield* create(fs, parent, name, { mode, umask: 0, device, target: ownCopy(target) }, caller);
     yield* describe(inode, entry, caller);
     if (inode.kind !== "file") return undefined;

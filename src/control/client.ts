@@ -1,9 +1,9 @@
-/** Sending commands to the daemon of a mount. Nothing here touches the mount, so a stuck one cannot hang it. */
+/** Sending commands to the daemon of a mount. Finding it has a time limit, so a stuck one cannot hang that. */
 import * as Effect from "effect/Effect";
 import * as Schema from "effect/Schema";
 import { type Mount, ownerOf } from "../mount/mount-table.ts";
 import { findMount } from "../mount/unmount.ts";
-import { Problem } from "../problem.ts";
+import { cannot, Problem } from "../problem.ts";
 import { type Ask, PROBE_PATIENCE } from "./command.ts";
 import { isDead } from "./liveness.ts";
 import { commands, Refusal } from "./schema.ts";
@@ -54,8 +54,7 @@ export const promptly = <A>(path: string, asking: Effect.Effect<A, Problem>): Ef
 
 /** Finds the daemon behind a mountpoint. `verb` says in a message what was to be done. */
 export const connect = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Client, Problem> {
-  const problem = (reason: string, remedy: string): Problem =>
-    new Problem({ message: `cannot ${verb} ${given}: ${reason}.`, remedy });
+  const problem = (reason: string, remedy: string): Problem => cannot(`${verb} ${given}`, reason, remedy);
   const mount = yield* findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
   for (let look = 0; look < LOOKS; look++) {

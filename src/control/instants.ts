@@ -8,7 +8,7 @@ import { O_RDONLY } from "../../ffi/constants.ts";
 import { describeErrno } from "../../ffi/errno.ts";
 import * as io from "../../ffi/io.ts";
 import { locate } from "../mount/mount-table.ts";
-import { Problem } from "../problem.ts";
+import { cannot, type Problem } from "../problem.ts";
 import type { Client } from "./client.ts";
 
 /**
@@ -46,8 +46,7 @@ export const exportToFile = Effect.fnUntraced(function* (
   file: string,
   onProgress: (bytes: number) => void = () => {},
 ) {
-  const problem = (reason: string, remedy?: string): Problem =>
-    new Problem({ message: `cannot export to ${file}: ${reason}.`, remedy });
+  const problem = (reason: string, remedy?: string): Problem => cannot(`export to ${file}`, reason, remedy);
   const attempt = <A>(call: () => Promise<A>): Effect.Effect<A, Problem> =>
     Effect.tryPromise({
       try: call,

@@ -17,9 +17,6 @@ export const HTTP_LIMITS = {
   development: false,
 };
 
-/** The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them. */
-const loadDispatch = (): Promise<typeof import("./dispatch.ts")> => import("./dispatch.ts");
-
 /** Serves commands for the mount of a device. A mount works without them, so a failure here is only a warning. */
 export const serveControl = Effect.fnUntraced(
   function* (device: string, ask: Ask): Effect.fn.Return<void, string, Scope.Scope> {
@@ -36,7 +33,8 @@ export const serveControl = Effect.fnUntraced(
       const body = await request.text();
       // From here on it is the client that waits.
       server.timeout(request, 0);
-      return (await loadDispatch()).dispatch(ask, request, body);
+      // The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them.
+      return (await import("./dispatch.ts")).dispatch(ask, request, body);
     };
     const error = (): Response => Response.json({ message: "the request could not be read." }, { status: 400 });
     yield* Effect.try({ try: () => Bun.serve({ unix, fetch, error, ...HTTP_LIMITS }), catch: String });

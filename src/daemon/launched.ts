@@ -51,7 +51,7 @@ export const runLaunched = (argument: string): void => {
     const chosen = yield* Effect.fromResult(settingsOf(options));
     const settings = attachmentIsSeed ? { ...chosen, seeds: [...chosen.seeds, ATTACHMENT] } : chosen;
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
-    yield* runDaemon(path, settings, report({ path, pid: process.pid }));
+    yield* runDaemon(path, settings, report({ path }));
   });
 
   runProgram(

@@ -28,12 +28,10 @@ export interface Launch {
 }
 
 /** The one line that the daemon writes to its descriptor 3. */
-export type Report =
-  { readonly path: string; readonly pid: number } | { readonly message: string; readonly remedy?: string | undefined };
+export type Report = { readonly path: string } | { readonly message: string; readonly remedy?: string | undefined };
 
 export interface Launched {
   readonly path: string;
-  readonly pid: number;
   /** Ends a temporary daemon, and waits until it has gone. */
   readonly stop: Effect.Effect<void>;
 }

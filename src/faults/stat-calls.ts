@@ -13,23 +13,22 @@ const MOST_SYMLINKS = 40;
 /** Where an absolute path leads, given the mountpoint that it begins with. */
 const follow = (fs: Filesystem, path: string, mountpoint: string): Inode | undefined => {
   let inode: Inode | undefined = fs.root;
-  const names = path.slice(mountpoint.length).split("/").reverse();
+  /** The names still to follow, last first. */
+  const names: Array<string> = [];
+  const goBy = (way: string): void => void names.push(...way.split("/").reverse());
+  goBy(path.slice(mountpoint.length));
   for (let links = 0; names.length > 0; ) {
     const name = names.pop() as string;
     if (inode?.kind !== "directory") return undefined;
-    const next: Inode | undefined =
-      name === "" || name === "." ? inode : name === ".." ? inode.parent : inode.entries.get(name);
+    if (name === "" || name === ".") continue;
+    const next: Inode | undefined = name === ".." ? inode.parent : inode.entries.get(name);
     if (next?.kind !== "symlink") inode = next;
-    else if (++links > MOST_SYMLINKS || (next.target.startsWith("/") && !isWithin(next.target, mountpoint)))
-      return undefined;
+    else if (++links > MOST_SYMLINKS) return undefined;
+    else if (!next.target.startsWith("/")) goBy(next.target);
+    else if (!isWithin(next.target, mountpoint)) return undefined;
     else {
-      if (next.target.startsWith("/")) inode = fs.root;
-      names.push(
-        ...next.target
-          .slice(next.target.startsWith("/") ? mountpoint.length : 0)
-          .split("/")
-          .reverse(),
-      );
+      inode = fs.root;
+      goBy(next.target.slice(mountpoint.length));
     }
   }
   return inode;

@@ -5,9 +5,9 @@ export const DEFAULT_ACL = "system.posix_acl_default";
 
 export const isAclName = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
 
-const VERSION = 2;
-const HEADER_SIZE = 4;
-const ENTRY_SIZE = 8;
+export const VERSION = 2;
+export const HEADER_SIZE = 4;
+export const ENTRY_SIZE = 8;
 
 const OWNER = 0x01;
 const NAMED_USER = 0x02;

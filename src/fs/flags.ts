@@ -6,7 +6,7 @@ import type { Filesystem } from "./filesystem.ts";
 import type { Inode } from "./inode.ts";
 
 export const INHERITED_FLAGS: number = FS_NODUMP_FL | FS_NOATIME_FL;
-const SUPPORTED_FLAGS = FS_IMMUTABLE_FL | FS_APPEND_FL | INHERITED_FLAGS;
+export const SUPPORTED_FLAGS: number = FS_IMMUTABLE_FL | FS_APPEND_FL | INHERITED_FLAGS;
 
 /** The kernel has checked ownership and CAP_LINUX_IMMUTABLE already. */
 export const setFlags = Effect.fnUntraced(function* (

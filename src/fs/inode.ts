@@ -114,7 +114,7 @@ export class Symlink extends Node {
 
 /** A FIFO, socket or device. Its traffic is the kernel's business. */
 export class SpecialFile extends Node {
-  /** Twelve bits of major and twenty of minor number, packed as mknod(2) takes them. */
+  /** As `packDevice` makes it. */
   readonly device: number;
 
   constructor(birth: Birth, device: number) {

@@ -4,7 +4,7 @@ import { MS_REMOUNT, O_RDWR } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { close, open } from "../../ffi/io.ts";
 import { mount as mountCall } from "../../ffi/mount.ts";
-import { Problem } from "../problem.ts";
+import { cannot, type Problem } from "../problem.ts";
 import { mountByHelper } from "./fusermount.ts";
 import { flagBits, fuseOptions, type KernelOptions } from "./mount-flags.ts";
 import { MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
@@ -31,7 +31,7 @@ const connect = Effect.fnUntraced(function* (path: string, options: KernelOption
 });
 
 export const cannotMount = (given: string, { reason, remedy }: Obstacle): Problem =>
-  new Problem({ message: `cannot mount ${given}: ${reason}.`, remedy });
+  cannot(`mount ${given}`, reason, remedy);
 
 /** Mounts. Whatever touches the directory from here on waits until the connection is served. */
 export const mount = (path: string, options: KernelOptions): Effect.Effect<Connection, Obstacle> =>
@@ -43,5 +43,5 @@ export const mount = (path: string, options: KernelOptions): Effect.Effect<Conne
 /** Changes the flags of a mount, which takes root. */
 export const remount = ({ path }: Mount, options: KernelOptions): Effect.Effect<void, Problem> => {
   const errno = -mountCall("", path, "", MS_REMOUNT | flagBits(options), "");
-  return errno === 0 ? Effect.void : new Problem({ message: `cannot remount ${path}: ${describeErrno(errno)}.` });
+  return errno === 0 ? Effect.void : cannot(`remount ${path}`, describeErrno(errno));
 };

@@ -5,7 +5,7 @@ import * as Result from "effect/Result";
 import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
-import { Problem } from "../problem.ts";
+import { cannot, Problem } from "../problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";
 import { describeUnlocated, locate, locateWithoutHanging, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
@@ -13,8 +13,7 @@ import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
 
 /** The memfsd mount on a directory. `verb` says in the message what was to be done with it. */
 export const findMount = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Mount, Problem> {
-  const problem = (reason: string, remedy?: string): Problem =>
-    new Problem({ message: `cannot ${verb} ${given}: ${reason}.`, remedy });
+  const problem = (reason: string, remedy?: string): Problem => cannot(`${verb} ${given}`, reason, remedy);
   if (given === "") return yield* new Problem({ message: `cannot ${verb} a directory whose name is empty.` });
   // Even a `.` at the end would ask the mount's daemon, which may be stuck.
   const path = given.split("/").includes("..") ? given : resolve(given);
@@ -55,10 +54,7 @@ export const detach = Effect.fnUntraced(function* (mount: Mount, manner: Manner)
 });
 
 export const unmount = (mount: Mount, manner: Manner): Effect.Effect<void, Problem> =>
-  Effect.mapError(
-    detach(mount, manner),
-    ({ reason, remedy }) => new Problem({ message: `cannot unmount ${mount.path}: ${reason}.`, remedy }),
-  );
+  Effect.mapError(detach(mount, manner), ({ reason, remedy }) => cannot(`unmount ${mount.path}`, reason, remedy));
 
 /** Unmounts the daemon's own mount, wherever it is by now. What has been mounted in its place or on top stays. */
 export const unmountOwn = Effect.fnUntraced(function* (own: Mount): Effect.fn.Return<void, Problem> {

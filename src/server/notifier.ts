@@ -30,7 +30,7 @@ export class Notifier {
 
   /**
    * Sends many, in order and after all earlier batches. They have a thread of their own: they may wait for a request
-   * that waits for the pool, and the pool would take ten times as long over each.
+   * that waits for the pool, and the pool would cost a turn of the event loop for each.
    */
   sendAll(messages: ReadonlyArray<Uint8Array>): Effect.Effect<void> {
     return Effect.callback((resume) => {

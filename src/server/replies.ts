@@ -1,4 +1,5 @@
 /** Inodes, in the forms that the kernel takes. */
+import { unpackDevice } from "../fs/device-number.ts";
 import type { Inode } from "../fs/inode.ts";
 import type { Attr, AttrOut, EntryOut, StatxOut } from "../protocol/structs.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
@@ -66,6 +67,7 @@ export const noEntryReply = ({ lifetime }: CachePolicy): EntryOut => ({
 
 export const statxReply = ({ lifetime }: CachePolicy, inode: Inode): StatxOut => {
   const { ino, size, blocks, mode, nlink, uid, gid, rdev, blksize } = attrOf(inode);
+  const { major, minor } = unpackDevice(rdev);
   return {
     attr_valid: lifetime,
     mask: STATX_BASIC_STATS_AND_BTIME,
@@ -81,7 +83,7 @@ export const statxReply = ({ lifetime }: CachePolicy, inode: Inode): StatxOut =>
     btime: inode.birthTime,
     ctime: inode.changeTime,
     mtime: inode.modifyTime,
-    rdev_major: (rdev >>> 8) & 0xfff,
-    rdev_minor: (rdev & 0xff) | ((rdev >>> 12) & 0xfff00),
+    rdev_major: major,
+    rdev_minor: minor,
   };
 };

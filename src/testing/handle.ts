@@ -11,7 +11,7 @@ import { faultMethods } from "./fault-methods.ts";
 import { toPromise } from "./promises.ts";
 import { treeOf } from "./tree.ts";
 
-/** It reads an export and not the mount, so it changes no access time and meets no fault rule. */
+/** It reads an export and not the mount, so it changes no access time and its reads meet no fault rule. */
 const readTree = Effect.fnUntraced(function* (client: Client, options: TreeOptions) {
   const next = yield* openExport(client);
   async function* pieces(): AsyncGenerator<Uint8Array> {

@@ -1,9 +1,11 @@
 /** Between the trees that tests write and the entries of an archive, in which form they reach and leave the daemon. */
+
 import { isUtf8 } from "node:buffer";
 import type { Timestamp } from "../../ffi/clock.ts";
 import * as C from "../../ffi/constants.ts";
-import { type IncomingEntry, type OutgoingEntry, packDevice, unpackDevice } from "../archive/entry.ts";
+import type { IncomingEntry, OutgoingEntry } from "../archive/entry.ts";
 import type { Owner } from "../fs/caller.ts";
+import { packDevice, unpackDevice } from "../fs/device-number.ts";
 import { Problem } from "../problem.ts";
 import { decodePath, encodePath, formatBytes } from "../text.ts";
 import type { Tree, TreeNode, TreeOptions } from "./api.d.ts";

@@ -1,24 +1,17 @@
 /** The filesystems that are measured. A role is "ours", "peer" (the ratio is against the best) or "reference". */
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+
+import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import * as Result from "effect/Result";
 import { exitWith, startDaemon, startMemfsd } from "../../scripts/support.ts";
 import { locate } from "../../src/mount/mount-table.ts";
+import { listIfPresent, readIfPresent } from "../../src/proc.ts";
 import { mountTmpfs } from "../support/mounts.ts";
 
-const readOrEmpty = (path) =>
-  Result.getOrElse(
-    Result.try(() => readFileSync(path, "latin1")),
-    () => "",
-  );
-const listOrEmpty = (path) =>
-  Result.getOrElse(
-    Result.try(() => readdirSync(path)),
-    () => [],
-  );
+const readOrEmpty = (path) => readIfPresent(path) ?? "";
 
 /** The processor time of all a process's threads so far, in seconds. */
 export const cpuSeconds = (pid) =>
-  listOrEmpty(`/proc/${pid}/task`).reduce(
+  listIfPresent(`/proc/${pid}/task`).reduce(
     (sum, thread) => sum + Number(readOrEmpty(`/proc/${pid}/task/${thread}/schedstat`).split(" ")[0]) / 1e9,
     0,
   );
@@ -27,7 +20,7 @@ export const cpuSeconds = (pid) =>
 const daemonOf = ({ device }) => {
   const mark = `fuse_connection:\t${device.split(":")[1]}\n`;
   const serves = (pid) =>
-    listOrEmpty(`/proc/${pid}/fdinfo`).some((fd) => readOrEmpty(`/proc/${pid}/fdinfo/${fd}`).includes(mark));
+    listIfPresent(`/proc/${pid}/fdinfo`).some((fd) => readOrEmpty(`/proc/${pid}/fdinfo/${fd}`).includes(mark));
   return readdirSync("/proc").find((name) => /^\d+$/.test(name) && serves(name));
 };
 

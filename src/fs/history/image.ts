@@ -24,7 +24,7 @@ export interface Image extends State {
 }
 
 /** About what an image takes of the heap, with the inode that it keeps alive. */
-const IMAGE_BYTES = 512;
+export const IMAGE_BYTES = 512;
 
 export const bytesOf = ({ xattrs }: State): number => IMAGE_BYTES + totalXattrSpace(xattrs);
 

@@ -5,7 +5,7 @@ import type { Space } from "../space.ts";
 import { bytesOf, type Image, type State } from "./image.ts";
 
 /** About what one record takes of the heap, beside its image or its name. */
-const RECORD_BYTES = 128;
+export const RECORD_BYTES = 128;
 
 /** How the tree differed at some instant from what it is now. Null and undefined are for what did not exist. */
 export interface Difference {

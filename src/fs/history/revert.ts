@@ -39,8 +39,8 @@ export const useAfter = (fs: Filesystem, { states }: Difference): Limits => {
 
 /**
  * Applies a difference, which must not be watching. A file that has changed comes back under a new id: to the kernel,
- * and to programs such as SQLite that go by inode numbers, it is another file, with no cached page, and a descriptor of the old one can do it no harm. A directory keeps its id,
- * so that it stays good as a working directory.
+ * and to programs such as SQLite that go by inode numbers, it is another file, with no cached page, and a descriptor of
+ * the old one can do it no harm. A directory keeps its id, so that it stays good as a working directory.
  */
 export const revert = (fs: Filesystem, { states, names }: Difference): Stale => {
   const stale: Stale = { names: [], attributes: [], listings: [] };
@@ -60,21 +60,25 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
   }
 
   for (const [inode, state] of states) {
-    const isUnchanged = state !== null && fs.has(inode) && !names.has(inode as Directory) && isOnlyRead(inode, state);
-    const keepsId = isUnchanged || (inode.kind === "directory" && fs.has(inode) && inode.linkCount > 0);
     if (isCached(inode)) stale.attributes.push(inode.id);
-    for (const { parent, name } of state !== null && !keepsId ? linksOf(inode) : []) {
-      if (isCached(inode)) staleName(parent, name);
-      staleListings.add(parent);
+    if (state === null) {
+      fs.evict(inode);
+      continue;
     }
-    if (state !== null && inode.kind === "directory" && keepsId && !isUnchanged) {
+    const isUnchanged = fs.has(inode) && !names.has(inode as Directory) && isOnlyRead(inode, state);
+    const keepsId = isUnchanged || (inode.kind === "directory" && fs.has(inode) && inode.linkCount > 0);
+    if (!keepsId) {
+      for (const { parent, name } of linksOf(inode)) {
+        if (isCached(inode)) staleName(parent, name);
+        staleListings.add(parent);
+      }
+    } else if (inode.kind === "directory" && !isUnchanged) {
       staleListings.add(inode);
       staleName(inode, ANY_NAME);
       staleName(inode.parent, ANY_NAME);
     }
-    if (state === null) fs.evict(inode);
-    else fs.reinstate(inode, state);
-    if (state !== null && !keepsId) fs.renew(inode);
+    fs.reinstate(inode, state);
+    if (!keepsId) fs.renew(inode);
   }
   for (const directory of staleListings) if (isCached(directory)) stale.listings.push(directory.id);
   return stale;

@@ -3,7 +3,8 @@ import { Problem } from "../../problem.ts";
 import { BLOCK_SIZE } from "../../store/block-store.ts";
 import { formatBytes, formatCount } from "../../text.ts";
 import type { Filesystem } from "../filesystem.ts";
-import { Journal } from "./journal.ts";
+import { IMAGE_BYTES } from "./image.ts";
+import { Journal, RECORD_BYTES } from "./journal.ts";
 import { revert, type Stale, useAfter } from "./revert.ts";
 
 /** Each change to the tree visits every snapshot. */
@@ -11,7 +12,7 @@ const MOST_SNAPSHOTS = 256;
 const LONGEST_NAME = 255;
 
 /** About what a snapshot comes to take for each inode that changes. A change of attributes is never refused for it. */
-const BYTES_PER_INODE = 640;
+const BYTES_PER_INODE = IMAGE_BYTES + RECORD_BYTES;
 
 const refuse = (message: string, remedy?: string): Result.Result<never, Problem> =>
   Result.fail(new Problem({ message, remedy }));
