@@ -41,7 +41,7 @@ export class Faults {
   }
 
   get isPowerOff(): boolean {
-    return this.#keptOffBy !== undefined;
+    return this.#keptOffBy?.isRemoved === false;
   }
 
   add(spec: RuleSpec): Result.Result<Rule, Problem> {
@@ -58,7 +58,6 @@ export class Faults {
   remove(rule?: Rule): void {
     for (const each of rule === undefined ? this.#rules : [rule]) each.isRemoved = true;
     this.#rules = this.#rules.filter(({ isRemoved }) => !isRemoved);
-    if (rule === undefined || rule === this.#keptOffBy) this.#keptOffBy = undefined;
     this.waits.end(Effect.void, rule);
   }
 

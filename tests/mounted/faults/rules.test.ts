@@ -152,6 +152,14 @@ needs("fuse").describe("a rule", () => {
       expect([await writer.exited, text(fs)]).toEqual([0, "0123456789new"]);
     });
 
+    test("cannot keep the power off once it is removed", async () => {
+      await using fs = await faulty();
+      const { rule, writer } = await holding(fs, { powerCut: "before", stayOff: true });
+      await rule.remove();
+      await writer.exited;
+      expect([(await fs.status()).faults.isPowerOff, text(fs)]).toEqual([false, "0123456789"]);
+    });
+
     test("lets it go on without its delay when it is removed", async () => {
       await using fs = await faulty();
       const { rule, writer } = await holding(fs, { delay: 3_600_000 });
