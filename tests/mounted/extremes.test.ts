@@ -59,3 +59,15 @@ for (const cache of ["write-through", "writeback", "none"]) {
     });
   });
 }
+
+needs("fuse").test("snapshots, rules and traces are refused past their number, and not before", async () => {
+  await using fs = await mount({ size: "1M", faults: true });
+  for (const [limit, add] of [
+    [256, (index) => fs.snapshot(`${index}`)],
+    [1000, () => fs.fault({ op: "mkdir", errno: "EIO" })],
+    [16, () => fs.trace()],
+  ]) {
+    for (let index = 0; index < limit; index++) await add(index);
+    await expect(add(limit)).rejects.toThrow(`at most ${limit} `);
+  }
+});
