@@ -47,3 +47,20 @@ export const shell = async (script) => {
   expect(status, `${stdout}${stderr}`).toBe(0);
   return stdout.trimEnd().split("\n");
 };
+
+/** A loopback address that nothing listens on. */
+export const freeAddress = () => {
+  using server = Bun.listen({ hostname: "127.0.0.1", port: 0, socket: { data() {} } });
+  return `127.0.0.1:${server.port}`;
+};
+
+/**
+ * Runs steps as one script. A step is a command, or a command and the line that it must print.
+ * A failure shows the command beside what it printed.
+ */
+export const expectSteps = async (...steps) => {
+  const script = steps.map((step) => (Array.isArray(step) ? `echo $(${step[0]}\n)` : `{ ${step}\n} >&2`));
+  const checks = steps.filter(Array.isArray);
+  const lines = await shell(`${script.join("\n")}\necho end`);
+  expect(checks.map(([command], index) => [command, lines[index]])).toEqual(checks);
+};

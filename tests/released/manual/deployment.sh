@@ -1,0 +1,1 @@
+memfsd run --size 2G -- make check
