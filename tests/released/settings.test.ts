@@ -163,3 +163,11 @@ test("mount.memfsd serves mount(8), remounts and fstab", () =>
     ["status mount.memfsd none mnt -o no-such-option", "1"],
     ["status mount.memfsd none mnt -sfnv -t memfsd -o no-such-option,noauto,_netdev,x-other; mounts", "0 0"],
   ));
+
+withShell("systemd-socket-activate").test("NOTIFY_SOCKET hears when the mount is ready", () =>
+  expectSteps(
+    `systemd-socket-activate --datagram -l "$WORK/notify" sh -c 'head -c 7 <&3 > heard' & await test -S notify`,
+    'NOTIFY_SOCKET="$WORK/notify" memfsd mnt --size 1M & await test -s heard',
+    ["cat heard; echo; mounts", "READY=1 1"],
+  ),
+);
