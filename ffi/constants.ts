@@ -37,6 +37,13 @@ export const RENAME_WHITEOUT = 4;
 export const XATTR_CREATE = 1;
 export const XATTR_REPLACE = 2;
 
+/** An ACL is an extended attribute: a header with the version, and then its entries. */
+export const ACCESS_ACL = "system.posix_acl_access";
+export const DEFAULT_ACL = "system.posix_acl_default";
+export const ACL_VERSION = 2;
+export const ACL_HEADER_SIZE = 4;
+export const ACL_ENTRY_SIZE = 8;
+
 export const FS_IOC_GETFLAGS = 0x80086601;
 export const FS_IMMUTABLE_FL = 0x10;
 export const FS_APPEND_FL = 0x20;

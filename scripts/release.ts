@@ -1,7 +1,7 @@
 /** Compiles an executable for each platform into `dist/release/`, with a compressed copy and checksums. */
 import { mkdir, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { formatBytes } from "../src/text.ts";
+import { formatBytes } from "../src/support/text.ts";
 import { compile } from "./compile.ts";
 import { exitWith } from "./support.ts";
 

@@ -2,7 +2,7 @@
 import { mkdtempSync, realpathSync, rmdirSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { mountTable } from "../src/mount/mount-table.ts";
+import { mountTable } from "../src/support/mount-table.ts";
 
 export const BINARY: string = join(import.meta.dir, "../dist/memfsd");
 

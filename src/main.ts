@@ -1,9 +1,9 @@
 /** Decides what this process is, with as few imports as can be: the serving thread starts while the rest loads. */
 import { basename } from "node:path";
 import { isCommand } from "./cli/command-names.ts";
-import { catchStopSignals } from "./daemon/signals.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
-import { LAUNCHED } from "./entry-points.ts";
+import { LAUNCHED } from "./support/entry-points.ts";
+import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
 const [first = "--help"] = args;

@@ -1,8 +1,8 @@
 import * as Effect from "effect/Effect";
-import { configureLogs } from "../logging.ts";
-import type { Problem } from "../problem.ts";
 import type { GivenOption } from "../settings/options.ts";
 import { type Settings, settingsOf } from "../settings/settings.ts";
+import { configureLogs } from "../support/logging.ts";
+import type { Problem } from "../support/problem.ts";
 
 /** Checks the options, takes up their log settings, and warns of what is doubtful in them. */
 export const adoptSettings = Effect.fnUntraced(function* (

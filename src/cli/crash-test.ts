@@ -1,8 +1,8 @@
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../control/client.ts";
-import { crashTest, describePoint } from "../control/crash-test.ts";
-import { Problem } from "../problem.ts";
+import { connect } from "../client/client.ts";
+import { crashTest, describePoint } from "../client/crash-test.ts";
+import { Problem } from "../support/problem.ts";
 import { print } from "./output.ts";
 import { directory, selection, tearingSeed } from "./parameters.ts";
 

@@ -1,7 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { type Finding, inspect, tryMount } from "../daemon/checks.ts";
-import { type Problem, printable } from "../problem.ts";
+import { type Problem, printable } from "../support/problem.ts";
+import { type Finding, inspect, tryMount } from "./doctor-checks.ts";
 import { print } from "./output.ts";
 
 const show = ({ subject, verdict, reason, remedy }: Finding): Effect.Effect<unknown, Problem> => {

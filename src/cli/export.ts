@@ -1,9 +1,9 @@
 import { isatty } from "node:tty";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../control/client.ts";
-import { exportToFile } from "../control/instants.ts";
-import { formatBytes } from "../text.ts";
+import { connect } from "../client/client.ts";
+import { exportToFile } from "../client/instants.ts";
+import { formatBytes } from "../support/text.ts";
 import { directory } from "./parameters.ts";
 
 /** Headers take about this much of an archive for each inode. */

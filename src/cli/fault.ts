@@ -1,9 +1,9 @@
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
-import { connect } from "../control/client.ts";
+import { connect } from "../client/client.ts";
 import type { ReplyOf } from "../control/schema.ts";
-import { printable, printableJson } from "../problem.ts";
+import { printable, printableJson } from "../support/problem.ts";
 import { print } from "./output.ts";
 import { described, directory, selection, toggle, valued } from "./parameters.ts";
 

@@ -2,12 +2,12 @@
 
 import { parseArgs } from "node:util";
 import * as Effect from "effect/Effect";
-import { launch } from "../daemon/launcher.ts";
-import { runProgram } from "../daemon/program.ts";
+import { launch } from "../client/launcher.ts";
 import { remount } from "../mount/mount.ts";
 import { findMount } from "../mount/unmount.ts";
-import { Problem } from "../problem.ts";
 import { type GivenOption, isKnownOption, splitOptions } from "../settings/options.ts";
+import { Problem } from "../support/problem.ts";
+import { runProgram } from "../support/program.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { resize } from "./resize.ts";
 

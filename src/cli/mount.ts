@@ -1,9 +1,9 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
+import { ATTACHMENT, launch } from "../client/launcher.ts";
 import { runDaemon } from "../daemon/daemon.ts";
-import { ATTACHMENT, launch } from "../daemon/launcher.ts";
-import { setRole } from "../daemon/signals.ts";
 import { inheritedDescriptor } from "../mount/inherited.ts";
+import { setRole } from "../support/signals.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { directoryFlags, givenOptions, mountFlags } from "./mount-flags.ts";
 import { directory } from "./parameters.ts";

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect";
 import { describeErrno } from "../../ffi/errno.ts";
-import { Problem } from "../problem.ts";
+import { Problem } from "../support/problem.ts";
 
 /** Writes lines to stdout, and says whether anyone still reads. Output that is lost in any other way is a failure. */
 export const print = (...lines: ReadonlyArray<string>): Effect.Effect<boolean, Problem> =>

@@ -1,7 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../control/client.ts";
-import { restoreSnapshot } from "../control/instants.ts";
+import { connect } from "../client/client.ts";
+import { restoreSnapshot } from "../client/instants.ts";
 import { argument, directory } from "./parameters.ts";
 
 export const restoreCommand = Command.make(

@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { launch } from "../daemon/launcher.ts";
+import { launch } from "../client/launcher.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { givenOptions, mountFlags } from "./mount-flags.ts";
 import { argument } from "./parameters.ts";

@@ -1,8 +1,8 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../control/client.ts";
-import { takeSnapshot } from "../control/instants.ts";
-import { Problem, printable } from "../problem.ts";
+import { connect } from "../client/client.ts";
+import { takeSnapshot } from "../client/instants.ts";
+import { Problem, printable } from "../support/problem.ts";
 import { print } from "./output.ts";
 import { directory, optionalArgument, toggle } from "./parameters.ts";
 

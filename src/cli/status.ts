@@ -1,9 +1,9 @@
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect, promptly } from "../control/client.ts";
+import { connect, promptly } from "../client/client.ts";
 import type { Status } from "../control/schema.ts";
-import { Problem, printable, printableJson } from "../problem.ts";
-import { formatBytes, formatCount } from "../text.ts";
+import { Problem, printable, printableJson } from "../support/problem.ts";
+import { formatBytes, formatCount } from "../support/text.ts";
 import { print } from "./output.ts";
 import { described, directory, toggle } from "./parameters.ts";
 

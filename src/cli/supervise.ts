@@ -3,10 +3,10 @@ import * as Effect from "effect/Effect";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { keepOpenOnExec } from "../../ffi/io.ts";
 import { reap, spawn } from "../../ffi/spawn.ts";
-import { onStopSignal } from "../daemon/signals.ts";
-import { reportProblem } from "../logging.ts";
-import { listIfPresent, ownStrings, readLinkIfPresent } from "../proc.ts";
-import { encodePath } from "../text.ts";
+import { reportProblem } from "../support/logging.ts";
+import { listIfPresent, ownStrings, readLinkIfPresent } from "../support/proc.ts";
+import { onStopSignal } from "../support/signals.ts";
+import { encodePath } from "../support/text.ts";
 
 /**
  * Descriptors from the parent, such as those of `<(…)` or of make's jobserver. Bun has marked them close-on-exec, so

@@ -1,10 +1,10 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../control/client.ts";
-import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
-import type { Mount } from "../mount/mount-table.ts";
+import { connect } from "../client/client.ts";
+import { isDead, removeAbandonedSockets } from "../client/liveness.ts";
 import { findMount, unmount } from "../mount/unmount.ts";
-import type { Problem } from "../problem.ts";
+import type { Mount } from "../support/mount-table.ts";
+import type { Problem } from "../support/problem.ts";
 import { directory, toggle } from "./parameters.ts";
 
 /** Nothing is lost with a dead mount. Calls that a fault rule holds are let go, and their callers get a second to finish. */

@@ -6,8 +6,8 @@
 import { lstatSync, mkdtempSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as Result from "effect/Result";
-import { isWithin, MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../mount/mount-table.ts";
-import { listIfPresent } from "../proc.ts";
+import { isWithin, MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../support/mount-table.ts";
+import { listIfPresent } from "../support/proc.ts";
 
 const SOCKET = "control";
 

@@ -4,21 +4,21 @@ import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import type * as Scope from "effect/Scope";
-import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
-import { serveMonitor } from "../control/monitor.ts";
-import { serveControl } from "../control/socket-server.ts";
-import { configureLogs } from "../logging.ts";
+import { isDead, removeAbandonedSockets } from "../client/liveness.ts";
 import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
 import { type Connection, cannotMount, mount } from "../mount/mount.ts";
-import type { Mount } from "../mount/mount-table.ts";
 import { inTurn, prepareMountpoint } from "../mount/mountpoint.ts";
 import type { Obstacle } from "../mount/obstacles.ts";
 import { unmountOwn } from "../mount/unmount.ts";
-import { Problem } from "../problem.ts";
 import { MAX_SPLICE } from "../server/splicer.ts";
 import type { Settings } from "../settings/settings.ts";
-import { ServingThread } from "./serving-thread.ts";
+import { configureLogs } from "../support/logging.ts";
+import type { Mount } from "../support/mount-table.ts";
+import { Problem } from "../support/problem.ts";
+import { serveMonitor } from "./monitor.ts";
+import { serveControl } from "./socket-server.ts";
 import { notifySystemd } from "./systemd.ts";
+import { ServingThread } from "./worker-handle.ts";
 
 /** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
 const raiseReadAhead = (device: string): Effect.Effect<void> =>

@@ -6,11 +6,11 @@ import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import type * as Scope from "effect/Scope";
 import { write } from "../../ffi/io.ts";
-import { Problem } from "../problem.ts";
+import { ATTACHMENT, type Launch, type Report } from "../client/launcher.ts";
 import { settingsOf } from "../settings/settings.ts";
+import { Problem } from "../support/problem.ts";
+import { runProgram } from "../support/program.ts";
 import { runDaemon } from "./daemon.ts";
-import { ATTACHMENT, type Launch, type Report } from "./launcher.ts";
-import { runProgram } from "./program.ts";
 
 const CHANNEL_FD = 3;
 

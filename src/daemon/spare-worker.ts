@@ -1,6 +1,6 @@
 /** A Worker takes as long to load as the command line does, so a process that is going to serve starts it first. */
 import { Worker } from "node:worker_threads";
-import { SERVING_THREAD } from "../entry-points.ts";
+import { SERVING_THREAD } from "../support/entry-points.ts";
 
 let spare: Worker | undefined;
 

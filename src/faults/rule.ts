@@ -1,10 +1,10 @@
 import * as Result from "effect/Result";
 import { type ErrnoName, errnos } from "../../ffi/errno.ts";
-import { Problem } from "../problem.ts";
-import { seededRandom } from "../random.ts";
-import type { Call } from "./calls.ts";
-import { FAULT_OPS } from "./ops.ts";
-import { parseSelector, type Selection, type Selector } from "./selector.ts";
+import { FAULT_OPS } from "../control/ops.ts";
+import type { Call } from "../server/calls/describe.ts";
+import { parseSelector, type Selection, type Selector } from "../server/calls/selector.ts";
+import { Problem } from "../support/problem.ts";
+import { seededRandom } from "../support/random.ts";
 
 /** A rule as it was given. docs/faults.md has the meaning of each field. */
 export interface RuleSpec extends Selection {

@@ -3,8 +3,8 @@ import * as Effect from "effect/Effect";
 import { check } from "../../ffi/errno.ts";
 import { pread } from "../../ffi/io.ts";
 import type { Data, RequestOf } from "../protocol/operations.ts";
-import type { Call } from "./calls.ts";
-import type { Proceed } from "./layer.ts";
+import type { Call } from "../server/calls/describe.ts";
+import type { Proceed } from "../server/calls/intercept.ts";
 import type { Rule } from "./rule.ts";
 
 /** Whether the kernel is filling or writing back the page of a mapping. It would take a short count for the file's end. */

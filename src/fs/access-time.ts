@@ -20,6 +20,6 @@ export const markAccessed = (fs: Filesystem, inode: Inode): void => {
     isAfter(accessTime, inode.changeTime) &&
     now.seconds - accessTime.seconds < DAY;
   if (accessTimes === "relatime" && isRecent) return;
-  fs.touch(inode);
+  fs.beforeChange(inode);
   inode.accessTime = now;
 };

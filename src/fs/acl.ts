@@ -1,13 +1,8 @@
 /** POSIX ACLs in the form of their extended attributes, and how they bear on a mode. The kernel evaluates them. */
 
-export const ACCESS_ACL = "system.posix_acl_access";
-export const DEFAULT_ACL = "system.posix_acl_default";
+import { ACCESS_ACL, ACL_ENTRY_SIZE, ACL_HEADER_SIZE, ACL_VERSION, DEFAULT_ACL } from "../../ffi/constants.ts";
 
 export const isAclName = (name: string): boolean => name === ACCESS_ACL || name === DEFAULT_ACL;
-
-export const VERSION = 2;
-export const HEADER_SIZE = 4;
-export const ENTRY_SIZE = 8;
 
 const OWNER = 0x01;
 const NAMED_USER = 0x02;
@@ -34,8 +29,8 @@ interface AclEntry {
 }
 
 const entriesOf = (acl: Buffer): Array<AclEntry> =>
-  Array.from({ length: (acl.length - HEADER_SIZE) / ENTRY_SIZE }, (_, index) => {
-    const offset = HEADER_SIZE + index * ENTRY_SIZE;
+  Array.from({ length: (acl.length - ACL_HEADER_SIZE) / ACL_ENTRY_SIZE }, (_, index) => {
+    const offset = ACL_HEADER_SIZE + index * ACL_ENTRY_SIZE;
     return { tag: acl.readUInt16LE(offset), permissions: acl.readUInt16LE(offset + 2), offset };
   });
 
@@ -52,13 +47,13 @@ const modeEntries = (acl: Buffer): Array<AclEntry & { readonly shift: number }> 
 
 export const isValidAcl = (value: string): boolean => {
   const acl = Buffer.from(value, "latin1");
-  if (acl.length % ENTRY_SIZE !== HEADER_SIZE || acl.readUInt32LE(0) !== VERSION) return false;
+  if (acl.length % ACL_ENTRY_SIZE !== ACL_HEADER_SIZE || acl.readUInt32LE(0) !== ACL_VERSION) return false;
   const entries = entriesOf(acl);
   const order = entries.map(({ tag }) => LETTERS[tag] ?? "?").join("");
   return VALID_ORDER.test(order) && entries.every(({ permissions }) => permissions <= 0o7);
 };
 
-export const entryCountOf = (value: string): number => (value.length - HEADER_SIZE) / ENTRY_SIZE;
+export const entryCountOf = (value: string): number => (value.length - ACL_HEADER_SIZE) / ACL_ENTRY_SIZE;
 
 /** Whether a valid ACL says more than a mode can. */
 export const isExtendedAcl = (value: string): boolean => entryCountOf(value) > 3;

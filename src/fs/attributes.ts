@@ -1,8 +1,8 @@
 /** chmod(2), chown(2), truncate(2) and utimensat(2). The kernel has checked who may make the change. */
 import * as Effect from "effect/Effect";
 import type { Timestamp } from "../../ffi/clock.ts";
-import { S_IFMT } from "../../ffi/constants.ts";
-import { ACCESS_ACL, aclWithMode } from "./acl.ts";
+import { ACCESS_ACL, S_IFMT } from "../../ffi/constants.ts";
+import { aclWithMode } from "./acl.ts";
 import type { Caller } from "./caller.ts";
 import { FILE_SIZE_MAX, resize } from "./contents.ts";
 import { EFBIG, EINVAL, EISDIR, EPERM, type Errno } from "./errno.ts";
@@ -54,7 +54,7 @@ export const setAttributes = Effect.fnUntraced(function* (
   if (size !== undefined && size > FILE_SIZE_MAX) return yield* EFBIG;
   yield* fs.space.requireTransfer(inode, owner, inode.blockCount, caller);
 
-  fs.touch(inode);
+  fs.beforeChange(inode);
   if (size !== undefined && inode.kind === "file") resize(fs, inode, size);
   fs.space.charge(inode, -inode.blockCount, -1);
   inode.uid = owner.uid;

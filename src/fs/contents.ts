@@ -21,7 +21,7 @@ const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
 
 /** Runs a change to a file's blocks, and books the difference. */
 const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
-  fs.touch(file);
+  fs.beforeChange(file);
   const before = file.blockCount;
   const result = change(dataOf(fs, file));
   fs.space.charge(file, file.blockCount - before, 0);
@@ -112,7 +112,7 @@ export const copy = Effect.fnUntraced(function* (
 
 /** Sets the size. Unless the file grows, that also drops what was reserved past its end. */
 export const resize = (fs: Filesystem, file: RegularFile, size: bigint): void => {
-  fs.touch(file);
+  fs.beforeChange(file);
   if (size <= file.size && file.data !== undefined) changeData(fs, file, (data) => data.punch(size));
   file.size = size;
 };

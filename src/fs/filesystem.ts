@@ -24,7 +24,7 @@ export interface Watcher {
  * The inodes of one mount, and how they come and go. The operations on them are functions in the files beside this one.
  *
  * Invariants: an inode is in the table, and charged to `space`, from `adopt` until it has neither links nor lookups.
- * Whoever changes an inode calls `touch` first.
+ * Whoever changes an inode calls `beforeChange` first.
  */
 export class Filesystem {
   readonly options: FilesystemOptions;
@@ -100,7 +100,7 @@ export class Filesystem {
   }
 
   /** Announces a change to an inode. */
-  touch(inode: Inode): void {
+  beforeChange(inode: Inode): void {
     if (this.#watchers.length === 0) return;
     let image: Image | undefined;
     const imageOnce = (): Image => {
@@ -111,12 +111,12 @@ export class Filesystem {
   }
 
   markModified(inode: Inode, time: Timestamp = this.now()): void {
-    this.touch(inode);
+    this.beforeChange(inode);
     inode.modifyTime = inode.changeTime = time;
   }
 
   markChanged(inode: Inode, time: Timestamp = this.now()): void {
-    this.touch(inode);
+    this.beforeChange(inode);
     inode.changeTime = time;
   }
 
@@ -184,7 +184,7 @@ export class Filesystem {
   /** Ends an inode that no entry leads to, even if it is open. */
   evict(inode: Inode): void {
     if (!this.has(inode)) return;
-    this.touch(inode);
+    this.beforeChange(inode);
     this.#inodes.delete(inode.id);
     this.#book(inode, -1);
     inode.linkCount = inode.lookupCount = 0;
@@ -197,7 +197,7 @@ export class Filesystem {
     const { size, xattrs, ...attributes } = attributesOf(state);
     const data = state.data?.share("live");
     if (this.has(inode)) {
-      this.touch(inode);
+      this.beforeChange(inode);
       this.#book(inode, -1);
     } else {
       this.#inodes.add(inode);

@@ -1,6 +1,6 @@
 /** What a new inode takes from its creator and from its directory. */
-import { S_IFDIR, S_IFLNK, S_IFMT, S_ISGID, S_ISUID, S_IXGRP } from "../../ffi/constants.ts";
-import { ACCESS_ACL, aclWithMode, DEFAULT_ACL, isExtendedAcl, permissionsOfAcl } from "./acl.ts";
+import { ACCESS_ACL, DEFAULT_ACL, S_IFDIR, S_IFLNK, S_IFMT, S_ISGID, S_ISUID, S_IXGRP } from "../../ffi/constants.ts";
+import { aclWithMode, isExtendedAcl, permissionsOfAcl } from "./acl.ts";
 import type { Caller, Owner } from "./caller.ts";
 import type { Directory } from "./inode.ts";
 import type { FilesystemOptions } from "./options.ts";

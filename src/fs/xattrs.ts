@@ -1,7 +1,7 @@
 /** Extended attributes. The kernel has checked who may read and write each namespace. */
 import * as Effect from "effect/Effect";
-import { S_ISGID, XATTR_CREATE, XATTR_REPLACE } from "../../ffi/constants.ts";
-import { ACCESS_ACL, DEFAULT_ACL, isAclName, isExtendedAcl, isValidAcl, permissionsOfAcl } from "./acl.ts";
+import { ACCESS_ACL, DEFAULT_ACL, S_ISGID, XATTR_CREATE, XATTR_REPLACE } from "../../ffi/constants.ts";
+import { isAclName, isExtendedAcl, isValidAcl, permissionsOfAcl } from "./acl.ts";
 import type { Caller } from "./caller.ts";
 import { EEXIST, EINVAL, ENODATA, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";

@@ -1,6 +1,7 @@
 /** What keeps a mount busy, as far as /proc shows it to this user. */
-import { listIfPresent, readIfPresent, readLinkIfPresent } from "../proc.ts";
-import { isWithin, type Mount, mountTable } from "./mount-table.ts";
+
+import { isWithin, type Mount, mountTable } from "../support/mount-table.ts";
+import { listIfPresent, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
 
 const MOST_NAMED = 5;
 

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import { errnos } from "../../ffi/errno.ts";
 import { read } from "../../ffi/io.ts";
-import { fieldOf, readIfPresent } from "../proc.ts";
+import { fieldOf, readIfPresent } from "../support/proc.ts";
 import type { Connection } from "./mount.ts";
 import type { Obstacle } from "./obstacles.ts";
 

@@ -4,10 +4,10 @@ import { MS_REMOUNT, O_RDWR } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { close, open } from "../../ffi/io.ts";
 import { mount as mountCall } from "../../ffi/mount.ts";
-import { cannot, type Problem } from "../problem.ts";
+import { MEMFSD_TYPE, type Mount, mountTable } from "../support/mount-table.ts";
+import { cannot, type Problem } from "../support/problem.ts";
 import { mountByHelper } from "./fusermount.ts";
 import { flagBits, fuseOptions, type KernelOptions } from "./mount-flags.ts";
-import { MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
 import { deviceObstacle, helperObstacle, type Obstacle } from "./obstacles.ts";
 
 export interface Connection {

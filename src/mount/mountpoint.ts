@@ -7,7 +7,7 @@ import * as Result from "effect/Result";
 import { O_RDONLY } from "../../ffi/constants.ts";
 import { errnos } from "../../ffi/errno.ts";
 import { close, open, tryLock } from "../../ffi/io.ts";
-import { describeUnlocated, locate, MEMFSD_TYPE, type Mount } from "./mount-table.ts";
+import { describeUnlocated, locate, MEMFSD_TYPE, type Mount } from "../support/mount-table.ts";
 import type { Obstacle } from "./obstacles.ts";
 import { detach } from "./unmount.ts";
 

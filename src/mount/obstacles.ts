@@ -2,7 +2,7 @@
 
 import { capabilities } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
-import { fieldOf, readIfPresent } from "../proc.ts";
+import { fieldOf, readIfPresent } from "../support/proc.ts";
 import type { HelperFailure } from "./fusermount.ts";
 
 export interface Obstacle {

@@ -5,10 +5,17 @@ import * as Result from "effect/Result";
 import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
-import { cannot, Problem } from "../problem.ts";
+import {
+  describeUnlocated,
+  locate,
+  locateWithoutHanging,
+  MEMFSD_TYPE,
+  type Mount,
+  mountTable,
+} from "../support/mount-table.ts";
+import { cannot, Problem } from "../support/problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";
-import { describeUnlocated, locate, locateWithoutHanging, MEMFSD_TYPE, type Mount, mountTable } from "./mount-table.ts";
 import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
 
 /** The memfsd mount on a directory. `verb` says in the message what was to be done with it. */

@@ -1,6 +1,6 @@
 import type { Space } from "../fs/space.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
-import { formatBytes, formatCount } from "../text.ts";
+import { formatBytes, formatCount } from "../support/text.ts";
 
 /** A mount that has been full is news again only after its use has fallen below this share. */
 const RECOVERED = 0.9;

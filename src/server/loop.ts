@@ -2,9 +2,9 @@
 import { availableParallelism } from "node:os";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { makePoll } from "../../ffi/io.ts";
+import type { Doorbell } from "../support/doorbell.ts";
 import { Collector } from "./collector.ts";
 import type { Device, Ending } from "./device.ts";
-import type { Doorbell } from "./doorbell.ts";
 import type { Session } from "./session.ts";
 
 /** All times here are in milliseconds. */

@@ -1,7 +1,7 @@
 import { write as writeInBackground } from "node:fs";
 import { Worker } from "node:worker_threads";
 import * as Effect from "effect/Effect";
-import { NOTIFIER_THREAD } from "../entry-points.ts";
+import { NOTIFIER_THREAD } from "../support/entry-points.ts";
 
 /**
  * Sends notifications. The kernel may hold one until some request is answered, so the serving thread must never write

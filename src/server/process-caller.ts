@@ -1,9 +1,9 @@
 import { type Capability, capabilities, O_RDONLY } from "../../ffi/constants.ts";
 import { close, open, pread } from "../../ffi/io.ts";
 import type { Caller } from "../fs/caller.ts";
-import { fieldOf, readIfPresent, readLinkIfPresent } from "../proc.ts";
 import type { InHeader } from "../protocol/structs.ts";
-import { encodePath } from "../text.ts";
+import { fieldOf, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
+import { encodePath } from "../support/text.ts";
 
 /** chown, fchown, lchown and fchownat. */
 const CHOWN_CALLS: ReadonlyArray<number> = process.arch === "arm64" ? [54, 55] : [92, 93, 94, 260];

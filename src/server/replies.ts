@@ -1,8 +1,9 @@
 /** Inodes, in the forms that the kernel takes. */
-import { unpackDevice } from "../fs/device-number.ts";
+
 import type { Inode } from "../fs/inode.ts";
 import type { Attr, AttrOut, EntryOut, StatxOut } from "../protocol/structs.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
+import { unpackDevice } from "../support/device-number.ts";
 import type { CachePolicy } from "./cache-policy.ts";
 
 /** `st_blocks` counts in units of 512 bytes. */

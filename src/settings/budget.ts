@@ -1,7 +1,7 @@
 /** How a mount shares out the memory that its daemon may use, so that filling it gives ENOSPC and not an OOM kill. */
 import type { Limits } from "../fs/options.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
-import { formatBytes, formatCount } from "../text.ts";
+import { formatBytes, formatCount } from "../support/text.ts";
 
 /** The daemon's code, heap and buffers, with room for garbage. */
 const DAEMON = 96 * 2 ** 20;

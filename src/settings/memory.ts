@@ -1,7 +1,7 @@
 import { totalmem } from "node:os";
 import { dirname, join, relative } from "node:path";
-import { type Mount, mountTable } from "../mount/mount-table.ts";
-import { readIfPresent } from "../proc.ts";
+import { type Mount, mountTable } from "../support/mount-table.ts";
+import { readIfPresent } from "../support/proc.ts";
 
 type ReadFile = (path: string) => string | undefined;
 

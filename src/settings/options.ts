@@ -1,10 +1,10 @@
 /** The mount options: one table for `-o`, for the flags and for the environment. */
 
 import * as Result from "effect/Result";
-import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../logging.ts";
-import { Problem } from "../problem.ts";
 import { CACHE_MODES, type CacheMode } from "../server/cache-policy.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
+import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../support/logging.ts";
+import { Problem } from "../support/problem.ts";
 import {
   type Address,
   type Parsed,

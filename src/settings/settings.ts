@@ -1,10 +1,10 @@
 /** From what the user chose to what each part of the daemon is told. */
 
 import * as Result from "effect/Result";
-import { DEFAULT_LOG, type LogSettings } from "../logging.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
-import { Problem } from "../problem.ts";
 import type { ServerOptions } from "../server/server.ts";
+import { DEFAULT_LOG, type LogSettings } from "../support/logging.ts";
+import { Problem } from "../support/problem.ts";
 import { defaultHistoryLimit, defaultLimits, overcommitWarning } from "./budget.ts";
 import { usableMemory } from "./memory.ts";
 import { type Choices, type GivenOption, isMeaningless, parseOptions } from "./options.ts";

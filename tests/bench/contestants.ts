@@ -3,8 +3,8 @@
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import * as Result from "effect/Result";
 import { exitWith, startDaemon, startMemfsd } from "../../scripts/support.ts";
-import { locate } from "../../src/mount/mount-table.ts";
-import { listIfPresent, readIfPresent } from "../../src/proc.ts";
+import { locate } from "../../src/support/mount-table.ts";
+import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
 import { mountTmpfs } from "../support/mounts.ts";
 
 const readOrEmpty = (path) => readIfPresent(path) ?? "";

@@ -3,8 +3,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as Result from "effect/Result";
 import { findSockets } from "../../src/control/socket-path.ts";
-import { locate } from "../../src/mount/mount-table.ts";
-import { readIfPresent } from "../../src/proc.ts";
+import { locate } from "../../src/support/mount-table.ts";
+import { readIfPresent } from "../../src/support/proc.ts";
 import { BINARY } from "./mounts.ts";
 
 /** Runs a command to its end. */

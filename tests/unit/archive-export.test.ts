@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, writeFileSync } from "node:fs";
-import { writeTar } from "../../src/archive/tar-writer.ts";
+import { writeTar } from "../../src/tar/tar-writer.ts";
 import { expectedTree, file, inodesOf, scratch, seedable, seededTree, tarOf, time } from "../samples/archives.ts";
 import { EVERYTHING, PORTABLE } from "../samples/export-v1.ts";
 import { needs } from "../support/requirements.ts";

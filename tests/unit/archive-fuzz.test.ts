@@ -3,7 +3,7 @@
 import { expect, test } from "bun:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import * as fc from "fast-check";
-import { isHeader } from "../../src/archive/tar-header.ts";
+import { isHeader } from "../../src/tar/tar-header.ts";
 import {
   directory,
   entry,

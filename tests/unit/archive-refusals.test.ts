@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
-import { readTar } from "../../src/archive/tar-reader.ts";
+import { readTar } from "../../src/tar/tar-reader.ts";
 import {
   directory,
   file,

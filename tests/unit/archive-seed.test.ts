@@ -166,7 +166,7 @@ describe("a directory", () => {
   needs("root").test("with a file that may not be read is refused", async () => {
     using host = scratch();
     host.sh("chmod 755 .; mkdir -m 755 sub; touch sub/secret; chmod 0 sub/secret");
-    const { readDirectory } = await import("../../src/archive/directory-reader.ts");
+    const { readDirectory } = await import("../../src/seed/directory-reader.ts");
     const entries = readDirectory(host.path);
     await entries.next();
     await entries.next();

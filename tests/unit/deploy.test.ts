@@ -78,7 +78,7 @@ needs("systemd-analyze").test("the unit passes systemd-analyze verify, which a m
 });
 
 test("the page on deployment lists every metric", () => {
-  const served = read("src/control/metrics.ts").matchAll(/(?:gauge|family)\(\s*"(\w+)"/g);
+  const served = read("src/daemon/metrics.ts").matchAll(/(?:gauge|family)\(\s*"(\w+)"/g);
   const listed = read("docs/deployment.md").matchAll(/^\| `memfsd_(\w+)`/gm);
   const names = (matches) => Array.from(matches, ([, name]) => name).sort();
   expect(names(listed)).toEqual(names(served));

@@ -3,7 +3,7 @@ import { expect, test } from "bun:test";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import * as fc from "fast-check";
-import { entriesAt } from "../../src/archive/instant.ts";
+import { entriesAt } from "../../src/daemon/worker/export-entries.ts";
 import { markAccessed } from "../../src/fs/access-time.ts";
 import { setAttributes } from "../../src/fs/attributes.ts";
 import { copy, fallocate, write } from "../../src/fs/contents.ts";

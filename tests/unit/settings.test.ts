@@ -1,10 +1,10 @@
 import { describe, expect, test } from "bun:test";
 import * as Result from "effect/Result";
-import { parseMountTable } from "../../src/mount/mount-table.ts";
-import { describeProblem } from "../../src/problem.ts";
 import { defaultLimits, overcommitWarning } from "../../src/settings/budget.ts";
 import { cgroupMemoryLimit } from "../../src/settings/memory.ts";
 import { parseOptions, splitOptions } from "../../src/settings/options.ts";
+import { parseMountTable } from "../../src/support/mount-table.ts";
+import { describeProblem } from "../../src/support/problem.ts";
 
 const GIB = 2 ** 30;
 const parse = (list) => Result.merge(parseOptions(splitOptions(list, "-o"), 8 * GIB));

@@ -1,6 +1,7 @@
 /** Leaving only what is durable. docs/power-cuts.md states the model. */
-import { seededRandom } from "../../random.ts";
+
 import { BLOCK_SIZE } from "../../store/block-store.ts";
+import { seededRandom } from "../../support/random.ts";
 import type { Binding, Name } from "../entries.ts";
 import type { Filesystem } from "../filesystem.ts";
 import type { Directory, Inode, RegularFile } from "../inode.ts";

@@ -1,7 +1,7 @@
 import * as Result from "effect/Result";
-import { Problem } from "../../problem.ts";
 import { BLOCK_SIZE } from "../../store/block-store.ts";
-import { formatBytes, formatCount } from "../../text.ts";
+import { Problem } from "../../support/problem.ts";
+import { formatBytes, formatCount } from "../../support/text.ts";
 import type { Filesystem } from "../filesystem.ts";
 import { IMAGE_BYTES } from "./image.ts";
 import { Journal, RECORD_BYTES } from "./journal.ts";

@@ -1,5 +1,5 @@
 import { BLOCK_SIZE } from "../../store/block-store.ts";
-import { decodePath } from "../../text.ts";
+import { decodePath } from "../../support/text.ts";
 import { pathIn, pathsOf } from "../paths.ts";
 import type { Durability } from "./durability.ts";
 import { hasSameAttributes, hasSameContents } from "./image.ts";

@@ -41,7 +41,7 @@ export const contentHandlers = (session: Session) => {
   const stripPrivileges = (file: RegularFile, setIdBits: number): Effect.Effect<void> => {
     if (file.xattrs?.has(FILE_CAPABILITIES)) storeXattr(fs, file, FILE_CAPABILITIES, undefined);
     if (setIdBits === 0) return Effect.void;
-    fs.touch(file);
+    fs.beforeChange(file);
     file.mode &= ~setIdBits;
     return session.invalidate(file, "attributes");
   };

@@ -197,6 +197,6 @@ needs("root", "fuse", "setpriv").describe("mount.memfsd", () => {
 });
 
 needs("root", "fuse").test("signals at random moments, start-up included, leave nothing behind", async () => {
-  const churned = await runCommand([process.execPath, join(import.meta.dir, "../../../scripts/churn.ts"), "40"]);
+  const churned = await runCommand([process.execPath, join(import.meta.dir, "../../../tests/long/churn.ts"), "40"]);
   expect(churned).toEqual({ ...QUIET, stdout: expect.stringContaining("40 rounds left nothing") });
 });

@@ -1,0 +1,97 @@
+/** Whether this process can mount: the checks behind `doctor`. */
+import { statSync, writeFileSync } from "node:fs";
+import { release, tmpdir } from "node:os";
+import { join } from "node:path";
+import * as Effect from "effect/Effect";
+import { O_RDWR } from "../../ffi/constants.ts";
+import { close, open } from "../../ffi/io.ts";
+import { launch } from "../client/launcher.ts";
+import { findFusermount } from "../mount/fusermount.ts";
+import * as obstacles from "../mount/obstacles.ts";
+import { canSkipOpen } from "../server/cache-policy.ts";
+import { readIfPresent } from "../support/proc.ts";
+
+export interface Finding {
+  readonly subject: string;
+  /** A note is for what limits a mount without preventing it. */
+  readonly verdict: "ok" | "note" | "failed";
+  readonly reason: string;
+  readonly remedy?: string | undefined;
+}
+
+type Outcome = Omit<Finding, "subject">;
+
+const ok = (reason: string): Outcome => ({ verdict: "ok", reason });
+const note = (obstacle: obstacles.Obstacle): Outcome => ({ verdict: "note", ...obstacle });
+const failed = (obstacle: obstacles.Obstacle): Outcome => ({ verdict: "failed", ...obstacle });
+
+const kernel = (): Outcome => {
+  const [major = 0, minor = 0] = release().split(".").map(Number);
+  if (major * 1000 + minor < 5004) return failed({ reason: `Linux ${release()}`, remedy: "Use Linux 5.4 or later." });
+  if (canSkipOpen(release())) return ok(`Linux ${release()}`);
+  return note({
+    reason: `on Linux ${release()} each open costs a message`,
+    remedy: "Linux 6.18.3 and later are faster.",
+  });
+};
+
+const device = (): Outcome => {
+  const fd = open("/dev/fuse", O_RDWR);
+  if (fd < 0) return failed(obstacles.deviceObstacle(-fd));
+  close(fd);
+  return ok("/dev/fuse opens");
+};
+
+const capabilities = (): Outcome => {
+  if (obstacles.hasSysAdmin("CapEff")) return ok("this process has CAP_SYS_ADMIN");
+  if (!obstacles.hasSysAdmin("CapBnd")) return failed(obstacles.NO_SYS_ADMIN);
+  return obstacles.gainsNoPrivileges() ? failed(obstacles.NO_NEW_PRIVILEGES) : ok("a helper can have CAP_SYS_ADMIN");
+};
+
+const helper = (): Outcome => {
+  const path = findFusermount();
+  if (obstacles.hasSysAdmin("CapEff")) return ok(path ?? "not needed");
+  if (path === undefined) return failed(obstacles.NO_FUSERMOUNT);
+  if (statSync(path).mode & 0o4000) return ok(path);
+  return note({ reason: `${path} is not set-user-ID`, remedy: `As root, run: chmod u+s ${path}` });
+};
+
+const allowOther = (): Outcome => {
+  if (obstacles.hasSysAdmin("CapEff")) return ok("not needed");
+  const isSet = /^\s*user_allow_other\s*$/m.test(readIfPresent("/etc/fuse.conf") ?? "");
+  return isSet ? ok("set in /etc/fuse.conf") : note(obstacles.NO_ALLOW_OTHER);
+};
+
+/** Only a real mount shows what a profile allows. */
+const appArmor = (): Outcome => {
+  const profile = obstacles.appArmorProfile();
+  if (profile === undefined) return ok("no profile confines this process");
+  return note({ ...obstacles.appArmorObstacle(profile), reason: `the profile ${profile} may forbid mounting` });
+};
+
+/** What can be told without mounting. */
+export const inspect = (): ReadonlyArray<Finding> =>
+  Object.entries({
+    kernel,
+    device,
+    capabilities,
+    fusermount3: helper,
+    user_allow_other: allowOther,
+    AppArmor: appArmor,
+  }).map(([subject, check]) => ({ subject, ...check() }));
+
+export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(
+  Effect.suspend(() =>
+    launch({ directory: tmpdir(), isTemporary: true, options: [{ name: "size", value: "1M", source: "size" }] }),
+  ),
+  ({ path }) =>
+    Effect.sync(() => {
+      const file = join(path, "probe");
+      writeFileSync(file, "memfsd");
+      return readIfPresent(file) === "memfsd" ? ok("mounted, wrote and read") : failed({ reason: "a file was lost" });
+    }),
+  ({ stop }) => stop,
+).pipe(
+  Effect.catch(({ message, remedy }) => Effect.succeed(failed({ reason: message.replace(/\.$/, ""), remedy }))),
+  Effect.map((outcome) => ({ subject: "mount", ...outcome })),
+);

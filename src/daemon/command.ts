@@ -1,0 +1,17 @@
+import type * as Effect from "effect/Effect";
+import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
+import type { Problem } from "../support/problem.ts";
+
+/** Has a command carried out: across the socket for a client, and across threads within the daemon. */
+export type Ask = <Name extends CommandName>(
+  name: Name,
+  request: RequestOf<Name>,
+) => Effect.Effect<ReplyOf<Name>, Problem>;
+
+/** The commands as the serving thread carries them out. */
+export type Executors = {
+  readonly [Name in CommandName]: (request: RequestOf<Name>) => Effect.Effect<ReplyOf<Name>, Problem>;
+};
+
+/** How long a probe waits for the serving thread, in milliseconds. */
+export const PROBE_PATIENCE = 3000;

@@ -1,0 +1,33 @@
+/** From a request on the control socket to its answer. Only what the schema allows reaches the serving thread. */
+import * as Effect from "effect/Effect";
+import * as Schema from "effect/Schema";
+import { type CommandName, commands, type Refusal, type RequestOf } from "../control/schema.ts";
+import type { Ask } from "./command.ts";
+
+const refuse = (status: number, { message, remedy }: typeof Refusal.Type): Response =>
+  Response.json({ message, remedy }, { status });
+
+/** Left to itself, the collector would let the pieces of an export pile up, which a small container cannot spare. */
+const respondWithBytes = (bytes: Uint8Array): Response => {
+  Bun.gc(false);
+  return new Response(bytes);
+};
+
+const isCommand = (name: string): name is CommandName => Object.hasOwn(commands, name);
+
+export const dispatch = async (ask: Ask, { method, url }: Request, body: string): Promise<Response> => {
+  const name = url.slice(url.lastIndexOf("/") + 1);
+  if (method !== "POST") return refuse(405, { message: "a command is sent by POST." });
+  if (!isCommand(name)) return refuse(404, { message: `this daemon has no command ${name}.` });
+  const schema: Schema.Codec<unknown, string> = Schema.fromJsonString(commands[name].request);
+  const request = Schema.decodeUnknownResult(schema)(body, { onExcessProperty: "error" });
+  if (request._tag === "Failure") {
+    return refuse(400, { message: `invalid request: ${request.failure.message.replace(/\s*\n\s*/g, " ")}.` });
+  }
+  return Effect.runPromise(
+    Effect.match(ask(name, request.success as RequestOf<CommandName>), {
+      onFailure: (problem) => refuse(409, problem),
+      onSuccess: (reply) => (reply instanceof Uint8Array ? respondWithBytes(reply) : Response.json(reply)),
+    }),
+  );
+};

@@ -1,0 +1,54 @@
+/** `--listen`: read-only `/metrics` and `/healthz`. */
+import * as Effect from "effect/Effect";
+import type { Address } from "../settings/quantities.ts";
+import { Problem } from "../support/problem.ts";
+import { type Ask, PROBE_PATIENCE } from "./command.ts";
+import { formatMetrics } from "./metrics.ts";
+import { HTTP_LIMITS } from "./socket-server.ts";
+
+const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
+
+const text = (status: number, body: string): Response => new Response(`${body}\n`, { status });
+
+/**
+ * All the requests of one moment share one question to the serving thread, and the next is asked no sooner than this
+ * many milliseconds after it. So no flood of requests slows file service, and a stuck thread gathers no backlog.
+ */
+const SPACING = 20;
+
+const shared = <A>(question: Effect.Effect<A, Problem>): Effect.Effect<A | undefined> => {
+  let next: Promise<A | undefined> | undefined;
+  let rested: Promise<unknown> = Promise.resolve();
+  return Effect.promise(() => {
+    next ??= rested.then(() => {
+      const answer = Effect.runPromise(Effect.orElseSucceed(question, () => undefined));
+      next = undefined;
+      rested = answer.then(() => Bun.sleep(SPACING));
+      return answer;
+    });
+    return next;
+  }).pipe(Effect.timeoutOrElse({ duration: PROBE_PATIENCE, orElse: () => Effect.succeed(undefined) }));
+};
+
+/** Until `ask` succeeds, which is when the mount is ready, both paths give 503. */
+export const serveMonitor = Effect.fnUntraced(function* (address: Address, ask: Ask) {
+  const metrics = Effect.map(ask("status", {}), formatMetrics);
+  const pages = new Map([
+    ["/metrics", shared(metrics)],
+    ["/healthz", shared(Effect.as(ask("ping", {}), "ok\n"))],
+  ]);
+  const fetch = async ({ method, url }: Request): Promise<Response> => {
+    const page = pages.get(URL.parse(url, "http://localhost")?.pathname ?? "");
+    if (page === undefined) return text(404, "There are /metrics and /healthz.");
+    if (method !== "GET" && method !== "HEAD") return text(405, "This server is read-only.");
+    const body = await Effect.runPromise(page);
+    if (body === undefined) return text(503, "The mount is not being served.");
+    return new Response(body, { headers: { "content-type": METRICS_TYPE } });
+  };
+  const { url } = yield* Effect.try({
+    try: () => Bun.serve({ ...address, fetch, error: () => text(400, "Bad request."), ...HTTP_LIMITS }),
+    catch: (error) =>
+      new Problem({ message: `cannot listen on ${address.hostname}:${address.port}: ${(error as Error).message}` }),
+  });
+  yield* Effect.logInfo(`Listening on ${url}`);
+});

@@ -1,0 +1,44 @@
+/** The control socket: HTTP over a Unix socket, with `POST /COMMAND` and JSON both ways. */
+import * as Effect from "effect/Effect";
+import type * as Scope from "effect/Scope";
+import { removeSocket, reserveSocket } from "../control/socket-path.ts";
+import type { Ask } from "./command.ts";
+
+/** The largest request, in bytes. */
+const MAX_REQUEST = 64 * 1024;
+
+/** How long a client may stay silent, in seconds. */
+const CLIENT_PATIENCE = 10;
+
+/** Bun's types leave `idleTimeout` out for a Unix socket, where it works all the same. */
+export const HTTP_LIMITS = {
+  maxRequestBodySize: MAX_REQUEST,
+  idleTimeout: CLIENT_PATIENCE as never,
+  development: false,
+};
+
+/** Serves commands for the mount of a device. A mount works without them, so a failure here is only a warning. */
+export const serveControl = Effect.fnUntraced(
+  function* (device: string, ask: Ask): Effect.fn.Return<void, string, Scope.Scope> {
+    const unix = yield* Effect.acquireRelease(
+      Effect.suspend(() => {
+        const socket = reserveSocket(device);
+        return socket === undefined
+          ? Effect.fail("none of /run, /dev/shm and /tmp is writable")
+          : Effect.succeed(socket);
+      }),
+      (socket) => Effect.sync(() => removeSocket(socket)),
+    );
+    const fetch = async (request: Request, server: Bun.Server<undefined>): Promise<Response> => {
+      const body = await request.text();
+      // From here on it is the client that waits.
+      server.timeout(request, 0);
+      // The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them.
+      return (await import("./dispatch.ts")).dispatch(ask, request, body);
+    };
+    const error = (): Response => Response.json({ message: "the request could not be read." }, { status: 400 });
+    yield* Effect.try({ try: () => Bun.serve({ unix, fetch, error, ...HTTP_LIMITS }), catch: String });
+    yield* Effect.logDebug(`The control socket is ${unix}.`);
+  },
+  Effect.catch((reason) => Effect.logWarning(`There is no control socket, so status and resize will fail: ${reason}.`)),
+);

@@ -1,0 +1,75 @@
+import * as Effect from "effect/Effect";
+import type { Job, Order, Outcome } from "../control/jobs.ts";
+import type { Ending } from "../server/device.ts";
+import type { Settings } from "../settings/settings.ts";
+import { Doorbell } from "../support/doorbell.ts";
+import { Problem } from "../support/problem.ts";
+import type { Ask } from "./command.ts";
+import { takeWorker } from "./spare-worker.ts";
+
+/** How long a stop waits for notifications that are under way, in milliseconds. */
+const WIND_DOWN = 1000;
+
+/** The serving thread, seen from the main one. Every job fails if it crashes. */
+export class ServingThread {
+  readonly #worker = takeWorker();
+  readonly #doorbell = new Doorbell();
+  readonly #waiting = new Map<number, (outcome: Effect.Effect<never, Problem>) => void>();
+  #lastId = 0;
+  #crash: Problem | undefined = undefined;
+  #state: "starting" | "serving" | Ending = "starting";
+
+  constructor() {
+    this.#worker
+      .on("message", ({ id, value, problem }: Outcome) => {
+        this.#waiting.get(id)?.(problem === undefined ? Effect.succeed(value as never) : new Problem(problem));
+        this.#waiting.delete(id);
+      })
+      .on("error", (error) => {
+        this.#crash = new Problem({ message: `the serving thread crashed: ${error}` });
+        for (const resume of this.#waiting.values()) resume(this.#crash);
+      });
+  }
+
+  get isUnmounted(): boolean {
+    return this.#state === "unmounted";
+  }
+
+  /** Makes the filesystem, and fills it. */
+  create(settings: Settings): Effect.Effect<void, Problem> {
+    return this.#run({ kind: "create", settings, doorbell: this.#doorbell.parts });
+  }
+
+  /** Returns once INIT has been answered. */
+  serve(fd: number): Effect.Effect<void, Problem> {
+    return Effect.map(this.#run({ kind: "serve", fd }), () => {
+      this.#state = "serving";
+    });
+  }
+
+  readonly ended: Effect.Effect<Ending, Problem> = Effect.map(this.#run<Ending>({ kind: "end" }), (ending) => {
+    this.#state = ending;
+    return ending;
+  });
+
+  /** A thread that exits while the kernel holds its notification can never be reaped, so a stop lets them finish. */
+  readonly windDown: Effect.Effect<void> = Effect.ignore(
+    Effect.timeout(Effect.interruptible(this.#run({ kind: "wind down" })), WIND_DOWN),
+  );
+
+  readonly ask: Ask = (name, request) =>
+    Effect.suspend(() =>
+      this.#state === "serving"
+        ? this.#run({ kind: "command", name, request })
+        : new Problem({ message: "the mount is not being served." }),
+    );
+
+  #run<A>(job: Job): Effect.Effect<A, Problem> {
+    return Effect.callback((resume) => {
+      if (this.#crash !== undefined) return resume(this.#crash);
+      this.#waiting.set(++this.#lastId, resume);
+      this.#worker.postMessage({ id: this.#lastId, job } satisfies Order);
+      this.#doorbell.ring();
+    });
+  }
+}

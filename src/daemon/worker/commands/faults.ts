@@ -1,0 +1,52 @@
+/** The commands of `--faults`. */
+import * as Effect from "effect/Effect";
+import type { Faults } from "../../../faults/faults.ts";
+import type { Rule } from "../../../faults/rule.ts";
+import { Problem } from "../../../support/problem.ts";
+import type { Executors } from "../../command.ts";
+
+const NOT_ENABLED = {
+  message: "this mount was started without --faults, so it has no fault rules and no power cuts.",
+  remedy: "Mount with --faults, or in a test with faults: true.",
+};
+
+export const faultExecutors = (enabled: Faults | undefined) => {
+  const withFaults =
+    <Request, Reply>(run: (faults: Faults, request: Request) => Effect.Effect<Reply, Problem>) =>
+    (request: Request): Effect.Effect<Reply, Problem> =>
+      enabled === undefined ? new Problem(NOT_ENABLED) : run(enabled, request);
+
+  /** No id stands for all rules. */
+  const ruleOf = ({ rules }: Faults, id: number | undefined): Effect.Effect<Rule | undefined, Problem> => {
+    const rule = rules.find((rule) => rule.id === id);
+    return rule === undefined && id !== undefined
+      ? new Problem({ message: `there is no rule ${id}.` })
+      : Effect.succeed(rule);
+  };
+
+  return {
+    faultAdd: withFaults((faults, spec) => Effect.map(Effect.fromResult(faults.add(spec)), ({ id }) => ({ id }))),
+
+    faultList: withFaults(({ rules, waits }) =>
+      Effect.succeed(
+        rules.map((rule) => {
+          const { id, spec, matched, fired, lastCall } = rule;
+          return { id, rule: spec, matched, fired, waiting: waits.countOf(rule), lastCall };
+        }),
+      ),
+    ),
+
+    faultClear: withFaults((faults, { id }) =>
+      Effect.as(
+        Effect.map(ruleOf(faults, id), (rule) => faults.remove(rule)),
+        {},
+      ),
+    ),
+
+    faultRelease: withFaults((faults, { id }) =>
+      Effect.map(ruleOf(faults, id), (rule) => ({ released: faults.waits.end(Effect.void, rule) })),
+    ),
+
+    powerCut: withFaults((faults, { seed }) => Effect.as(faults.cutPower(seed), {})),
+  } satisfies Partial<Executors>;
+};

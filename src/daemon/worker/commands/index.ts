@@ -1,0 +1,22 @@
+import type { Faults } from "../../../faults/faults.ts";
+import { Snapshots } from "../../../fs/history/snapshots.ts";
+import type { Session } from "../../../server/session.ts";
+import type { Doorbell } from "../../../support/doorbell.ts";
+import type { Executors } from "../../command.ts";
+import { exportExecutors } from "./exports.ts";
+import { faultExecutors } from "./faults.ts";
+import { snapshotExecutors } from "./snapshots.ts";
+import { traceExecutors } from "./traces.ts";
+import { usageExecutors } from "./usage.ts";
+
+/** An executor for every command: the type makes sure that none is missing. */
+export const makeExecutors = (session: Session, doorbell: Doorbell, faults: Faults | undefined): Executors => {
+  const snapshots = new Snapshots(session.fs);
+  return {
+    ...usageExecutors(session, snapshots, faults),
+    ...snapshotExecutors(session, snapshots, faults),
+    ...faultExecutors(faults),
+    ...traceExecutors(session, doorbell),
+    ...exportExecutors(session, doorbell),
+  };
+};

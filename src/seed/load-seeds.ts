@@ -1,0 +1,12 @@
+import * as Effect from "effect/Effect";
+import type { Filesystem } from "../fs/filesystem.ts";
+import type { Settings } from "../settings/settings.ts";
+import type { Problem } from "../support/problem.ts";
+import { seed } from "./seed.ts";
+
+/** Loads the seeds in order. As with tar, only root gives files to others. */
+export const loadSeeds = (fs: Filesystem, { seeds, keepsRoot }: Settings): Effect.Effect<void, Problem> => {
+  const { uid, gid } = fs.options.root;
+  const owner = process.geteuid?.() === 0 ? undefined : { uid, gid };
+  return Effect.forEach(seeds, (source) => seed(fs, source, { owner, keepsRoot }), { discard: true });
+};

@@ -1,0 +1,148 @@
+/** Puts entries into a filesystem that nobody else is using yet. */
+import * as Effect from "effect/Effect";
+import type { Timestamp } from "../../ffi/clock.ts";
+import { S_IFDIR, S_IFLNK, S_IFMT } from "../../ffi/constants.ts";
+import { setAttributes } from "../fs/attributes.ts";
+import type { Caller, Owner } from "../fs/caller.ts";
+import { resize, write } from "../fs/contents.ts";
+import { create } from "../fs/create.ts";
+import type { Errno } from "../fs/errno.ts";
+import type { Filesystem } from "../fs/filesystem.ts";
+import { SUPPORTED_FLAGS, setFlags } from "../fs/flags.ts";
+import { blocksForTarget, type Directory, type Inode, type RegularFile } from "../fs/inode.ts";
+import { link, lookup, rmdir, unlink } from "../fs/names.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import { ArchiveError, corrupt, quotedPath } from "../tar/archive-error.ts";
+import { type Entry, type Piece, totalLength } from "../tar/entry.ts";
+import { ownCopy, privileged, setMetadata } from "./metadata.ts";
+import { makeParentFinder } from "./parent-finder.ts";
+
+export interface SeedOptions {
+  /** Takes the place of every entry's owner, as when an ordinary user runs tar. */
+  readonly owner: Owner | undefined;
+  /** What an entry for the root directory leaves as it is. */
+  readonly keepsRoot: ReadonlyArray<"mode" | "uid" | "gid">;
+}
+
+/** Lack of blocks is always "OutOfBlocks", so that ENOSPC means lack of inodes. */
+export type CannotBuild = ArchiveError | Errno | { readonly _tag: "OutOfBlocks" };
+
+const OUT_OF_BLOCKS = Effect.fail({ _tag: "OutOfBlocks" } as const);
+
+const refuse = (cause: string): Effect.Effect<never, ArchiveError> => Effect.fail(new ArchiveError(cause));
+
+const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+
+export interface TreeBuilder {
+  /** Replaces whatever has the entry's path, except that a directory keeps what is in it. Returns a file to fill. */
+  add(entry: Entry): Effect.Effect<RegularFile | undefined, CannotBuild>;
+  fill(file: RegularFile, piece: Piece): Effect.Effect<void, CannotBuild>;
+  /** Sets the flags, which would have forbidden the work, and the times of directories, which it changed. */
+  finish(): Effect.Effect<void, Errno>;
+}
+
+export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuilder => {
+  const { root } = fs;
+  const [parentOf, parentOfLinked] = [makeParentFinder<CannotBuild>(root), makeParentFinder<CannotBuild>(root)];
+  const finalTimes = new Map<Directory, Timestamp>();
+  const finalFlags = new Map<Inode, number>();
+
+  /** Comes before any change to an inode, which may be from an earlier seed and have its flags already. */
+  const unlock = (inode: Inode): Effect.Effect<void, Errno> => {
+    if (inode.kind === "directory" && !finalTimes.has(inode)) finalTimes.set(inode, inode.modifyTime);
+    if (inode.flags === 0) return Effect.void;
+    finalFlags.set(inode, inode.flags);
+    return setFlags(fs, inode, 0);
+  };
+
+  const describe = Effect.fnUntraced(function* (inode: Inode, entry: Entry, caller: Caller) {
+    yield* setMetadata(fs, inode, entry, caller);
+    if (inode.kind === "directory") finalTimes.set(inode, entry.modifyTime);
+    // A host directory has other flags too, such as ext4's for extents.
+    const flags = (entry.flags ?? 0) & SUPPORTED_FLAGS;
+    if (flags === 0) finalFlags.delete(inode);
+    else finalFlags.set(inode, flags);
+  });
+
+  const describeRoot = Effect.fnUntraced(function* (entry: Entry, { uid, gid }: Owner) {
+    if ((entry.mode & S_IFMT) !== S_IFDIR || entry.hardLinkTo !== undefined) {
+      return yield* Effect.fail(corrupt("the entry for the root is not a directory"));
+    }
+    const keeps = (key: "mode" | "uid" | "gid"): boolean => options.keepsRoot.includes(key);
+    const caller = privileged({ uid: keeps("uid") ? root.uid : uid, gid: keeps("gid") ? root.gid : gid });
+    const permissions = root.mode;
+    yield* unlock(root);
+    yield* describe(root, entry, caller);
+    if (keeps("mode")) yield* setAttributes(fs, root, { permissions }, caller);
+  });
+
+  const makeParent = Effect.fnUntraced(function* (parent: Directory, name: string) {
+    const caller = privileged(root);
+    const entry = { ...caller, path: name, mode: S_IFDIR | 0o755, modifyTime: fs.now(), size: 0n, spans: [] };
+    yield* unlock(parent);
+    const directory = yield* create(fs, parent, ownCopy(name), { mode: entry.mode, umask: 0 }, caller);
+    yield* describe(directory, entry, caller);
+    return directory;
+  });
+
+  const linkedInode = Effect.fnUntraced(function* (path: string) {
+    const missing = (): Effect.Effect<never, ArchiveError> =>
+      refuse(`a hard link leads to ${quotedPath(path)}, which no earlier entry has made`);
+    const parent = yield* parentOfLinked(path, missing);
+    const inode = path === "" ? root : ((yield* lookup(parent, baseName(path))) ?? (yield* missing()));
+    if (inode.kind === "directory") return yield* refuse(`a hard link leads to the directory ${quotedPath(path)}`);
+    return inode;
+  });
+
+  const add = Effect.fnUntraced(function* (entry: Entry): Effect.fn.Return<RegularFile | undefined, CannotBuild> {
+    const caller = privileged(options.owner ?? entry);
+    if (entry.path === "") return void (yield* describeRoot(entry, caller));
+    const { mode, device, target = "" } = entry;
+    const linked = entry.hardLinkTo === undefined ? undefined : yield* linkedInode(entry.hardLinkTo);
+    const parent = yield* parentOf(entry.path, makeParent);
+    const name = ownCopy(baseName(entry.path));
+    const existing = yield* lookup(parent, name);
+    yield* unlock(parent);
+
+    if (existing !== undefined) {
+      // tar records a file that it is given twice as a link to itself.
+      if (existing === linked) return undefined;
+      yield* unlock(existing);
+      const staysDirectory = existing.kind === "directory" && linked === undefined && (mode & S_IFMT) === S_IFDIR;
+      if (staysDirectory) return void (yield* describe(existing, entry, caller));
+      yield* existing.kind === "directory" ? rmdir(fs, parent, name) : unlink(fs, parent, name);
+    }
+    if (linked !== undefined) {
+      yield* unlock(linked);
+      return void (yield* link(fs, linked, parent, name));
+    }
+
+    if ((mode & S_IFMT) === S_IFLNK && target === "")
+      return yield* Effect.fail(corrupt("a symbolic link has no target"));
+    // Known before a byte is read, so a huge size is refused at once.
+    const blocks = Number(totalLength(entry.spans)) / BLOCK_SIZE + blocksForTarget(target);
+    if (blocks > fs.space.freeBlocks) return yield* OUT_OF_BLOCKS;
+    const inode = yield* create(fs, parent, name, { mode, umask: 0, device, target: ownCopy(target) }, caller);
+    yield* describe(inode, entry, caller);
+    if (inode.kind !== "file") return undefined;
+    resize(fs, inode, entry.size);
+    return inode;
+  });
+
+  return {
+    add,
+
+    fill: Effect.fnUntraced(function* (file, { offset, bytes }) {
+      const count = yield* write(fs, file, offset, bytes, privileged(file)).pipe(Effect.orElseSucceed(() => 0));
+      if (!fs.store.flush()) return yield* refuse("the system has no memory left for it");
+      if (count < bytes.length) return yield* OUT_OF_BLOCKS;
+    }),
+
+    finish: Effect.fnUntraced(function* () {
+      for (const [directory, modifyTime] of finalTimes) {
+        if (directory.linkCount > 0) yield* setAttributes(fs, directory, { modifyTime }, privileged(directory));
+      }
+      for (const [inode, flags] of finalFlags) if (inode.linkCount > 0) yield* setFlags(fs, inode, flags);
+    }),
+  };
+};

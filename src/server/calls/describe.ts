@@ -1,0 +1,108 @@
+/** FUSE requests in the words of the system calls behind them. Fault rules and traces both select by these. */
+import { S_IFMT, S_IFREG } from "../../../ffi/constants.ts";
+import type { Op } from "../../control/ops.ts";
+import { isAclName } from "../../fs/acl.ts";
+import type { Name } from "../../fs/entries.ts";
+import type { Filesystem } from "../../fs/filesystem.ts";
+import { pathIn, pathsOf } from "../../fs/paths.ts";
+import { FILE_CAPABILITIES } from "../../fs/xattrs.ts";
+import type { OperationName, RequestOf } from "../../protocol/operations.ts";
+import type { InHeader, SetattrIn } from "../../protocol/structs.ts";
+import { decodePath } from "../../support/text.ts";
+import { isStat } from "./stat-calls.ts";
+
+export interface Call {
+  readonly op: Op;
+  /** Another word that selects it too. */
+  readonly alias?: Op | undefined;
+  /** One for each of the file's names, so none once it is deleted. The root is ".". */
+  readonly paths: ReadonlyArray<string>;
+  /** The new name, for rename and link. */
+  readonly to?: string | undefined;
+  readonly offset?: bigint;
+  /** Absent if it is sure that the program made this call. Otherwise this finds out, which is slow. */
+  readonly isGenuine?: () => boolean;
+}
+
+/** Undefined for a request that the kernel makes on its own account. */
+export type Describers = {
+  readonly [Name in OperationName]?: (header: InHeader, request: RequestOf<Name>) => Call | undefined;
+};
+
+const opOfSetattr = ({ valid }: SetattrIn): Op | undefined => {
+  if (valid.size) return "truncate";
+  if (valid.uid || valid.gid) return "chown";
+  if (valid.mode) return "chmod";
+  return valid.atime || valid.mtime ? "utimes" : undefined;
+};
+
+export const makeDescribers = (fs: Filesystem): Describers => {
+  const pathsAt = (id: number): ReadonlyArray<string> => {
+    const inode = fs.find(id);
+    return inode === undefined ? [] : pathsOf(inode).map((path) => decodePath(path) || ".");
+  };
+  const pathsIn = (id: number, name: Name): ReadonlyArray<string> => {
+    const parent = fs.find(id);
+    return parent?.kind === "directory" ? [decodePath(pathIn(parent, name))] : [];
+  };
+  const onInode =
+    (op: Op) =>
+    ({ nodeid }: InHeader): Call => ({ op, paths: pathsAt(nodeid) });
+  const onName = (op: Op, { nodeid }: InHeader, name: Name): Call => ({ op, paths: pathsIn(nodeid, name) });
+
+  const rename: Describers["RENAME"] = (header, { oldname, newdir, newname }) => ({
+    ...onName("rename", header, oldname),
+    to: pathsIn(newdir, newname)[0],
+  });
+  const fsync: Describers["FSYNC"] = (header, { fsync_flags }) => ({
+    ...onInode("fsync")(header),
+    alias: fsync_flags.fdatasync ? "fdatasync" : undefined,
+  });
+
+  return {
+    LOOKUP: (header, name) => onName("lookup", header, name),
+    GETATTR: (header) => ({ ...onInode("stat")(header), isGenuine: () => isStat(fs, header) }),
+    STATX: onInode("stat"),
+    STATFS: onInode("statfs"),
+    SETATTR: (header, request) => {
+      const op = opOfSetattr(request);
+      return op && onInode(op)(header);
+    },
+    OPEN: onInode("open"),
+    // memfsd's own clients open the root before a snapshot, and no rule may keep them from it.
+    OPENDIR: (header) => (header.nodeid === fs.root.id ? undefined : onInode("open")(header)),
+    CREATE: (header, [, name]) => ({ ...onName("create", header, name), alias: "open" }),
+    TMPFILE: (header) => ({ ...onInode("create")(header), alias: "open" }),
+    MKNOD: (header, [{ mode }, name]) =>
+      (mode & S_IFMT) === S_IFREG
+        ? { ...onName("create", header, name), alias: "open" }
+        : onName("mknod", header, name),
+    MKDIR: (header, [, name]) => onName("mkdir", header, name),
+    SYMLINK: (header, { name }) => onName("symlink", header, name),
+    LINK: ({ nodeid }, [{ oldnodeid }, name]) => ({
+      op: "link",
+      paths: pathsAt(oldnodeid),
+      to: pathsIn(nodeid, name)[0],
+    }),
+    UNLINK: (header, name) => onName("unlink", header, name),
+    RMDIR: (header, name) => onName("rmdir", header, name),
+    RENAME: rename,
+    RENAME2: rename,
+    READLINK: onInode("readlink"),
+    READ: (header, { offset }) => ({ ...onInode("read")(header), offset }),
+    WRITE: (header, [{ offset }]) => ({ ...onInode("write")(header), offset }),
+    FLUSH: onInode("close"),
+    FSYNC: fsync,
+    FSYNCDIR: fsync,
+    READDIR: onInode("readdir"),
+    READDIRPLUS: onInode("readdir"),
+    FALLOCATE: onInode("fallocate"),
+    LSEEK: onInode("lseek"),
+    COPY_FILE_RANGE: (_, { nodeid_out, off_out }) => ({ op: "write", paths: pathsAt(nodeid_out), offset: off_out }),
+    GETXATTR: (header, [, name]) =>
+      isAclName(name) || name === FILE_CAPABILITIES ? undefined : onInode("getxattr")(header),
+    SETXATTR: onInode("setxattr"),
+    LISTXATTR: onInode("listxattr"),
+    REMOVEXATTR: onInode("removexattr"),
+  };
+};

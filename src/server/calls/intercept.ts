@@ -1,0 +1,35 @@
+import type * as Effect from "effect/Effect";
+import type { Errno } from "../../fs/errno.ts";
+import type { Filesystem } from "../../fs/filesystem.ts";
+import type { OperationName } from "../../protocol/operations.ts";
+import type { InHeader } from "../../protocol/structs.ts";
+import type { Handlers } from "../pipeline.ts";
+import { type Call, makeDescribers } from "./describe.ts";
+
+/** Runs the request, or an altered one. */
+export type Proceed = (request: unknown) => Effect.Effect<unknown, Errno>;
+
+export interface Interception {
+  readonly call: Call;
+  readonly header: InHeader;
+  readonly request: unknown;
+  readonly proceed: Proceed;
+}
+
+/** The same handlers, with `intercept` around each request that is a program's call. */
+export const around = (
+  fs: Filesystem,
+  handlers: Handlers,
+  intercept: (interception: Interception) => Effect.Effect<unknown, Errno>,
+): Handlers => {
+  const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
+    const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
+    const handler: typeof handle = (header, request) => {
+      const call = describe(header, request as never);
+      if (call === undefined) return handle(header, request);
+      return intercept({ call, header, request, proceed: (altered) => handle(header, altered) });
+    };
+    return [name, handler];
+  });
+  return { ...handlers, ...Object.fromEntries(wrapped) };
+};

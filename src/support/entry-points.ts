@@ -1,0 +1,18 @@
+/** The modules that threads and processes start from. */
+import { fileURLToPath } from "node:url";
+
+/** In the compiled binary this file has no place of its own, and the source lies in a virtual folder. */
+const COMPILED_SOURCE = "file:///$bunfs/root/";
+const isCompiled = decodeURIComponent(import.meta.url).startsWith(COMPILED_SOURCE);
+const source = (path: string): URL => new URL(path, isCompiled ? COMPILED_SOURCE : new URL("..", import.meta.url));
+
+export const SERVING_THREAD: URL = source("daemon/worker/main.ts");
+export const NOTIFIER_THREAD: URL = source("daemon/notifier/main.ts");
+
+/** The first argument of a daemon that the launcher has started. It is no interface. */
+export const LAUNCHED = "__launched";
+
+/** The command that runs memfsd itself. From source, it must not pick up the settings of the project that it is run in. */
+export const SELF: ReadonlyArray<string> = isCompiled
+  ? [process.execPath]
+  : [process.execPath, "--no-env-file", "--no-install", "--config=/dev/null", fileURLToPath(source("main.ts"))];

@@ -1,0 +1,28 @@
+import { existsSync } from "node:fs";
+import * as Cause from "effect/Cause";
+import * as Effect from "effect/Effect";
+import * as Exit from "effect/Exit";
+import { loggingContext, reportProblem } from "./logging.ts";
+import { Problem } from "./problem.ts";
+import { onStopSignal, statusAfter } from "./signals.ts";
+
+/** How long finalizers may take after a signal, in milliseconds. */
+const GRACE = 4000;
+
+const NO_PROC = new Problem({ message: "/proc is not mounted.", remedy: "As root, run: mount -t proc proc /proc" });
+
+/** Runs the process's one job, and exits with the status that it returns. A stop signal interrupts it. */
+export const runProgram = (program: Effect.Effect<number, Problem>): void => {
+  let interrupted = 1;
+  const fiber = (existsSync("/proc/self/mountinfo") ? program : Effect.fail(NO_PROC)).pipe(
+    Effect.catchTag("Problem", (problem) => Effect.as(reportProblem(problem), 1)),
+    Effect.catchDefect((defect) => Effect.as(Effect.logError("This is a bug in memfsd.", Cause.die(defect)), 1)),
+    Effect.runForkWith(loggingContext()),
+  );
+  fiber.addObserver((exit) => process.exit(Exit.isSuccess(exit) ? exit.value : interrupted));
+  onStopSignal((signal) => {
+    interrupted = statusAfter(signal);
+    setTimeout(() => process.exit(1), GRACE);
+    fiber.interruptUnsafe();
+  });
+};

@@ -1,0 +1,63 @@
+/** ACLs between the text of acl(5), which archives hold, and the binary form of their extended attributes. */
+
+import { ACL_ENTRY_SIZE, ACL_HEADER_SIZE, ACL_VERSION } from "../../ffi/constants.ts";
+import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
+import { ACL_ENTRIES_MAX, oversizedAcl } from "./limits.ts";
+
+const NO_ID = 0xffffffff;
+
+/** In the order that the kernel requires. An entry's tag is the bit at its index. */
+const KINDS = ["user", "named user", "group", "named group", "mask", "other"] as const;
+
+/** Ids are numbers, so that the text means the same on every machine. */
+export const aclToText = (value: string): string => {
+  const acl = Buffer.from(value, "latin1");
+  const entries: Array<string> = [];
+  for (let at = ACL_HEADER_SIZE; at + ACL_ENTRY_SIZE <= acl.length; at += ACL_ENTRY_SIZE) {
+    const kind = KINDS[Math.log2(acl.readUInt16LE(at))] ?? "";
+    const who = kind.startsWith("named ") ? `${kind.replace("named ", "")}:${acl.readUInt32LE(at + 4)}` : `${kind}:`;
+    const bits = acl.readUInt16LE(at + 2);
+    entries.push(`${who}:${bits & 4 ? "r" : "-"}${bits & 2 ? "w" : "-"}${bits & 1 ? "x" : "-"}`);
+  }
+  return entries.join(",");
+};
+
+/** bsdtar adds the id as a fourth field. GNU tar gives only a name, where the id has one. */
+const ENTRY = /^(?:default:)?(user|group|mask|other):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/;
+
+/** Finds the id of a user or group by its name. */
+export type Accounts = (kind: string, name: string) => number | undefined;
+
+const idOf = (kind: string, qualifier: string, accounts: Accounts): number => {
+  // libacl spells spaces and the like in octal.
+  const name = qualifier.replace(/\\([0-3][0-7]{2})/g, (_, code) => String.fromCharCode(Number.parseInt(code, 8)));
+  const id = /^\d+$/.test(name) ? Number(name) : accounts(kind, name);
+  if (id === undefined) throw new ArchiveError(`an ACL names the ${kind} ${quoted(name)}, which this machine lacks`);
+  if (id >= NO_ID) throw corrupt("an id in an ACL is out of range");
+  return id;
+};
+
+const encodeEntry = (text: string, accounts: Accounts): Buffer => {
+  const [, kind = "", qualifier = "", letters = "", id] = ENTRY.exec(text) ?? [];
+  const index = (KINDS as ReadonlyArray<string>).indexOf(qualifier === "" ? kind : `named ${kind}`);
+  if (index < 0) throw corrupt(`${quoted(text)} is not an ACL entry`);
+  const entry = Buffer.alloc(ACL_ENTRY_SIZE);
+  entry.writeUInt16LE(1 << index);
+  entry.writeUInt16LE(
+    (letters.includes("r") ? 4 : 0) | (letters.includes("w") ? 2 : 0) | (letters.includes("x") ? 1 : 0),
+    2,
+  );
+  entry.writeUInt32LE(qualifier === "" ? NO_ID : idOf(kind, id ?? qualifier, accounts), 4);
+  return entry;
+};
+
+/** Whether the entries add up to a valid ACL is for the filesystem to say. */
+export const aclFromText = (text: string, accounts: Accounts): string => {
+  const lines = text.replace(/#[^\n]*/g, "").split(/[,\n]/, ACL_ENTRIES_MAX + 2);
+  // The last line may be empty.
+  const oversized = oversizedAcl(lines.length - 1);
+  if (oversized !== undefined) throw oversized;
+  const entries = lines.flatMap((line) => (line.trim() === "" ? [] : [encodeEntry(line.trim(), accounts)]));
+  entries.sort((first, second) => first.readUInt16LE() - second.readUInt16LE());
+  return Buffer.concat([Uint8Array.of(ACL_VERSION, 0, 0, 0), ...entries]).toString("latin1");
+};

@@ -1,0 +1,195 @@
+/** Reads v7, ustar, GNU and pax archives. */
+
+import type { Timestamp } from "../../ffi/clock.ts";
+import { S_IFBLK, S_IFCHR, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from "../../ffi/constants.ts";
+import { packDevice } from "../support/device-number.ts";
+import type { Accounts } from "./acl-text.ts";
+import { ArchiveError, corrupt, quoted, quotedPath } from "./archive-error.ts";
+import { ByteReader } from "./byte-reader.ts";
+import { type Entry, type IncomingEntry, type Piece, type Span, totalLength } from "./entry.ts";
+import { HeaderReader, type Headers } from "./header-reader.ts";
+import { MIB, PADDING_MAX, requireDepthFits, requireHeadersFit } from "./limits.ts";
+import { decodeCount, decodeTime, SOCKET_COMMENT } from "./pax.ts";
+import { decodeAttributes } from "./pax-attributes.ts";
+import { type Layout, readLayout } from "./sparse-maps.ts";
+import {
+  FILE_TYPES,
+  isHeader,
+  paddingAfter,
+  readNumber,
+  readText,
+  TAR_BLOCK,
+  TYPEFLAGS,
+  USTAR,
+  USTAR_MAGIC,
+} from "./tar-header.ts";
+
+/** One more is -1, which chown(2) takes for "no change". */
+const ID_MAX = 0xfffffffen;
+
+const NO_DATA: Layout = { size: 0n, spans: [] };
+
+const nameOf = ({ block, records }: Headers): string => {
+  const name = readText(block, USTAR.name);
+  const prefix = readText(block, USTAR.magic) === USTAR_MAGIC ? readText(block, USTAR.prefix) : "";
+  const path = records.get("path");
+  // A sparse file's path is usually a stand-in. Where it is not, bsdtar may have cut the other name short.
+  if (path && !path.includes("GNUSparseFile.")) return path;
+  return records.get("GNU.sparse.name") || path || (prefix === "" ? name : `${prefix}/${name}`);
+};
+
+const withoutNul = (name: string): string => {
+  if (name.includes("\0")) throw corrupt("a name has a NUL in it");
+  return name;
+};
+
+/** Drops a leading "/" as tar does, and whatever else says nothing. */
+const relativePath = (name: string, subject: string): string => {
+  const bounded = `/${withoutNul(name)}/`;
+  if (bounded.includes("/../")) throw new ArchiveError(`${subject} climbs out of the tree by ".."`);
+  const isPlain = !bounded.includes("//") && !bounded.includes("/./");
+  const path = isPlain ? name : bounded.replace(/\/\.?(?=\/)/g, "").slice(1, -1);
+  requireDepthFits(path);
+  return path;
+};
+
+/** An empty record leaves the say to the header. */
+const numberOf = ({ block, records }: Headers, key: keyof typeof USTAR, max?: bigint): bigint => {
+  const record = records.get(key);
+  const value = record ? decodeCount(key, record) : readNumber(block, USTAR[key]);
+  if (value < 0n || value > (max ?? value)) throw corrupt(`its ${key} is out of range`);
+  return value;
+};
+
+const timeOf = (label: string, text: string): Timestamp => {
+  const time = decodeTime(label, text);
+  if (BigInt.asIntN(64, time.seconds) !== time.seconds) throw corrupt(`its ${label} is out of range`);
+  return time;
+};
+
+const typeOf = (typeflag: string, name: string, { records }: Headers): number => {
+  const type = FILE_TYPES.get(typeflag);
+  if (type === undefined) throw new ArchiveError(`entries of type ${quoted(typeflag)} are not supported`);
+  if (type !== S_IFREG || typeflag === TYPEFLAGS.hardLink) return type;
+  // v7 had no type for directories.
+  if (name.endsWith("/")) return S_IFDIR;
+  return records.get("comment") === SOCKET_COMMENT ? S_IFSOCK : type;
+};
+
+const describe = (headers: Headers, typeflag: string, name: string, accounts: Accounts): Omit<Entry, keyof Layout> => {
+  const { block, records } = headers;
+  const type = typeOf(typeflag, name, headers);
+  const linkName = records.get("linkpath") || readText(block, USTAR.linkname);
+  const accessTime = records.get("atime");
+  const isDevice = type === S_IFCHR || type === S_IFBLK;
+  return {
+    path: relativePath(name, "the path"),
+    mode: type | Number(readNumber(block, USTAR.mode) & 0o7777n),
+    uid: Number(numberOf(headers, "uid", ID_MAX)),
+    gid: Number(numberOf(headers, "gid", ID_MAX)),
+    modifyTime: timeOf("mtime", records.get("mtime") || String(readNumber(block, USTAR.mtime))),
+    accessTime: accessTime ? timeOf("atime", accessTime) : undefined,
+    hardLinkTo: typeflag === TYPEFLAGS.hardLink ? relativePath(linkName, "the hard link") : undefined,
+    target: type === S_IFLNK ? withoutNul(linkName) : undefined,
+    device: isDevice
+      ? packDevice(Number(numberOf(headers, "devmajor", 0xfffn)), Number(numberOf(headers, "devminor", 0xfffffn)))
+      : undefined,
+    ...decodeAttributes(records, accounts),
+  };
+};
+
+/** Whether the size counts bytes that follow. Old tars record a size for links and directories too, and store none. */
+const storesData = (typeflag: string): boolean =>
+  typeflag === TYPEFLAGS.dumpedDirectory || (FILE_TYPES.get(typeflag) === S_IFREG && typeflag !== TYPEFLAGS.hardLink);
+
+class TarReader {
+  readonly #input: ByteReader;
+  readonly #headers: HeaderReader;
+  readonly #accounts: Accounts;
+  /** Where a failure is, for its message. */
+  #place: { readonly relation: "at" | "after"; readonly name: string } | undefined;
+  /** What is left of the current entry in the input, padding included. */
+  #unread = 0n;
+
+  constructor(input: ByteReader, accounts: Accounts) {
+    this.#accounts = accounts;
+    this.#input = input;
+    this.#headers = new HeaderReader(input);
+  }
+
+  async next(): Promise<IncomingEntry | undefined> {
+    await this.#input.skip(this.#unread);
+    this.#place &&= { relation: "after", name: this.#place.name };
+    const headers = await this.#headers.next();
+    if (headers === undefined) return this.#drain();
+
+    const name = nameOf(headers);
+    this.#place = { relation: "at", name };
+    const typeflag = readText(headers.block, USTAR.typeflag);
+    const entry = describe(headers, typeflag, name, this.#accounts);
+    const stored = storesData(typeflag) ? numberOf(headers, "size") : 0n;
+    const isFile = (entry.mode & S_IFMT) === S_IFREG && entry.hardLinkTo === undefined;
+    // Data that no file keeps counts against no size limit, so it needs another.
+    if (!isFile) requireHeadersFit(stored);
+    const layout = isFile ? await readLayout(this.#input, headers, stored) : NO_DATA;
+    this.#unread = (isFile ? totalLength(layout.spans) : stored) + BigInt(paddingAfter(stored));
+    return { ...entry, ...layout, pieces: this.#pieces(layout.spans) };
+  }
+
+  /** The same error, saying which entry it concerns. */
+  placed(error: unknown): unknown {
+    if (!(error instanceof ArchiveError) || this.#place === undefined) return error;
+    return new ArchiveError(`${error.message}, ${this.#place.relation} ${quotedPath(this.#place.name)}`);
+  }
+
+  async *#pieces(spans: ReadonlyArray<Span>): AsyncGenerator<Piece> {
+    try {
+      for (const span of spans) {
+        for (let { offset } = span, end = offset + span.length; offset < end; ) {
+          const bytes = await this.#input.more(Number(end - offset));
+          this.#unread -= BigInt(bytes.length);
+          yield { offset, bytes };
+          offset += BigInt(bytes.length);
+        }
+      }
+    } catch (error) {
+      throw this.placed(error);
+    }
+  }
+
+  /** Reads to the very end, because that is where a decompressor finds its checksum. */
+  async #drain(): Promise<undefined> {
+    this.#place = undefined;
+    const end = this.#input.position;
+    let isPadding = true;
+    for (;;) {
+      const chunk = await this.#input.upTo(64 * TAR_BLOCK);
+      if (chunk.length === 0) return undefined;
+      // tar ignores whatever follows its padding. If that is another archive, its files would be lost.
+      const start: number = isPadding ? chunk.findIndex((byte) => byte !== 0) : -1;
+      if (start >= 0 && isHeader(chunk.subarray(start, start + TAR_BLOCK))) {
+        throw new ArchiveError("another archive follows its end; join them with tar --concatenate");
+      }
+      isPadding &&= start < 0;
+      if (this.#input.position - end > PADDING_MAX) {
+        throw new ArchiveError(`what follows the end of the archive passes the limit of ${PADDING_MAX / MIB} MiB`);
+      }
+    }
+  }
+}
+
+/** Takes uncompressed bytes, in chunks that are not reused. Throws an `ArchiveError` that names the cause and the entry. */
+export async function* readTar(
+  bytes: AsyncIterable<Uint8Array>,
+  accounts: Accounts = () => undefined,
+): AsyncGenerator<IncomingEntry> {
+  const input = new ByteReader(bytes);
+  const reader = new TarReader(input, accounts);
+  try {
+    for (let entry = await reader.next(); entry !== undefined; entry = await reader.next()) yield entry;
+  } catch (error) {
+    throw reader.placed(error);
+  } finally {
+    await input.close();
+  }
+}

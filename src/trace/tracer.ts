@@ -1,0 +1,125 @@
+import * as Effect from "effect/Effect";
+import * as Exit from "effect/Exit";
+import { errnoName, errnos } from "../../ffi/errno.ts";
+import type { Op } from "../control/ops.ts";
+import type { Errno } from "../fs/errno.ts";
+import { around, type Interception } from "../server/calls/intercept.ts";
+import type { Selector } from "../server/calls/selector.ts";
+import { errnoOf } from "../server/pipeline.ts";
+import type { Session } from "../server/session.ts";
+import { fieldOf, readIfPresent } from "../support/proc.ts";
+
+export interface TraceRecord {
+  /** When the call arrived, in milliseconds since 1970. */
+  readonly time: number;
+  readonly pid: number;
+  readonly op: Op;
+  readonly path: string;
+  readonly to?: string | undefined;
+  readonly offset?: number | undefined;
+  readonly bytes?: number | undefined;
+  /** `ok`, or an errno. */
+  readonly result: string;
+  /** In milliseconds. */
+  readonly duration: number;
+}
+
+/** What a trace keeps for a reader that has fallen behind: some 70,000 records with paths of a usual length. */
+const BUFFER_BYTES = 16 * 2 ** 20;
+const bytesOf = ({ path, to = "" }: TraceRecord): number => 200 + path.length + to.length;
+
+/** The mount is not served while a reply is made, so that is kept short. */
+const RECORDS_PER_READ = 1024;
+
+const MOST_THREADS_KNOWN = 1024;
+
+/** The records that one reader has yet to read. */
+export class Trace {
+  readonly selects: Selector;
+  readonly #records: Array<TraceRecord> = [];
+  #bytes = 0;
+  #lost = 0;
+
+  constructor(selects: Selector) {
+    this.selects = selects;
+  }
+
+  /** After a loss it takes no record until the reader has caught up, so that the reader knows where the gap is. */
+  add(record: TraceRecord): void {
+    if (this.#lost > 0 || this.#bytes + bytesOf(record) > BUFFER_BYTES) {
+      this.#lost++;
+      return;
+    }
+    this.#bytes += bytesOf(record);
+    this.#records.push(record);
+  }
+
+  /** `lost` is how many are missing right after these. */
+  read(): { readonly records: ReadonlyArray<TraceRecord>; readonly lost: number; readonly hasMore: boolean } {
+    const records = this.#records.splice(0, RECORDS_PER_READ);
+    for (const record of records) this.#bytes -= bytesOf(record);
+    const hasMore = this.#records.length > 0;
+    const lost = hasMore ? 0 : this.#lost;
+    this.#lost -= lost;
+    return { records, lost, hasMore };
+  }
+}
+
+/** Records calls. It is in the way of requests only while somebody traces. */
+export class Tracer {
+  readonly #session: Session;
+  readonly #traces = new Set<Trace>();
+  readonly #processOfThread = new Map<number, number>();
+
+  constructor(session: Session) {
+    this.#session = session;
+  }
+
+  start(selects: Selector): Trace {
+    const { fs, handlers, pipeline } = this.#session;
+    const trace = new Trace(selects);
+    this.#traces.add(trace);
+    pipeline.route(around(fs, handlers, (interception) => this.#intercept(interception)));
+    return trace;
+  }
+
+  stop(trace: Trace): void {
+    this.#traces.delete(trace);
+    this.#processOfThread.clear();
+    if (this.#traces.size === 0) this.#session.pipeline.route(this.#session.handlers);
+  }
+
+  #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {
+    const interested = [...this.#traces].filter(({ selects }) => selects(call));
+    if (interested.length === 0) return proceed(request);
+    const pid = this.#processOf(header.pid);
+    const [time, start] = [Date.now(), performance.now()];
+    const record = (exit: Exit.Exit<unknown, Errno>): void => {
+      const errno = Exit.isSuccess(exit) ? 0 : errnoOf(exit.cause);
+      // That only tells the kernel to do without the message. The program sees nothing of it.
+      if (errno === errnos.ENOSYS) return;
+      const { op, paths, to, offset } = call;
+      const moved = (offset !== undefined && Exit.isSuccess(exit) ? exit.value : {}) as {
+        size?: number;
+        length?: number;
+      };
+      const result = errno === 0 ? "ok" : errnoName(errno);
+      const duration = Math.round((performance.now() - start) * 1000) / 1000;
+      const place = {
+        to,
+        offset: offset === undefined ? undefined : Number(offset),
+        bytes: moved.size ?? moved.length,
+      };
+      for (const trace of interested) trace.add({ time, pid, op, path: paths[0] ?? "", ...place, result, duration });
+    };
+    return Effect.onExit(proceed(request), (exit) => Effect.sync(() => record(exit)));
+  }
+
+  /** FUSE names the thread. */
+  #processOf(thread: number): number {
+    if (this.#processOfThread.size >= MOST_THREADS_KNOWN) this.#processOfThread.clear();
+    return this.#processOfThread.getOrInsertComputed(thread, () =>
+      Number(fieldOf(readIfPresent(`/proc/${thread}/status`), "Tgid") ?? thread),
+    );
+  }
+}

@@ -1,0 +1,112 @@
+/** One workload on one fresh mount. Only child processes touch the mount, so a hang cannot reach this one. */
+import { closeSync, mkdirSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { MNT_DETACH } from "../../../ffi/constants.ts";
+import { umount } from "../../../ffi/mount.ts";
+import { BINARY } from "../../../scripts/support.ts";
+import type { Status } from "../../../src/control/schema.ts";
+import type { Workload } from "./workloads.ts";
+
+export interface Outcome {
+  /** Empty after a pass. */
+  readonly faults: ReadonlyArray<string>;
+  readonly seconds: number;
+  readonly requests: number;
+  /** Where the logs are, after a failure. */
+  readonly evidence: string;
+}
+
+/** The leaders of the process groups that are running. */
+const groups = new Set<number>();
+
+export const killChildren = (): void => {
+  for (const leader of groups) process.kill(-leader, "SIGKILL");
+  groups.clear();
+};
+
+const start = (command: ReadonlyArray<string>, log: string): Bun.Subprocess => {
+  const output = openSync(log, "a");
+  const child = Bun.spawn([...command], {
+    stdio: ["ignore", output, output],
+    detached: true,
+    onExit: ({ pid }) => void groups.delete(pid),
+  });
+  closeSync(output);
+  groups.add(child.pid);
+  return child;
+};
+
+const statusOf = async (mount: string): Promise<Status> => Bun.$`${BINARY} status ${mount} --json --wait 10`.json();
+
+/** What `df` and the daemon say is taken. */
+const usageOf = async (mount: string): Promise<string> => {
+  const free = await Bun.$`stat --file-system --printf "%f free blocks, %d free inodes" ${mount}`.text();
+  return `${free}, ${(await statusOf(mount)).memory.data} bytes of data`;
+};
+
+const countAnswers = ({ requests }: Status, errno: string): number =>
+  Object.values(requests.byOperation).reduce((sum, answers) => sum + (answers[errno] ?? 0), 0);
+
+/** Runs the workload, deletes what it leaves, and reports what is wrong. Returns the number of requests. */
+const exercise = async (
+  workload: Workload,
+  mount: string,
+  evidence: string,
+  report: (fault: string) => void,
+): Promise<number> => {
+  const log = join(evidence, "tool.log");
+  const run = (command: ReadonlyArray<string>): Promise<number> => start(command, log).exited;
+  const work = join(mount, "work");
+
+  await statusOf(mount);
+  const first = await usageOf(mount);
+  await run(["mkdir", work]);
+  for (const command of workload.commands(evidence)) {
+    const status = await run(["env", `--chdir=${work}`, ...command]);
+    if (status !== 0) report(`${workload.tool} exited with status ${status}`);
+  }
+  if (/skipping stress/.test(readFileSync(log, "utf8"))) report("stress-ng skipped its stressor");
+
+  // chattr fails on links and devices, which have no flags to clear. If it matters, rm says so.
+  await run(["chattr", "-Rf", "-ia", work]);
+  if ((await run(["rm", "-r", work])) !== 0) report("the files could not be deleted");
+  const last = await usageOf(mount);
+  if (last !== first) report(`began with ${first}, and ended with ${last}`);
+
+  const status = await statusOf(mount);
+  const failures = countAnswers(status, "EIO");
+  if (failures > 0) report(`${failures} answers were EIO`);
+  if (workload.provokes !== undefined && countAnswers(status, workload.provokes) === 0) {
+    report(`no answer was ${workload.provokes}`);
+  }
+  return status.requests.total;
+};
+
+export const runTrial = async (workload: Workload, cache: string, timeout: number): Promise<Outcome> => {
+  const evidence = mkdtempSync(join(tmpdir(), "memfsd-stress-"));
+  const [mount, log] = [join(evidence, "mount"), join(evidence, "daemon.log")];
+  mkdirSync(mount);
+  const faults: Array<string> = [];
+
+  const began = performance.now();
+  const daemon = start([BINARY, "mount", mount, "--cache", cache, "--allow-other", ...workload.mountFlags], log);
+  // The daemon's death aborts the connection, which frees whatever waits on it.
+  const watchdog = setTimeout(() => {
+    faults.push(`hung: not done after ${timeout} s`);
+    killChildren();
+  }, timeout * 1000);
+
+  const requests = await exercise(workload, mount, evidence, (fault) => faults.push(fault)).catch(() => {
+    faults.push("the mount stopped answering");
+    return 0;
+  });
+  daemon.kill("SIGTERM");
+  if ((await daemon.exited) !== 0) faults.push(`the daemon ended with ${daemon.signalCode ?? daemon.exitCode}`);
+  clearTimeout(watchdog);
+  if (umount(mount, MNT_DETACH) === 0) faults.push("the mount was left behind");
+  if (/^memfsd: ERROR/m.test(readFileSync(log, "utf8"))) faults.push("the daemon logged an ERROR");
+
+  if (faults.length === 0) rmSync(evidence, { recursive: true });
+  return { faults, seconds: (performance.now() - began) / 1000, requests, evidence };
+};
