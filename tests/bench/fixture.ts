@@ -31,7 +31,7 @@ const mounting = async () => {
     await using _ = await mount();
     return performance.now() - start;
   });
-  return ["`await mount()`", `${figure(time)} ms`, "200 ms"];
+  return ["`await mount()`", `${figure(time)} ms`];
 };
 
 const restoring = async () => {
@@ -59,7 +59,6 @@ const restoring = async () => {
   return [
     "restore, with 10 of 10,000 files changed and all cached",
     `${figure(ours)} ms, ${figure(theirs / ours)} times as fast as \`rm -rf\` and \`cp -a\` on tmpfs`,
-    "10 times",
   ];
 };
 
@@ -70,10 +69,10 @@ const snapshotting = async () => {
   const before = (await fs.status()).memory.data;
   const time = await medianOf(() => milliseconds(() => fs.snapshot(crypto.randomUUID())));
   const copied = (await fs.status()).memory.data - before;
-  return ["snapshot of 1 GiB", `${figure(time)} ms, ${figure(copied / MiB)} MiB copied`, "no copy"];
+  return ["snapshot of 1 GiB", `${figure(time)} ms, ${figure(copied / MiB)} MiB copied`];
 };
 
 export const fixture = async () => {
   warmMemory();
-  return table(["in a test", "result", "aim"], [await mounting(), await restoring(), await snapshotting()]);
+  return table(["in a test", "result"], [await mounting(), await restoring(), await snapshotting()]);
 };

@@ -59,9 +59,9 @@ const atRest = async () => {
   const before = cpuSeconds(daemon.pid);
   await Bun.sleep(10_000);
   return [
-    ["from start to the first answer", `${figure(median(starts))} ms`, "150 ms"],
-    ["resident when idle", `${figure(statusBytes(daemon.pid, "VmRSS") / MiB)} MiB`, "80 MiB"],
-    ["CPU time in 10 idle seconds", `${((cpuSeconds(daemon.pid) - before) * 1000).toFixed(1)} ms`, "none"],
+    ["from start to the first answer", `${figure(median(starts))} ms`],
+    ["resident when idle", `${figure(statusBytes(daemon.pid, "VmRSS") / MiB)} MiB`],
+    ["CPU time in 10 idle seconds", `${((cpuSeconds(daemon.pid) - before) * 1000).toFixed(1)} ms`],
   ];
 };
 
@@ -136,8 +136,8 @@ const oneFile = async (name, offsets, length) => {
   unlink(cPath(`${daemon.path}/file`));
   await Bun.sleep(REST);
   return [
-    [`overhead on ${name}`, `${(overhead * 100).toFixed(1)}%`, length === MiB ? "5%" : ""],
-    ["left when that is deleted", `${figure((heldBytes(daemon) - before) / MiB)} MiB`, ""],
+    [`overhead on ${name}`, `${(overhead * 100).toFixed(1)}%`],
+    ["left when that is deleted", `${figure((heldBytes(daemon) - before) / MiB)} MiB`],
   ];
 };
 
@@ -161,7 +161,7 @@ const copying = async () => {
     return median(samples);
   };
   const [ours, tmpfs] = [await secondsOn(freshMemfsd()), await secondsOn(freshTmpfs())];
-  return [["`cp` of 1 GiB", `${figure(ours * 1000)} ms, ${figure(tmpfs / ours)} times as fast as tmpfs`, "5 times"]];
+  return [["`cp` of 1 GiB", `${figure(ours * 1000)} ms, ${figure(tmpfs / ours)} times as fast as tmpfs`]];
 };
 
 export const growth = async () => {
@@ -171,5 +171,5 @@ export const growth = async () => {
     ...(await oneFile("100,000 scattered blocks", scattered(100_000), PAGE)),
     ...(await copying()),
   ];
-  return `${table(["measure", "result", "aim"], rows)}\n${await fileCounts()}`;
+  return `${table(["measure", "result"], rows)}\n${await fileCounts()}`;
 };

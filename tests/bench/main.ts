@@ -7,7 +7,7 @@ import { runContest } from "./contest.ts";
 import { freshTmpfs, gatherContestants } from "./contestants.ts";
 import { fixture } from "./fixture.ts";
 import { growth } from "./growth.ts";
-import { MEAN_FLOOR, operations } from "./operations.ts";
+import { operations } from "./operations.ts";
 import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
 import { cpuTable, speedTable } from "./report.ts";
@@ -44,15 +44,15 @@ console.log(
 );
 
 /** Mounts the contestants afresh for one suite, and prints its tables. */
-const contest = async (suite, meanFloor) => {
+const contest = async (suite) => {
   await using stack = new AsyncDisposableStack();
   const rows = runContest(suite, await gatherContestants(stack, values), Number(values.rounds));
-  console.log(`${speedTable(rows, meanFloor)}\n${cpuTable(rows)}`);
+  console.log(`${speedTable(rows)}\n${cpuTable(rows)}`);
   return rows;
 };
 
 if (suites.includes("operations")) {
-  const rows = await contest(operations, MEAN_FLOOR);
+  const rows = await contest(operations);
   if (values.chart !== undefined) await Bun.write(values.chart, drawChart(rows.filter(({ isExtra }) => !isExtra)));
 }
 if (suites.includes("programs")) {

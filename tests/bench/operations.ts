@@ -24,20 +24,19 @@ const LARGE_MIB = 256;
 const RANDOM_WRITES = 20_000;
 const PAGE = 4 * KiB;
 
-/** `floor` is the ratio to the best peer that memfsd aims for. An extra row stays out of the mean. */
+/** A row with `isExtra` is printed, but left out of the mean and the chart. */
 const ROWS = {
-  create: { name: "create, write, close", unit: "files/s", floor: 1.5 },
-  stat: { name: "stat", unit: "files/s", floor: 1.25 },
-  read: { name: "open, read, close", unit: "files/s", floor: 4 },
+  create: { name: "create, write, close", unit: "files/s" },
+  stat: { name: "stat", unit: "files/s" },
+  read: { name: "open, read, close", unit: "files/s" },
   reread: { name: "open, read, close again", unit: "files/s", isExtra: true },
-  list: { name: "list", unit: "entries/s", floor: 1.5 },
-  unlink: { name: "unlink", unit: "files/s", floor: 1.1 },
-  write: { name: "sequential 1 MiB writes", unit: "MiB/s", floor: 1.1 },
-  cold: { name: "sequential reads, cache dropped", unit: "MiB/s", floor: 1.3 },
-  warm: { name: "sequential reads, cached", unit: "MiB/s", floor: 0.95 },
-  random: { name: "random 4 KiB writes", unit: "writes/s", floor: 1.15 },
+  list: { name: "list", unit: "entries/s" },
+  unlink: { name: "unlink", unit: "files/s" },
+  write: { name: "sequential 1 MiB writes", unit: "MiB/s" },
+  cold: { name: "sequential reads, cache dropped", unit: "MiB/s" },
+  warm: { name: "sequential reads, cached", unit: "MiB/s" },
+  random: { name: "random 4 KiB writes", unit: "writes/s" },
 };
-export const MEAN_FLOOR = 1.5;
 
 const noise = randomBytes(2 * MiB);
 

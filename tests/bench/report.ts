@@ -9,27 +9,21 @@ export const table = (header, rows) =>
     .join("");
 
 const percent = (share) => `${Math.round(share * 100)}%`;
-const against = (ratio, floor) =>
-  floor === undefined ? "not in the mean" : `${floor}${ratio < floor ? ", missed" : ""}`;
 
 /** Medians with their spread, and memfsd against the best peer and against tmpfs. */
-export const speedTable = (rows, meanFloor) => {
+export const speedTable = (rows) => {
   const names = rows[0].results.map(({ name }) => name);
-  const summary = (ratio, floor, share) => [
-    `**${ratio.toFixed(2)}**`,
-    ...(meanFloor === undefined ? [] : [against(ratio, floor)]),
-    percent(share),
-  ];
+  const summary = (ratio, share) => [`**${ratio.toFixed(2)}**`, percent(share)];
   const mean = (key) => geometricMean(rows.filter(({ isExtra }) => !isExtra).map((row) => row[key]));
   return table(
-    ["workload", ...names, "against the best peer", ...(meanFloor === undefined ? [] : ["aim"]), "share of tmpfs"],
+    ["workload", ...names, "against the best peer", "share of tmpfs"],
     [
-      ...rows.map(({ name, unit, results, ratio, floor, shareOfTmpfs }) => [
-        `${name} (${unit})`,
+      ...rows.map(({ name, unit, results, ratio, isExtra, shareOfTmpfs }) => [
+        `${name} (${unit})${isExtra ? ", not in the mean" : ""}`,
         ...results.map(({ rate, spread }) => `${figure(rate)} ±${percent(spread)}`),
-        ...summary(ratio, floor, shareOfTmpfs),
+        ...summary(ratio, shareOfTmpfs),
       ]),
-      ["geometric mean", ...names.map(() => ""), ...summary(mean("ratio"), meanFloor, mean("shareOfTmpfs"))],
+      ["geometric mean", ...names.map(() => ""), ...summary(mean("ratio"), mean("shareOfTmpfs"))],
     ],
   );
 };
