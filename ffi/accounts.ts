@@ -1,4 +1,4 @@
-/** The ids of users and groups. Names are bytes, one in each character. */
+/** Looks up user and group ids by name. Names are latin1 strings: each character holds one raw byte. */
 import { type Pointer, read } from "bun:ffi";
 import { bind } from "./library.ts";
 

@@ -10,7 +10,7 @@ export interface Timestamp {
 
 const timespec = new DataView(new ArrayBuffer(16));
 
-/** Shared by all the timestamps of one second, since a million files keep theirs. */
+/** Timestamps within the same second share this bigint, which saves memory when a million files store theirs. */
 let currentSecond = 0n;
 
 export const clockGettime = (clock: number): Timestamp => {

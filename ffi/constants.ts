@@ -6,7 +6,7 @@ export const O_WRONLY = 0o1;
 export const O_RDWR = 0o2;
 export const O_APPEND = 0o2000;
 export const O_NONBLOCK = 0o4000;
-/** O_SYNC has this bit too. */
+/** O_SYNC includes this bit, so testing for it detects both flags. */
 export const O_DSYNC = 0o10000;
 export const O_NOATIME = 0o1000000;
 export const O_CLOEXEC = 0o2000000;
@@ -67,6 +67,6 @@ export const UMOUNT_NOFOLLOW = 8;
 export const CLOCK_REALTIME = 0;
 export const CLOCK_REALTIME_COARSE = 5;
 
-/** The bit of each capability that a filesystem asks about. */
+/** The bit number of each capability that memfsd checks, as in the `CapEff` mask of /proc/PID/status. */
 export const capabilities = { FOWNER: 3, FSETID: 4, SYS_ADMIN: 21, SYS_RESOURCE: 24 } as const;
 export type Capability = keyof typeof capabilities;

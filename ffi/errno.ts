@@ -7,11 +7,11 @@ export type ErrnoName = keyof typeof errnos;
 
 const { strerror } = bind({ strerror: { args: ["i32"], returns: "cstring" } });
 
-/** The name of an errno. Of two names for one number, the first in the alphabet. */
+/** The name of an errno. If a number has two names (EAGAIN and EWOULDBLOCK), the first in alphabetical order. */
 export const errnoName = (errno: number): string =>
   Object.entries(errnos).find(([, value]) => value === errno)?.[0] ?? `errno ${errno}`;
 
-/** libc's words for an errno, such as "Permission denied". */
+/** The strerror(3) message for an errno, such as "Permission denied". */
 export const describeErrno = (errno: number): string => String(strerror(errno));
 
 /** Throws unless `result`, a count or a negative errno, is a success. For calls that have no expected failure. */

@@ -1,6 +1,6 @@
 /**
- * Descriptors. Each call returns its result or a negative errno.
- * Buffers go to libc as arrays, never as addresses, so they stay alive and in place for the call.
+ * System calls on file descriptors. Unless its type says otherwise, each returns its result or a negative errno.
+ * Buffers are passed to libc as typed arrays, never as addresses, so they are not collected or moved during the call.
  */
 import { O_CLOEXEC, O_NONBLOCK } from "./constants.ts";
 import { bind, withErrno } from "./library.ts";
@@ -57,7 +57,7 @@ export const ftruncate = (fd: number, size: bigint): number => withErrno(libc.ft
 
 export const syncfs = (fd: number): number => withErrno(libc.syncfs(fd));
 
-/** A pipe that never blocks and holds `size` bytes, if the system allows one. */
+/** Creates a non-blocking pipe with a capacity of at least `size` bytes. Undefined if the system refuses. */
 export const pipe = (size: number): { readonly readEnd: number; readonly writeEnd: number } | undefined => {
   const fds = new Int32Array(2);
   if (libc.pipe2(fds, O_CLOEXEC | O_NONBLOCK) < 0) return undefined;
@@ -67,7 +67,7 @@ export const pipe = (size: number): { readonly readEnd: number; readonly writeEn
   return undefined;
 };
 
-/** `offset` is where to read `from`, which a pipe does not have. */
+/** splice(2). `offset` is the position to read at in `from`, and must be undefined if `from` is a pipe. */
 export const splice = (from: number, offset: bigint | undefined, to: number, length: number): number =>
   withErrno(
     libc.splice(from, offset === undefined ? null : BigInt64Array.of(offset), to, null, length, SPLICE_F_NONBLOCK),
@@ -88,9 +88,12 @@ export const isWritable = (fd: number): boolean =>
   libc.ppoll(Int32Array.of(fd, POLLOUT), 1, new Int32Array(4), null) > 0;
 
 export interface Poll {
-  /** Sleeps until a descriptor is readable or has failed, or for `milliseconds` if given. Returns how many are. */
+  /**
+   * Sleeps until a descriptor is readable or has an error, but no longer than `milliseconds` if given. Returns the
+   * number of such descriptors, 0 on timeout, or a negative errno.
+   */
   wait(milliseconds?: number): number;
-  /** Whether the last wait ended because of this one. */
+  /** Whether the last `wait` reported an event on `fd`. */
   isReady(fd: number): boolean;
 }
 

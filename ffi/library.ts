@@ -1,6 +1,6 @@
 import { dlopen, type FFIFunction, type Library, type Pointer, read } from "bun:ffi";
 
-/** musl's loader answers to glibc's name too, so one name serves both. */
+/** musl's dynamic loader also resolves glibc's library name to itself, so this name works on both. */
 const LIBC = "libc.so.6";
 
 /** Binds functions of the C library. */
@@ -12,8 +12,8 @@ export const bind = <const Functions extends Record<string, FFIFunction>>(
 const errnoAddress = bind({ __errno_location: { returns: "ptr" } }).__errno_location() as Pointer;
 
 /**
- * Turns libc's "-1 and errno" into the kernel's "negative errno".
- * Wrap the call itself: anything that runs in between may overwrite errno.
+ * Converts libc's convention for failure (return -1 and set errno) to the kernel's (return a negative errno). Apply it
+ * directly to the call: any code that runs in between may overwrite errno.
  */
 export const withErrno = (result: number | bigint): number =>
   result < 0 ? -read.i32(errnoAddress, 0) : Number(result);

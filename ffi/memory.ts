@@ -13,7 +13,10 @@ export const PAGE_SIZE: number = libc.getpagesize();
 const PROT_READ_WRITE = 3;
 const MAP_PRIVATE_ANONYMOUS = 0x22;
 
-/** Lends zeroed memory at a fixed address, for structs that point at one another. Nothing may keep it afterwards. */
+/**
+ * Calls `use` with zeroed memory whose address cannot change, for C structs that point to one another. The memory is
+ * unmapped when `use` returns, so no reference to it may be kept.
+ */
 export const withFixedMemory = <A>(length: number, use: (memory: DataView, address: number) => A): A => {
   const address = check("mmap", withErrno(libc.mmap(null, length, PROT_READ_WRITE, MAP_PRIVATE_ANONYMOUS, -1, 0)));
   try {

@@ -1,4 +1,4 @@
-/** What memfsd needs of Unix sockets and Bun lacks: pairs, descriptors as cargo, and datagrams. */
+/** Unix socket operations that Bun lacks: socketpair(2), receiving a descriptor (SCM_RIGHTS), and datagrams. */
 
 import { O_CLOEXEC } from "./constants.ts";
 import { check } from "./errno.ts";
@@ -32,7 +32,7 @@ export const socketPair = (): readonly [number, number] => {
   return [fds.getInt32(0, true), fds.getInt32(4, true)];
 };
 
-/** The descriptor that waits on the socket, if one does. */
+/** Receives a descriptor that was sent over the socket, without blocking. Undefined if there is none. */
 export const receiveDescriptor = (socket: number): number | undefined =>
   withFixedMemory(CMSGHDR.end + 1, (memory, address) => {
     const set = (offset: number, value: number): void => memory.setBigUint64(offset, BigInt(value), true);

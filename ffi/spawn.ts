@@ -1,4 +1,7 @@
-/** Starting a program as a shell would. `Bun.spawn` takes only UTF-8, and closes every descriptor that it is not told of. */
+/**
+ * Starts a program as a shell would, with raw bytes as arguments and with inherited descriptors. `Bun.spawn` accepts
+ * only UTF-8, and closes every descriptor that is not listed in its options.
+ */
 import { constants } from "node:os";
 import { bind } from "./library.ts";
 import { withFixedMemory } from "./memory.ts";
@@ -15,7 +18,7 @@ const libc = bind({
 const POSIX_SPAWN_SETSIGDEF_AND_SETSIGMASK = 4 | 8;
 const WNOHANG = 1;
 
-/** More than a `posix_spawnattr_t` takes in any C library. */
+/** Larger than `posix_spawnattr_t` in any C library. */
 const ATTRIBUTES_SIZE = 1024;
 
 const signalSet = (...signals: ReadonlyArray<number>): Uint32Array =>
@@ -25,7 +28,10 @@ const signalSet = (...signals: ReadonlyArray<number>): Uint32Array =>
     1,
   );
 
-/** Arguments and `NAME=value` are bytes, one in each character. Returns the process id, or a negative errno. */
+/**
+ * Arguments and `NAME=value` entries are latin1 strings: each character holds one raw byte. Returns the process id, or
+ * a negative errno.
+ */
 export const spawn = (args: ReadonlyArray<string>, environment: ReadonlyArray<string>): number => {
   const strings = Buffer.from([...args, ...environment].map((text) => `${text}\0`).join(""), "latin1");
   return withFixedMemory(strings.length, (memory, address) => {
@@ -42,7 +48,7 @@ export const spawn = (args: ReadonlyArray<string>, environment: ReadonlyArray<st
     const attributes = new Uint8Array(ATTRIBUTES_SIZE);
     libc.posix_spawnattr_init(attributes);
     libc.posix_spawnattr_setflags(attributes, POSIX_SPAWN_SETSIGDEF_AND_SETSIGMASK);
-    // Bun ignores these two, which a child would inherit.
+    // Bun sets these two signals to SIG_IGN, which the child would otherwise inherit.
     libc.posix_spawnattr_setsigdefault(attributes, signalSet(constants.signals.SIGPIPE, constants.signals.SIGXFSZ));
     libc.posix_spawnattr_setsigmask(attributes, signalSet());
     const pid = new Int32Array(1);
@@ -51,10 +57,13 @@ export const spawn = (args: ReadonlyArray<string>, environment: ReadonlyArray<st
   });
 };
 
-/** The status that a shell would report for a child, once it has ended. */
+/**
+ * Reaps a child without blocking. Returns its exit status, or 128 plus the signal number if it was killed, as a shell
+ * does. Undefined while it is still running.
+ */
 export const reap = (pid: number): number | undefined => {
-  const word = new Int32Array(1);
-  if (libc.waitpid(pid, word, WNOHANG) !== pid) return undefined;
-  const [status = 0] = word;
+  const waitStatus = new Int32Array(1);
+  if (libc.waitpid(pid, waitStatus, WNOHANG) !== pid) return undefined;
+  const [status = 0] = waitStatus;
   return status & 0x7f ? 128 + (status & 0x7f) : (status >> 8) & 0xff;
 };
