@@ -4,20 +4,23 @@ import { close } from "../../ffi/io.ts";
 import { receiveDescriptor, socketPair } from "../../ffi/sockets.ts";
 import { fuseOptions, type KernelOptions } from "./mount-flags.ts";
 
-/** The helper is not installed, or it refused with these words. */
-export type HelperFailure = { readonly _tag: "Missing" } | { readonly _tag: "Refused"; readonly words: string };
+/** Either fusermount3 is not installed, or it failed with this error message. */
+export type HelperFailure = { readonly _tag: "Missing" } | { readonly _tag: "Refused"; readonly message: string };
 
 export const findFusermount = (): string | undefined =>
   Bun.which("fusermount3", { PATH: process.env.PATH ?? "/usr/bin:/bin" }) ?? undefined;
 
-/** The helper finds the socket, if there is one, as its descriptor 3. */
+/** Runs fusermount3. If `socket` is given, it becomes descriptor 3, over which fusermount3 sends /dev/fuse back. */
 const runHelper = Effect.fnUntraced(function* (
   args: ReadonlyArray<string>,
   socket?: number,
 ): Effect.fn.Return<void, HelperFailure> {
   const helper = findFusermount();
   if (helper === undefined) return yield* Effect.fail({ _tag: "Missing" } as const);
-  const refusal = (words: string): HelperFailure => ({ _tag: "Refused", words: words.trim().replaceAll("\n", "; ") });
+  const refusal = (message: string): HelperFailure => ({
+    _tag: "Refused",
+    message: message.trim().replaceAll("\n", "; "),
+  });
   const [status, stderr] = yield* Effect.tryPromise({
     try: () => {
       const child = Bun.spawn([helper, ...args], {
@@ -31,9 +34,9 @@ const runHelper = Effect.fnUntraced(function* (
   if (status !== 0) return yield* Effect.fail(refusal(stderr || `fusermount3 exited with status ${status}`));
 });
 
-/** Returns the descriptor of the new connection. */
+/** Mounts, and returns the /dev/fuse descriptor of the new connection. */
 export const mountByHelper = (path: string, options: KernelOptions): Effect.Effect<number, HelperFailure> => {
-  // The helper starts from nosuid and nodev, and lets only root turn them off.
+  // fusermount3 defaults to nosuid and nodev, so `suid` and `dev` must be requested. It grants them only to root.
   const allowed = (["suid", "dev"] as const).filter((flag) => !options.flags.includes(`no${flag}`));
   const list = [
     `fsname=${options.source.replace(/[\\,]/g, "\\$&")}`,
@@ -48,7 +51,7 @@ export const mountByHelper = (path: string, options: KernelOptions): Effect.Effe
       Effect.flatMap(runHelper(["-o", list.join(","), "--", path], theirs), () => {
         const fd = receiveDescriptor(ours);
         return fd === undefined
-          ? Effect.fail({ _tag: "Refused", words: "fusermount3 sent no descriptor" } as const)
+          ? Effect.fail({ _tag: "Refused", message: "fusermount3 sent no descriptor" } as const)
           : Effect.succeed(fd);
       }),
     (sockets) => Effect.sync(() => sockets.forEach(close)),

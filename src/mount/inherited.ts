@@ -1,4 +1,7 @@
-/** A mountpoint spelled `/dev/fd/N`: someone with privileges has mounted, passed the descriptor, and will unmount. */
+/**
+ * Handles a mountpoint given as `/dev/fd/N`. A privileged process has already mounted, has passed us the /dev/fuse
+ * descriptor as N, and is responsible for unmounting.
+ */
 import { fstatSync } from "node:fs";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
@@ -22,11 +25,11 @@ export const adoptConnection = (fd: number): Effect.Effect<Connection, Obstacle>
   if (!stats?.isCharacterDevice() || stats.rdev !== FUSE_DEVICE) {
     return Effect.fail({ reason: "the descriptor is not an open /dev/fuse", remedy });
   }
-  // No message fits this buffer, so none is taken.
+  // Reading /dev/fuse fails with EPERM until it is mounted. One byte is too small for a request, so none is consumed.
   if (read(fd, new Uint8Array(1)) === -errnos.EPERM) {
     return Effect.fail({ reason: "the descriptor has not been mounted", remedy });
   }
-  // Linux shows the device from 6.16 on.
+  // From Linux 6.16 on, fdinfo gives the minor number of the mount's device.
   const minor = fieldOf(readIfPresent(`/proc/self/fdinfo/${fd}`), "fuse_connection");
   return Effect.succeed({ fd, device: minor === undefined ? undefined : `0:${minor}`, mount: undefined });
 };

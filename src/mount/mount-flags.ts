@@ -14,9 +14,9 @@ const FLAG_BITS = {
 
 export type MountFlag = keyof typeof FLAG_BITS;
 
-/** What the kernel is told about a mount. */
+/** The mount options that are passed to the kernel. */
 export interface KernelOptions {
-  /** What the mount table shows as the device. */
+  /** The source field of the mount table, which df(1) shows as the device. */
   readonly source: string;
   readonly flags: ReadonlyArray<MountFlag>;
   readonly allowOther: boolean;
@@ -24,6 +24,6 @@ export interface KernelOptions {
 
 export const flagBits = ({ flags }: KernelOptions): number => flags.reduce((all, flag) => all | FLAG_BITS[flag], 0);
 
-/** The kernel checks permissions, from attributes that it has cached. */
+/** `default_permissions` makes the kernel check permissions itself, using the attributes that it has cached. */
 export const fuseOptions = ({ allowOther }: KernelOptions): ReadonlyArray<string> =>
   allowOther ? ["default_permissions", "allow_other"] : ["default_permissions"];

@@ -1,4 +1,4 @@
-/** Getting a FUSE connection for a directory: by mount(2) where that is allowed, and otherwise through the helper. */
+/** Mounts a directory and returns its FUSE connection: by mount(2) if permitted, and otherwise through fusermount3. */
 import * as Effect from "effect/Effect";
 import { MS_REMOUNT, O_RDWR } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
@@ -12,9 +12,9 @@ import { deviceObstacle, helperObstacle, type Obstacle } from "./obstacles.ts";
 
 export interface Connection {
   readonly fd: number;
-  /** `major:minor`, if that can be known. */
+  /** The mount's device number as `major:minor`. Undefined if it cannot be determined. */
   readonly device: string | undefined;
-  /** The mount, if it is ours to unmount. */
+  /** Undefined for an inherited connection, which the process that mounted it must unmount. */
   readonly mount: Mount | undefined;
 }
 
@@ -33,14 +33,14 @@ const connect = Effect.fnUntraced(function* (path: string, options: KernelOption
 export const cannotMount = (given: string, { reason, remedy }: Obstacle): Problem =>
   cannot(`mount ${given}`, reason, remedy);
 
-/** Mounts. Whatever touches the directory from here on waits until the connection is served. */
+/** Mounts. From then on, any access to the directory blocks until the daemon starts serving the connection. */
 export const mount = (path: string, options: KernelOptions): Effect.Effect<Connection, Obstacle> =>
   Effect.map(connect(path, options), (fd) => {
     const own = mountTable().findLast((mount) => mount.path === path && mount.type === MEMFSD_TYPE);
     return { fd, device: own?.device, mount: own };
   });
 
-/** Changes the flags of a mount, which takes root. */
+/** Changes the flags of a mount. Requires CAP_SYS_ADMIN. */
 export const remount = ({ path }: Mount, options: KernelOptions): Effect.Effect<void, Problem> => {
   const errno = -mountCall("", path, "", MS_REMOUNT | flagBits(options), "");
   return errno === 0 ? Effect.void : cannot(`remount ${path}`, describeErrno(errno));

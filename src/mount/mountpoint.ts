@@ -1,4 +1,4 @@
-/** Making sure that a path can take a new mount. */
+/** Checks and prepares a directory for use as a mountpoint. */
 
 import { mkdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
@@ -11,7 +11,7 @@ import { describeUnlocated, locate, MEMFSD_TYPE, type Mount } from "../support/m
 import type { Obstacle } from "./obstacles.ts";
 import { detach } from "./unmount.ts";
 
-const unreachable = (errno: number): Obstacle =>
+const obstacleOfErrno = (errno: number): Obstacle =>
   errno === errnos.ENOENT
     ? { reason: "the directory does not exist", remedy: "Create it first, or pass --mkdir." }
     : { reason: describeUnlocated(errno) };
@@ -19,17 +19,17 @@ const unreachable = (errno: number): Obstacle =>
 const attempt = <A>(call: () => A): Effect.Effect<A, Obstacle> =>
   Effect.try({
     try: call,
-    catch: (error) => unreachable(Math.abs((error as NodeJS.ErrnoException).errno ?? errnos.EIO)),
+    catch: (error) => obstacleOfErrno(Math.abs((error as NodeJS.ErrnoException).errno ?? errnos.EIO)),
   });
 
-const TAKEN: Obstacle = {
+const ALREADY_MOUNTED: Obstacle = {
   reason: "memfsd is serving it already",
   remedy: "Use that mount, or end it first with: memfsd unmount",
 };
 
 /**
- * Returns the directory's real path. It clears the memfsd mounts on it that `isDead`, and refuses any other of them.
- * Another filesystem stays, to be covered.
+ * Returns the directory's real path. A memfsd mount that is already on it is detached if `isDead` says so, and is an
+ * error otherwise. A mount of another filesystem is left in place, and the new mount will cover it.
  */
 export const prepareMountpoint = Effect.fnUntraced(function* (
   given: string,
@@ -38,21 +38,23 @@ export const prepareMountpoint = Effect.fnUntraced(function* (
 ): Effect.fn.Return<string, Obstacle> {
   if (mayCreate && Result.isFailure(locate(given))) yield* attempt(() => mkdirSync(given, { recursive: true }));
   for (;;) {
-    const { path, mount } = yield* Effect.fromResult(Result.mapError(locate(given), unreachable));
+    const { path, mount } = yield* Effect.fromResult(Result.mapError(locate(given), obstacleOfErrno));
     if (mount?.type !== MEMFSD_TYPE) {
       const stats = yield* attempt(() => statSync(path));
       return stats.isDirectory() ? path : yield* Effect.fail({ reason: "it is not a directory" });
     }
-    if (!(yield* isDead(mount))) return yield* Effect.fail(TAKEN);
+    if (!(yield* isDead(mount))) return yield* Effect.fail(ALREADY_MOUNTED);
     yield* detach(mount, "lazily");
     yield* Effect.logInfo(`Cleared a dead mount from ${path}.`);
   }
 });
 
-/** Anyone who can read a directory can lock it, so the lock is waited for only this many times 2 ms. */
+/**
+ * Any user who can read a directory can lock it indefinitely, so after this many tries, 2 ms apart, we go on unlocked.
+ */
 const LOCK_TRIES = 750;
 
-/** Makes daemons that start at once take turns, by a lock on the mountpoint's parent. */
+/** Runs `step` under a flock(2) on the mountpoint's parent, so that daemons starting together mount one at a time. */
 export const inTurn = <A, E, R>(path: string, step: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.acquireUseRelease(
     Effect.sync(() => open(dirname(path), O_RDONLY)),

@@ -1,4 +1,4 @@
-/** The reasons why FUSE may be out of reach, each with its remedy. */
+/** The reasons why mounting or unmounting can fail, each with a remedy for the user. */
 
 import { capabilities } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
@@ -10,7 +10,10 @@ export interface Obstacle {
   readonly remedy?: string | undefined;
 }
 
-/** `CapEff` is what this process has. `CapBnd` is the most that a set-user-ID helper could get. */
+/**
+ * Whether a capability set includes CAP_SYS_ADMIN. `CapEff` is this process's effective set. `CapBnd`, the bounding
+ * set, limits what a set-user-ID program such as fusermount3 can gain.
+ */
 export const hasSysAdmin = (set: "CapEff" | "CapBnd"): boolean => {
   const mask = fieldOf(readIfPresent("/proc/self/status"), set) ?? "0";
   return (BigInt(`0x${mask}`) & (1n << BigInt(capabilities.SYS_ADMIN))) !== 0n;
@@ -62,16 +65,17 @@ export const appArmorObstacle = (profile: string): Obstacle => ({
   remedy: "In a container, pass --security-opt apparmor=unconfined, or use a profile that allows fuse.memfsd mounts.",
 });
 
-/** Why the helper failed, after mount(2) had been refused too. */
+/** Diagnoses a failure of fusermount3, which is tried only after mount(2) was denied. */
 export const helperObstacle = (failure: HelperFailure): Obstacle => {
-  const words = failure._tag === "Refused" ? failure.words : "";
+  const message = failure._tag === "Refused" ? failure.message : "";
   const profile = appArmorProfile();
-  if (words.includes("user_allow_other")) return NO_ALLOW_OTHER;
+  if (message.includes("user_allow_other")) return NO_ALLOW_OTHER;
   if (!hasSysAdmin("CapBnd")) return NO_SYS_ADMIN;
-  if (profile !== undefined && (hasSysAdmin("CapEff") || words !== "")) return appArmorObstacle(profile);
+  if (profile !== undefined && (hasSysAdmin("CapEff") || message !== "")) return appArmorObstacle(profile);
   if (failure._tag === "Missing") return NO_FUSERMOUNT;
   if (gainsNoPrivileges() && !hasSysAdmin("CapEff")) return NO_NEW_PRIVILEGES;
-  if (words.includes("username")) return { reason: words, remedy: "Run as a user who is in /etc/passwd, or as root." };
-  if (words.includes("no write access")) return { reason: words, remedy: "Mount on a directory that you own." };
-  return { reason: words };
+  if (message.includes("username"))
+    return { reason: message, remedy: "Run as a user who is in /etc/passwd, or as root." };
+  if (message.includes("no write access")) return { reason: message, remedy: "Mount on a directory that you own." };
+  return { reason: message };
 };

@@ -1,4 +1,4 @@
-/** Taking a mount away: by umount2(2) where that is allowed, and otherwise through the helper. */
+/** Unmounting: by umount2(2) if permitted, and otherwise through fusermount3. */
 import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
@@ -18,11 +18,12 @@ import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";
 import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
 
-/** The memfsd mount on a directory. `verb` says in the message what was to be done with it. */
+/** Finds the memfsd mount on a directory. `verb` names the command in errors, as in "cannot VERB DIR". */
 export const findMount = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Mount, Problem> {
   const problem = (reason: string, remedy?: string): Problem => cannot(`${verb} ${given}`, reason, remedy);
   if (given === "") return yield* new Problem({ message: `cannot ${verb} a directory whose name is empty.` });
-  // Even a `.` at the end would ask the mount's daemon, which may be stuck.
+  // Normalize the path, since resolving even a final `.` sends a request to the mount's daemon, which may be stuck. A
+  // `..` is left to the kernel, because it may follow a symbolic link.
   const path = given.split("/").includes("..") ? given : resolve(given);
   const { mount, container } = yield* Effect.mapError(locateWithoutHanging(path), (errno) =>
     problem(describeUnlocated(errno)),
@@ -41,29 +42,32 @@ const busy = (mount: Mount): Obstacle => ({
 });
 
 /**
- * A lazy unmount succeeds while files are open, and leaves them working until they are closed.
- * One by force also ends the connection, so that it cannot wait for a daemon that is stuck.
+ * A lazy unmount succeeds while files are open, and leaves them working until they are closed. A forced one also aborts
+ * the FUSE connection, so it cannot block on a daemon that is stuck.
  */
 const FLAGS = { "if idle": 0, lazily: MNT_DETACH, "by force": MNT_DETACH | MNT_FORCE } as const;
-type Manner = keyof typeof FLAGS;
+type UnmountMode = keyof typeof FLAGS;
 
-export const detach = Effect.fnUntraced(function* (mount: Mount, manner: Manner): Effect.fn.Return<void, Obstacle> {
-  let errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS[manner]);
-  // Older kernels keep force from the root of a user namespace.
-  if (errno === errnos.EPERM && manner === "by force") errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS.lazily);
+export const detach = Effect.fnUntraced(function* (mount: Mount, mode: UnmountMode): Effect.fn.Return<void, Obstacle> {
+  let errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS[mode]);
+  // Older kernels deny MNT_FORCE to root in a user namespace.
+  if (errno === errnos.EPERM && mode === "by force") errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS.lazily);
   if (errno === 0) return;
   if (errno === errnos.EBUSY) return yield* Effect.fail(busy(mount));
   if (errno !== errnos.EPERM) return yield* Effect.fail({ reason: describeErrno(errno) });
-  yield* Effect.mapError(unmountByHelper(mount.path, manner !== "if idle"), (failure) => {
+  yield* Effect.mapError(unmountByHelper(mount.path, mode !== "if idle"), (failure) => {
     if (failure._tag === "Missing") return NO_FUSERMOUNT;
-    return failure.words.includes("busy") ? busy(mount) : { reason: failure.words };
+    return failure.message.includes("busy") ? busy(mount) : { reason: failure.message };
   });
 });
 
-export const unmount = (mount: Mount, manner: Manner): Effect.Effect<void, Problem> =>
-  Effect.mapError(detach(mount, manner), ({ reason, remedy }) => cannot(`unmount ${mount.path}`, reason, remedy));
+export const unmount = (mount: Mount, mode: UnmountMode): Effect.Effect<void, Problem> =>
+  Effect.mapError(detach(mount, mode), ({ reason, remedy }) => cannot(`unmount ${mount.path}`, reason, remedy));
 
-/** Unmounts the daemon's own mount, wherever it is by now. What has been mounted in its place or on top stays. */
+/**
+ * Unmounts the daemon's own mount, even if it has been moved. It never unmounts another mount that has replaced or
+ * covered it, and fails if it is covered.
+ */
 export const unmountOwn = Effect.fnUntraced(function* (own: Mount): Effect.fn.Return<void, Problem> {
   const current = mountTable().find(({ id, device }) => id === own.id && device === own.device);
   if (current === undefined) return;
