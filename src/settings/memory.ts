@@ -5,7 +5,7 @@ import { readIfPresent } from "../support/proc.ts";
 
 type ReadFile = (path: string) => string | undefined;
 
-/** Each version of cgroups: its line in /proc/self/cgroup, its mount, and the file that holds its limit. */
+/** For cgroup v2 and v1: how to find its line in /proc/self/cgroup and its mount, and the name of its limit file. */
 const VERSIONS = [
   { line: /^0::(.*)$/m, isMount: ({ type }: Mount) => type === "cgroup2", file: "memory.max" },
   {

@@ -1,4 +1,4 @@
-/** Numbers as users write them. Each parser fails with what it expected. */
+/** Parsers for option values. On failure, each returns a description of the input that it expected. */
 import * as Result from "effect/Result";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 
@@ -7,16 +7,16 @@ export type Parsed<Value> = Result.Result<Value, string>;
 const UNITS = "kmgtpe";
 
 /** A number with an optional binary unit: `512`, `8m`, `8Mi`, `8MiB`, `1.5G`. */
-const scaled = (text: string): number | undefined => {
+const parseWithUnit = (text: string): number | undefined => {
   const [, digits, unit] = /^(\d+(?:\.\d+)?)(?:([kmgtpe])i?)?b?$/i.exec(text) ?? [];
   if (digits === undefined || (unit === undefined && digits.includes("."))) return undefined;
   return Number(digits) * (unit === undefined ? 1 : 1024 ** (UNITS.indexOf(unit.toLowerCase()) + 1));
 };
 
-/** Bytes, up to 8 EiB. A percentage is of `memory`. */
+/** Parses a size into bytes, up to 8 EiB. A percentage is relative to `memory`. */
 export const parseBytes = (text: string, memory: number): Parsed<number> => {
   const percent = /^(\d+(?:\.\d+)?)%$/.exec(text)?.[1];
-  const bytes = percent === undefined ? scaled(text) : (Number(percent) / 100) * memory;
+  const bytes = percent === undefined ? parseWithUnit(text) : (Number(percent) / 100) * memory;
   if (bytes === undefined) return Result.fail("a size such as 512M, 8Mi, 1.5G or 50%");
   return bytes <= 2 ** 63 ? Result.succeed(Math.ceil(bytes)) : Result.fail("a size of at most 8E");
 };
@@ -24,12 +24,12 @@ export const parseBytes = (text: string, memory: number): Parsed<number> => {
 /** As on tmpfs, zero means no limit. */
 const orUnlimited = (count: number): number => (count === 0 ? Number.POSITIVE_INFINITY : count);
 
-/** A limit in bytes, as whole blocks. */
+/** Parses a size limit, and returns it as a number of blocks, rounded up. */
 export const parseSizeLimit = (text: string, memory: number): Parsed<number> =>
   Result.map(parseBytes(text, memory), (bytes) => orUnlimited(Math.ceil(bytes / BLOCK_SIZE)));
 
 export const parseCountLimit = (text: string): Parsed<number> => {
-  const count = /b$/i.test(text) ? undefined : scaled(text);
+  const count = /b$/i.test(text) ? undefined : parseWithUnit(text);
   if (count === undefined) return Result.fail("a count such as 1000, 64k or 1m");
   return count <= 2 ** 42 ? Result.succeed(orUnlimited(Math.ceil(count))) : Result.fail("a count of at most 4t");
 };
@@ -37,7 +37,7 @@ export const parseCountLimit = (text: string): Parsed<number> => {
 export const parseMode = (text: string): Parsed<number> =>
   /^0*[0-7]{1,4}$/.test(text) ? Result.succeed(Number.parseInt(text, 8)) : Result.fail("an octal mode such as 1777");
 
-/** The last 32-bit value is -1, which stands for no id. */
+/** Parses a uid or gid. 4294967295 is refused: it is `(uid_t) -1`, which Linux reserves to mean "no id". */
 export const parseId = (text: string): Parsed<number> =>
   /^\d+$/.test(text) && Number(text) < 2 ** 32 - 1
     ? Result.succeed(Number(text))
@@ -59,7 +59,7 @@ export interface Address {
   readonly port: number;
 }
 
-/** The host must be spelled out, so that nobody listens to the whole network by accident. */
+/** The host is required, so that nobody listens on all interfaces by accident. */
 export const parseAddress = (text: string): Parsed<Address> => {
   const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i.exec(text) ?? [];
   const hostname = bracketed ?? plain;
