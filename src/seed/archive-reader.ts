@@ -7,7 +7,10 @@ import type { IncomingEntry } from "../tar/entry.ts";
 import { EXPANSION_ALLOWANCE, EXPANSION_RATIO, MIB } from "../tar/limits.ts";
 import { readTar } from "../tar/tar-reader.ts";
 
-/** More than the headers of an inode take, apart from its paths. Attributes count as inodes too. */
+/**
+ * An upper bound on the tar header bytes of one inode, not counting its paths. Extended attributes are charged as
+ * inodes, so this covers them too.
+ */
 const HEADERS_PER_INODE = 8192;
 
 async function* counted(
@@ -21,17 +24,19 @@ async function* counted(
 }
 
 /**
- * The entries of an archive that may be compressed, for loading into the mount that `space` accounts for.
+ * Reads the entries of a possibly compressed archive, for loading into the filesystem whose usage `space` tracks.
  *
- * The mount's limits stop a bomb that the tree keeps. This stops one that it does not keep, such as the same file over
- * and over. A ratio alone would not do, because an honest disk image of zeros expands 30,000 times.
+ * The mount's limits stop a decompression bomb whose output is stored. This function stops one whose output is
+ * discarded, such as an archive that repeats the same file. A limit on the compression ratio alone would not work,
+ * because a legitimate disk image of zeros expands 30,000 times.
  */
 export async function* readArchive(bytes: AsyncIterable<Uint8Array>, space: Space): AsyncGenerator<IncomingEntry> {
+  // Decompressed bytes beyond the allowances. What the filesystem stores must account for them.
   let excess = -EXPANSION_ALLOWANCE;
-  const packed = counted(bytes, (length) => {
+  const compressed = counted(bytes, (length) => {
     excess -= EXPANSION_RATIO * length;
   });
-  const expanded = counted(decompress(packed), (length) => {
+  const expanded = counted(decompress(compressed), (length) => {
     excess += length;
   });
   for await (const entry of readTar(expanded, (kind, name) => (kind === "user" ? userId : groupId)(name))) {

@@ -1,6 +1,6 @@
 /**
- * Reads a tree of the host. Every path is one name below an open directory, so no symbolic link is followed even if
- * the tree changes meanwhile, and PATH_MAX does not limit the depth.
+ * Reads a directory tree on the host. Each file is reached by a single name relative to an open directory, so no
+ * symbolic link is followed even if the tree changes meanwhile, and PATH_MAX does not limit the depth.
  */
 
 import { closeSync, constants, openSync, readdirSync, readlinkSync } from "node:fs";
@@ -13,32 +13,35 @@ import { ArchiveError, quotedPath } from "../tar/archive-error.ts";
 import { type IncomingEntry, NO_PIECES, type Piece, type Span } from "../tar/entry.ts";
 import { MIB } from "../tar/limits.ts";
 
-/** O_NONBLOCK is for a file that has just been replaced by a FIFO. */
+/** O_NONBLOCK keeps open(2) from blocking if a file has been replaced by a FIFO since it was examined. */
 const OPEN_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
-const below = (fd: number, name: string): string => `/proc/self/fd/${fd}/${name}`;
+const pathAt = (fd: number, name: string): string => `/proc/self/fd/${fd}/${name}`;
 const bytesOf = (path: string): Buffer => Buffer.from(path, "latin1");
 
-/** Fails as `node:fs` does, with a negative errno. */
-const must = <A>(result: A | number): A => {
+/**
+ * Returns the result, or throws if it is a negative errno. The error has an `errno` property, like those of `node:fs`.
+ */
+const orThrow = <A>(result: A | number): A => {
   if (typeof result === "number") throw Object.assign(new Error(describeErrno(-result)), { errno: result });
   return result;
 };
 
-const changed = (path: string): ArchiveError => new ArchiveError(`${quotedPath(path)} changed while it was being read`);
+const changedError = (path: string): ArchiveError =>
+  new ArchiveError(`${quotedPath(path)} changed while it was being read`);
 
-const unreadable = (path: string, error: unknown): unknown => {
+const readError = (path: string, error: unknown): unknown => {
   const { errno } = error as NodeJS.ErrnoException;
   return errno === undefined ? error : new ArchiveError(`cannot read ${quotedPath(path)}: ${describeErrno(-errno)}`);
 };
 
 const xattrsAt = (location: string): Map<string, string> | undefined => {
   const names = xattrNames(location);
-  if (names === -errnos.EOPNOTSUPP || must(names).length === 0) return undefined;
-  return new Map(must(names).map((name) => [name, must(xattrValue(location, name))]));
+  if (names === -errnos.EOPNOTSUPP || orThrow(names).length === 0) return undefined;
+  return new Map(orThrow(names).map((name) => [name, orThrow(xattrValue(location, name))]));
 };
 
-/** Many filesystems have no flags, and each says so with an errno of its own. */
+/** The chattr(1) flags. Any error means none: filesystems that lack flags do not agree on an errno. */
 const flagsOf = (fd: number): number | undefined => {
   const result = inodeFlags(fd);
   return typeof result === "number" ? undefined : result.flags;
@@ -50,7 +53,7 @@ const spansOf = (fd: number, size: bigint): Array<Span> => {
     const offset = lseek(fd, end, SEEK_DATA);
     if (offset === -errnos.ENXIO) break;
     const hole = typeof offset === "number" ? offset : lseek(fd, offset, SEEK_HOLE);
-    // Where a filesystem cannot tell its holes, everything is data.
+    // If the filesystem cannot report holes, treat the whole file as data.
     if (typeof offset === "number" || typeof hole === "number" || hole <= end) return [{ offset: 0n, length: size }];
     end = hole < size ? hole : size;
     if (end > offset) spans.push({ offset, length: end - offset });
@@ -63,7 +66,7 @@ async function* piecesOf(fd: number, path: string, spans: ReadonlyArray<Span>): 
     for (let { offset } = span, end = offset + span.length; offset < end; ) {
       const bytes = Buffer.allocUnsafe(Math.min(MIB, Number(end - offset)));
       const count = pread(fd, bytes, offset);
-      if (count <= 0) throw count === 0 ? changed(path) : unreadable(path, { errno: count });
+      if (count <= 0) throw count === 0 ? changedError(path) : readError(path, { errno: count });
       yield { offset, bytes: bytes.subarray(0, count) };
       offset += BigInt(count);
     }
@@ -75,18 +78,21 @@ const bareEntry = (path: string, { mode, uid, gid, modifyTime, accessTime }: Sta
   ...{ size: 0n, spans: [], pieces: NO_PIECES },
 });
 
-/** A directory that is being walked, with the names still to visit, last first. */
+/** A directory that is being walked. `names` holds the entries still to visit, in reverse order. */
 interface Level {
   readonly path: string;
   readonly identity: string;
   readonly names: Array<string>;
 }
 
-/** Only the deepest directory is open. The way back is by `..`, so depth costs no descriptors either. */
+/**
+ * A depth-first walk. Only the current directory is open, and its parent is reopened through `..`, so a deep tree needs
+ * no more descriptors than a shallow one.
+ */
 class Walk {
   #fd: number;
   readonly #levels: Array<Level> = [];
-  readonly #firstNames = new Map<string, string>();
+  readonly #firstPathByIdentity = new Map<string, string>();
 
   constructor(top: string) {
     this.#fd = openSync(top, constants.O_RDONLY | constants.O_DIRECTORY);
@@ -99,30 +105,30 @@ class Walk {
       for (let level = this.#levels.at(-1); level !== undefined; level = this.#levels.at(-1)) {
         const name = level.names.pop();
         path = name === undefined ? level.path : level.path === "" ? name : `${level.path}/${name}`;
-        if (name === undefined) this.#climb(path);
+        if (name === undefined) this.#leaveDirectory(path);
         else yield* this.#visit(path, name);
       }
     } catch (error) {
-      throw unreadable(path, error);
+      throw readError(path, error);
     } finally {
       closeSync(this.#fd);
     }
   }
 
   *#visit(path: string, name: string): Generator<IncomingEntry> {
-    const location = below(this.#fd, name);
-    const found = must(status(location));
+    const location = pathAt(this.#fd, name);
+    const found = orThrow(status(location));
     const type = found.mode & S_IFMT;
     if (type !== S_IFDIR && found.linkCount > 1) {
-      const hardLinkTo = this.#firstNames.get(found.identity);
+      const hardLinkTo = this.#firstPathByIdentity.get(found.identity);
       if (hardLinkTo !== undefined) return yield { ...bareEntry(path, found), hardLinkTo };
-      this.#firstNames.set(found.identity, path);
+      this.#firstPathByIdentity.set(found.identity, path);
     }
 
     const entry = { ...bareEntry(path, found), xattrs: xattrsAt(location) };
     if (type === S_IFLNK)
       return yield { ...entry, target: readlinkSync(bytesOf(location), "buffer").toString("latin1") };
-    // Opening a device may set it going, so only files and directories are asked for their flags.
+    // Reading flags needs an open descriptor, and opening a device can have side effects, so special files get none.
     if (type !== S_IFREG && type !== S_IFDIR) return yield { ...entry, device: packDevice(found.major, found.minor) };
 
     let fd = openSync(bytesOf(location), OPEN_FLAGS);
@@ -130,7 +136,7 @@ class Walk {
       const spans = type === S_IFREG ? spansOf(fd, found.size) : [];
       const size = type === S_IFREG ? found.size : 0n;
       yield { ...entry, flags: flagsOf(fd), size, spans, pieces: piecesOf(fd, path, spans) };
-      const names = type === S_IFDIR ? readdirSync(below(fd, ""), "latin1") : [];
+      const names = type === S_IFDIR ? readdirSync(pathAt(fd, ""), "latin1") : [];
       if (names.length === 0) return;
       this.#levels.push({ path, identity: found.identity, names: names.sort().reverse() });
       [this.#fd, fd] = [fd, this.#fd];
@@ -139,18 +145,18 @@ class Walk {
     }
   }
 
-  #climb(from: string): void {
+  #leaveDirectory(from: string): void {
     this.#levels.pop();
     const parent = this.#levels.at(-1);
     if (parent === undefined) return;
     const child = this.#fd;
-    this.#fd = openSync(below(child, ".."), OPEN_FLAGS);
+    this.#fd = openSync(pathAt(child, ".."), OPEN_FLAGS);
     closeSync(child);
-    if (must(status(below(this.#fd, "."))).identity !== parent.identity) throw changed(from);
+    if (orThrow(status(pathAt(this.#fd, "."))).identity !== parent.identity) throw changedError(from);
   }
 }
 
-/** The root first, and each directory before what is in it. */
+/** Yields the root first, and each directory before its contents. */
 export async function* readDirectory(top: string): AsyncGenerator<IncomingEntry> {
   yield* new Walk(top).entries();
 }

@@ -1,4 +1,4 @@
-/** Gives an inode what its entry records, in place of all that it had or inherited. */
+/** Replaces an inode's metadata, including any that it inherited, with what its seed entry records. */
 
 import * as Effect from "effect/Effect";
 import { ACCESS_ACL, DEFAULT_ACL } from "../../ffi/constants.ts";
@@ -16,14 +16,19 @@ import { oversizedAcl } from "../tar/limits.ts";
 const XATTR_NAME_MAX = 255;
 const XATTR_SIZE_MAX = 65536;
 
-/** A seed is laid down as root would lay it down: it counts against quotas, which do not stop it. */
+/**
+ * A caller with this owner and every capability. Seeded files count towards quotas, but may exceed them, as root's do.
+ */
 export const privileged = ({ uid, gid }: Owner): Caller => ({ uid, gid, isCapable: () => true, isInGroup: () => true });
 
-/** For text that the tree keeps: a slice would keep all of the header that it was cut from in memory. */
+/** Copies a string that will be stored. A substring would keep the whole header that it came from in memory. */
 export const ownCopy = (text: string): string => Buffer.from(text, "latin1").toString("latin1");
 
-/** The kernel keeps such attributes off a mounted filesystem, so `fs/` does not check for them. */
-const isPossible = ({ kind }: Inode, name: string): boolean => {
+/**
+ * Whether Linux allows this attribute on this type of inode. For requests the kernel checks that, so `fs/` does not. A
+ * seed bypasses the kernel.
+ */
+const isAllowedOn = ({ kind }: Inode, name: string): boolean => {
   if (name === DEFAULT_ACL) return kind === "directory";
   if (name === ACCESS_ACL) return kind !== "symlink";
   return !name.startsWith("user.") || kind === "file" || kind === "directory";
@@ -46,11 +51,14 @@ const addXattr = (
     const invalid = (): Effect.Effect<never, ArchiveError> => Effect.fail(corrupt("an ACL is not valid"));
     return setAcl(fs, inode, name, value, () => true).pipe(Effect.catchTag("EINVAL", invalid));
   }
-  // Other systems have other namespaces, such as com.apple, and tar goes on without those too.
+  // Skip attributes in namespaces that Linux lacks, such as com.apple, as tar does.
   return setXattr(fs, inode, name, value, 0).pipe(Effect.catchTag(["EINVAL", "EOPNOTSUPP"], () => Effect.void));
 };
 
-/** All but the flags. An access ACL has the last word on the mode, since bsdtar records a mode without the mask. */
+/**
+ * Sets all metadata except the chattr(1) flags. ACLs are set after the mode, so that an access ACL overrides it: the
+ * mode that bsdtar records does not reflect the ACL's mask.
+ */
 export const setMetadata = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
@@ -62,6 +70,6 @@ export const setMetadata = Effect.fnUntraced(function* (
   const permissions = inode.kind === "symlink" ? 0o777 : entry.mode;
   yield* setAttributes(fs, inode, { permissions, uid: caller.uid, gid: caller.gid, modifyTime, accessTime }, caller);
   for (const [name, value] of entry.xattrs ?? []) {
-    if (isPossible(inode, name)) yield* addXattr(fs, inode, ownCopy(name), ownCopy(value));
+    if (isAllowedOn(inode, name)) yield* addXattr(fs, inode, ownCopy(name), ownCopy(value));
   }
 });

@@ -4,26 +4,31 @@ import type { Directory, Inode } from "../fs/inode.ts";
 import { lookup } from "../fs/names.ts";
 import { ArchiveError, quoted } from "../tar/archive-error.ts";
 
-/** Finds the directory that a path is in, and follows no symbolic link. `missing` deals with a name that is not there. */
+/**
+ * Resolves the parent directory of a path, without following symbolic links. `missing` is called for each component
+ * that does not exist, and either creates it or fails.
+ */
 export type ParentFinder<E> = (
   path: string,
   missing: (parent: Directory, name: string) => Effect.Effect<Inode, E>,
 ) => Effect.Effect<Directory, E | ArchiveError | Errno<"ENAMETOOLONG">>;
 
 /**
- * Remembers the directories on the way to the latest path, since the next mostly shares them however deep they go.
- * They must stay where they are, which holds in a seed: it removes only empty directories.
+ * Caches the ancestors of the previous path, since consecutive paths usually share most of them. Cached directories
+ * must not be moved or removed. Seeding ensures that: it never renames, and removes only empty directories.
  */
 export const makeParentFinder = <E>(root: Directory): ParentFinder<E> => {
-  let latest = "";
-  /** `end` is the length of the directory's path with its final slash. */
-  const steps: Array<{ readonly directory: Directory; readonly end: number }> = [];
+  let previousPath = "";
+  /** The cached ancestors, outermost first. `end` is the length of the directory's path, including its final slash. */
+  const ancestors: Array<{ readonly directory: Directory; readonly end: number }> = [];
 
   return Effect.fnUntraced(function* (path, missing) {
-    // Each comparison costs the length of the path, so the way back is in ever longer strides.
-    for (let stride = 1; !path.startsWith(latest.slice(0, steps.at(-1)?.end ?? 0)); stride *= 2) steps.splice(-stride);
-    latest = path;
-    let { directory, end } = steps.at(-1) ?? { directory: root, end: 0 };
+    // Drop the cached directories that are not ancestors of `path`. Each comparison takes time proportional to the
+    // path's length, so the number dropped doubles each time.
+    for (let stride = 1; !path.startsWith(previousPath.slice(0, ancestors.at(-1)?.end ?? 0)); stride *= 2)
+      ancestors.splice(-stride);
+    previousPath = path;
+    let { directory, end } = ancestors.at(-1) ?? { directory: root, end: 0 };
     for (let slash = path.indexOf("/", end); slash >= 0; slash = path.indexOf("/", end)) {
       const name = path.slice(end, slash);
       const inode = (yield* lookup(directory, name)) ?? (yield* missing(directory, name));
@@ -33,7 +38,7 @@ export const makeParentFinder = <E>(root: Directory): ParentFinder<E> => {
         return yield* Effect.fail(new ArchiveError(`a path leads through ${obstacle}, which is ${kind}`));
       }
       [directory, end] = [inode, slash + 1];
-      steps.push({ directory, end });
+      ancestors.push({ directory, end });
     }
     return directory;
   });

@@ -13,7 +13,7 @@ import { type CannotBuild, makeTreeBuilder, type SeedOptions } from "./tree-buil
 
 const CHUNK_SIZE = 256 * 1024;
 
-/** Reads onward without seeking, so that a pipe will do. */
+/** Reads sequentially, without seeking, so that `path` may be a pipe. */
 async function* chunksOf(path: string): AsyncGenerator<Uint8Array> {
   await using file = await open(path);
   for (;;) {
@@ -25,7 +25,8 @@ async function* chunksOf(path: string): AsyncGenerator<Uint8Array> {
 
 async function* entriesOf(source: string, fs: Filesystem): AsyncGenerator<IncomingEntry> {
   if ((await stat(source)).isDirectory()) {
-    // Loaded here, because it binds calls that an older C library lacks and that nothing else needs.
+    // Imported on demand, because it binds functions, such as statx, that older C libraries lack and nothing else
+    // needs.
     yield* (await import("./directory-reader.ts")).readDirectory(source);
     return;
   }
@@ -38,7 +39,10 @@ async function* entriesOf(source: string, fs: Filesystem): AsyncGenerator<Incomi
   }
 }
 
-/** Runs `use` on each item in turn. What the items throw is a failure if `expected` knows it, and else a defect. */
+/**
+ * Runs `use` on each item in order. An error thrown by the iterator becomes the failure that `expected` maps it to, or
+ * a defect if `expected` returns undefined.
+ */
 const forEach = <A, E>(
   items: AsyncIterable<A>,
   expected: (error: unknown) => E | undefined,
@@ -56,7 +60,7 @@ const forEach = <A, E>(
       });
       for (let result = yield* next; !result.done; result = yield* next) yield* use(result.value);
     }),
-    // Not awaited: after an interruption it queues behind a read that may never end.
+    // Not awaited: after an interruption, `return` waits for the pending read, which may never finish.
     (iterator) => Effect.sync(() => void iterator.return?.().catch(() => {})),
   );
 
@@ -85,8 +89,9 @@ const explain = (failure: CannotBuild, path: string): Explanation => {
 };
 
 /**
- * `source` may be a pipe. Later entries replace earlier ones, those of an earlier call too.
- * After a failure the filesystem holds part of the seed, and must not be mounted.
+ * Loads `source`, which is a directory or an archive, and may be a pipe. An entry replaces any earlier one with the
+ * same path, including one from an earlier seed. After a failure the filesystem holds part of the seed, and must not be
+ * mounted.
  */
 export const seed = Effect.fnUntraced(function* (
   fs: Filesystem,

@@ -1,4 +1,4 @@
-/** Puts entries into a filesystem that nobody else is using yet. */
+/** Creates a seed's entries in a filesystem that is not being served yet. */
 import * as Effect from "effect/Effect";
 import type { Timestamp } from "../../ffi/clock.ts";
 import { S_IFDIR, S_IFLNK, S_IFMT } from "../../ffi/constants.ts";
@@ -18,13 +18,13 @@ import { ownCopy, privileged, setMetadata } from "./metadata.ts";
 import { makeParentFinder } from "./parent-finder.ts";
 
 export interface SeedOptions {
-  /** Takes the place of every entry's owner, as when an ordinary user runs tar. */
+  /** If set, overrides the owner of every entry, as when an ordinary user runs tar. */
   readonly owner: Owner | undefined;
-  /** What an entry for the root directory leaves as it is. */
+  /** The attributes of the root directory that a seed must not change. */
   readonly keepsRoot: ReadonlyArray<"mode" | "uid" | "gid">;
 }
 
-/** Lack of blocks is always "OutOfBlocks", so that ENOSPC means lack of inodes. */
+/** Running out of blocks is always reported as "OutOfBlocks", so ENOSPC here means running out of inodes. */
 export type CannotBuild = ArchiveError | Errno | { readonly _tag: "OutOfBlocks" };
 
 const OUT_OF_BLOCKS = Effect.fail({ _tag: "OutOfBlocks" } as const);
@@ -34,10 +34,16 @@ const refuse = (cause: string): Effect.Effect<never, ArchiveError> => Effect.fai
 const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 
 export interface TreeBuilder {
-  /** Replaces whatever has the entry's path, except that a directory keeps what is in it. Returns a file to fill. */
+  /**
+   * Creates the entry, replacing whatever is at its path. If both are directories, only the metadata is replaced. For a
+   * new regular file, returns the file, whose data the caller then writes with `fill`.
+   */
   add(entry: Entry): Effect.Effect<RegularFile | undefined, CannotBuild>;
   fill(file: RegularFile, piece: Piece): Effect.Effect<void, CannotBuild>;
-  /** Sets the flags, which would have forbidden the work, and the times of directories, which it changed. */
+  /**
+   * Applies what had to wait until the end: flags such as immutable, which would have blocked later changes, and the
+   * modification times of directories, which adding entries overwrites.
+   */
   finish(): Effect.Effect<void, Errno>;
 }
 
@@ -47,15 +53,18 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
   const finalTimes = new Map<Directory, Timestamp>();
   const finalFlags = new Map<Inode, number>();
 
-  /** Comes before any change to an inode, which may be from an earlier seed and have its flags already. */
-  const unlock = (inode: Inode): Effect.Effect<void, Errno> => {
+  /**
+   * Call before changing an inode. Clears the flags that an earlier seed may have set, and saves them and a directory's
+   * modification time for `finish` to restore.
+   */
+  const prepareToChange = (inode: Inode): Effect.Effect<void, Errno> => {
     if (inode.kind === "directory" && !finalTimes.has(inode)) finalTimes.set(inode, inode.modifyTime);
     if (inode.flags === 0) return Effect.void;
     finalFlags.set(inode, inode.flags);
     return setFlags(fs, inode, 0);
   };
 
-  const describe = Effect.fnUntraced(function* (inode: Inode, entry: Entry, caller: Caller) {
+  const applyMetadata = Effect.fnUntraced(function* (inode: Inode, entry: Entry, caller: Caller) {
     yield* setMetadata(fs, inode, entry, caller);
     if (inode.kind === "directory") finalTimes.set(inode, entry.modifyTime);
     // A host directory has other flags too, such as ext4's for extents.
@@ -64,24 +73,24 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
     else finalFlags.set(inode, flags);
   });
 
-  const describeRoot = Effect.fnUntraced(function* (entry: Entry, { uid, gid }: Owner) {
+  const applyRootMetadata = Effect.fnUntraced(function* (entry: Entry, { uid, gid }: Owner) {
     if ((entry.mode & S_IFMT) !== S_IFDIR || entry.hardLinkTo !== undefined) {
       return yield* Effect.fail(corrupt("the entry for the root is not a directory"));
     }
     const keeps = (key: "mode" | "uid" | "gid"): boolean => options.keepsRoot.includes(key);
     const caller = privileged({ uid: keeps("uid") ? root.uid : uid, gid: keeps("gid") ? root.gid : gid });
     const permissions = root.mode;
-    yield* unlock(root);
-    yield* describe(root, entry, caller);
+    yield* prepareToChange(root);
+    yield* applyMetadata(root, entry, caller);
     if (keeps("mode")) yield* setAttributes(fs, root, { permissions }, caller);
   });
 
   const makeParent = Effect.fnUntraced(function* (parent: Directory, name: string) {
     const caller = privileged(root);
     const entry = { ...caller, path: name, mode: S_IFDIR | 0o755, modifyTime: fs.now(), size: 0n, spans: [] };
-    yield* unlock(parent);
+    yield* prepareToChange(parent);
     const directory = yield* create(fs, parent, ownCopy(name), { mode: entry.mode, umask: 0 }, caller);
-    yield* describe(directory, entry, caller);
+    yield* applyMetadata(directory, entry, caller);
     return directory;
   });
 
@@ -96,34 +105,34 @@ export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuild
 
   const add = Effect.fnUntraced(function* (entry: Entry): Effect.fn.Return<RegularFile | undefined, CannotBuild> {
     const caller = privileged(options.owner ?? entry);
-    if (entry.path === "") return void (yield* describeRoot(entry, caller));
+    if (entry.path === "") return void (yield* applyRootMetadata(entry, caller));
     const { mode, device, target = "" } = entry;
     const linked = entry.hardLinkTo === undefined ? undefined : yield* linkedInode(entry.hardLinkTo);
     const parent = yield* parentOf(entry.path, makeParent);
     const name = ownCopy(baseName(entry.path));
     const existing = yield* lookup(parent, name);
-    yield* unlock(parent);
+    yield* prepareToChange(parent);
 
     if (existing !== undefined) {
-      // tar records a file that it is given twice as a link to itself.
+      // When tar is given the same file twice, it records the second as a hard link to itself.
       if (existing === linked) return undefined;
-      yield* unlock(existing);
+      yield* prepareToChange(existing);
       const staysDirectory = existing.kind === "directory" && linked === undefined && (mode & S_IFMT) === S_IFDIR;
-      if (staysDirectory) return void (yield* describe(existing, entry, caller));
+      if (staysDirectory) return void (yield* applyMetadata(existing, entry, caller));
       yield* existing.kind === "directory" ? rmdir(fs, parent, name) : unlink(fs, parent, name);
     }
     if (linked !== undefined) {
-      yield* unlock(linked);
+      yield* prepareToChange(linked);
       return void (yield* link(fs, linked, parent, name));
     }
 
     if ((mode & S_IFMT) === S_IFLNK && target === "")
       return yield* Effect.fail(corrupt("a symbolic link has no target"));
-    // Known before a byte is read, so a huge size is refused at once.
+    // The headers give the amount of data, so a file that is too large is refused before any of it is read.
     const blocks = Number(totalLength(entry.spans)) / BLOCK_SIZE + blocksForTarget(target);
     if (blocks > fs.space.freeBlocks) return yield* OUT_OF_BLOCKS;
     const inode = yield* create(fs, parent, name, { mode, umask: 0, device, target: ownCopy(target) }, caller);
-    yield* describe(inode, entry, caller);
+    yield* applyMetadata(inode, entry, caller);
     if (inode.kind !== "file") return undefined;
     resize(fs, inode, entry.size);
     return inode;
