@@ -1,4 +1,4 @@
-/** ACLs between the text of acl(5), which archives hold, and the binary form of their extended attributes. */
+/** Converts ACLs between the text form of acl(5), used in archives, and the binary form used in extended attributes. */
 
 import { ACL_ENTRY_SIZE, ACL_HEADER_SIZE, ACL_VERSION } from "../../ffi/constants.ts";
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
@@ -6,10 +6,10 @@ import { ACL_ENTRIES_MAX, oversizedAcl } from "./limits.ts";
 
 const NO_ID = 0xffffffff;
 
-/** In the order that the kernel requires. An entry's tag is the bit at its index. */
+/** The kinds of ACL entry, in the order that the kernel requires. The binary tag of each is `1 << index`. */
 const KINDS = ["user", "named user", "group", "named group", "mask", "other"] as const;
 
-/** Ids are numbers, so that the text means the same on every machine. */
+/** Users and groups are written as numeric ids, so that the text means the same on every machine. */
 export const aclToText = (value: string): string => {
   const acl = Buffer.from(value, "latin1");
   const entries: Array<string> = [];
@@ -22,14 +22,17 @@ export const aclToText = (value: string): string => {
   return entries.join(",");
 };
 
-/** bsdtar adds the id as a fourth field. GNU tar gives only a name, where the id has one. */
+/**
+ * One entry in text form. bsdtar appends the numeric id as a fourth field. GNU tar writes only the name, if the id has
+ * one.
+ */
 const ENTRY = /^(?:default:)?(user|group|mask|other):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/;
 
 /** Finds the id of a user or group by its name. */
 export type Accounts = (kind: string, name: string) => number | undefined;
 
 const idOf = (kind: string, qualifier: string, accounts: Accounts): number => {
-  // libacl spells spaces and the like in octal.
+  // libacl writes spaces and other special characters as octal escapes.
   const name = qualifier.replace(/\\([0-3][0-7]{2})/g, (_, code) => String.fromCharCode(Number.parseInt(code, 8)));
   const id = /^\d+$/.test(name) ? Number(name) : accounts(kind, name);
   if (id === undefined) throw new ArchiveError(`an ACL names the ${kind} ${quoted(name)}, which this machine lacks`);
@@ -51,10 +54,10 @@ const encodeEntry = (text: string, accounts: Accounts): Buffer => {
   return entry;
 };
 
-/** Whether the entries add up to a valid ACL is for the filesystem to say. */
+/** Checks each entry's syntax only. The filesystem checks that the entries together form a valid ACL. */
 export const aclFromText = (text: string, accounts: Accounts): string => {
   const lines = text.replace(/#[^\n]*/g, "").split(/[,\n]/, ACL_ENTRIES_MAX + 2);
-  // The last line may be empty.
+  // A trailing separator leaves an empty last line, which must not count as an entry.
   const oversized = oversizedAcl(lines.length - 1);
   if (oversized !== undefined) throw oversized;
   const entries = lines.flatMap((line) => (line.trim() === "" ? [] : [encodeEntry(line.trim(), accounts)]));

@@ -2,7 +2,10 @@ import { ArchiveError } from "./archive-error.ts";
 
 const truncated = (): ArchiveError => new ArchiveError("the archive is truncated");
 
-/** Reads by length from chunks of any size. It lends parts of them, so their source must not reuse them. */
+/**
+ * Reads a given number of bytes from a stream of chunks of any size. Results may be views into the chunks, not copies,
+ * so the source must not reuse its buffers.
+ */
 export class ByteReader {
   readonly #chunks: AsyncIterator<Uint8Array>;
   #chunk: Buffer = Buffer.alloc(0);
@@ -17,7 +20,7 @@ export class ByteReader {
     return this.#position;
   }
 
-  /** Up to `limit` bytes, as they come. None means the end. */
+  /** Reads at most `limit` bytes, from one chunk. An empty result means the end of the input. */
   async some(limit: number): Promise<Buffer> {
     while (this.#chunk.length === 0) {
       const { done, value } = await this.#chunks.next();
@@ -30,14 +33,14 @@ export class ByteReader {
     return part;
   }
 
-  /** As `some`, where the input must not end. */
+  /** Like `some`, but throws at the end of the input. */
   async more(limit: number): Promise<Buffer> {
     const part = await this.some(limit);
     if (part.length === 0) throw truncated();
     return part;
   }
 
-  /** `length` bytes, or fewer at the end. */
+  /** Reads `length` bytes, or fewer if the input ends first. */
   async upTo(length: number): Promise<Buffer> {
     let part = await this.some(length);
     if (part.length === length) return part;
@@ -56,7 +59,7 @@ export class ByteReader {
     return bytes;
   }
 
-  /** As `upTo`, but the bytes are still to be read afterwards. */
+  /** Like `upTo`, but does not consume the bytes. */
   async peek(length: number): Promise<Buffer> {
     const bytes = await this.upTo(length);
     this.#chunk = Buffer.concat([bytes, this.#chunk]);
@@ -68,7 +71,7 @@ export class ByteReader {
     for (let left = length; left > 0n; ) left -= BigInt((await this.more(Number(left))).length);
   }
 
-  /** All that is left. */
+  /** Yields the rest of the input. */
   async *rest(): AsyncGenerator<Buffer> {
     for (let part = await this.some(Infinity); part.length > 0; part = await this.some(Infinity)) yield part;
   }

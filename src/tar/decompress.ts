@@ -1,4 +1,4 @@
-/** Tells an archive's compression by its first bytes, and undoes it. */
+/** Detects an archive's compression format from its first bytes, and decompresses it. */
 import { ArchiveError, corrupt } from "./archive-error.ts";
 import { ByteReader } from "./byte-reader.ts";
 import { isHeader, TAR_BLOCK } from "./tar-header.ts";
@@ -6,7 +6,7 @@ import { isHeader, TAR_BLOCK } from "./tar-header.ts";
 /** Each pattern is matched against the start of the file in hexadecimal. */
 const MAGIC = Object.entries({
   gzip: /^1f8b/,
-  // The second is a skippable frame, with which pzstd begins.
+  // The second alternative is a skippable frame, which pzstd writes first.
   zstd: /^(28b52ffd|5.2a4d18)/,
   xz: /^fd377a585a00/,
   bzip2: /^425a683[1-9]/,
@@ -17,10 +17,10 @@ const MAGIC = Object.entries({
   compress: /^1f9d/,
 });
 
-/** Each chunk costs a trip to a thread of the pool, and the default is only 16 KiB. */
+/** Each output chunk costs a round trip to the thread pool, so use larger ones than the default of 16 KiB. */
 const OPTIONS = { chunkSize: 256 * 1024 };
 
-const explained = (format: string, error: unknown): unknown => {
+const toArchiveError = (format: string, error: unknown): unknown => {
   const { code = "", message } = error as NodeJS.ErrnoException;
   if (code === "Z_BUF_ERROR") return new ArchiveError(`the archive is truncated: its ${format} stream ends early`);
   if (message === "incorrect header check") return corrupt("other bytes follow its gzip stream");
@@ -28,25 +28,25 @@ const explained = (format: string, error: unknown): unknown => {
   return /^Z(STD)?_/.test(code) ? corrupt(`${format} says: ${message}`) : error;
 };
 
-/** Expands no faster than its output is taken. A stream of several members or frames counts as one. */
+/** Decompresses only as fast as the output is consumed. Concatenated gzip members or zstd frames form one stream. */
 export async function* decompress(bytes: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
   const input = new ByteReader(bytes);
   const start = await input.peek(TAR_BLOCK);
   if (start.length === 0) throw new ArchiveError("it is empty");
-  // A plain archive begins with a name, which may look like any magic.
+  // Check for a tar header first: it begins with a file name, which could match any of the magic numbers.
   const format = isHeader(start) ? undefined : MAGIC.find(([, magic]) => magic.test(start.toString("hex", 0, 8)))?.[0];
   if (format === undefined) return yield* input.rest();
   if (format !== "gzip" && format !== "zstd") {
     throw new ArchiveError(`it is in ${format} format, and a seed must be a tar that is plain, gzip or zstd`);
   }
 
-  // Loaded here, so that a mount with no compressed seed does not wait for them.
+  // Imported on demand, so that they do not slow the start of a mount that has no compressed seed.
   const [zlib, { pipeline, Readable }] = await Promise.all([import("node:zlib"), import("node:stream")]);
-  const expander = format === "gzip" ? zlib.createGunzip(OPTIONS) : zlib.createZstdDecompress(OPTIONS);
+  const decompressor = format === "gzip" ? zlib.createGunzip(OPTIONS) : zlib.createZstdDecompress(OPTIONS);
   try {
-    // A failure anywhere in the pipeline reaches whoever iterates its end.
-    yield* pipeline(Readable.from(input.rest(), { objectMode: false }), expander, () => {});
+    // The callback can be empty, because an error in any stage is also thrown by iterating the last one.
+    yield* pipeline(Readable.from(input.rest(), { objectMode: false }), decompressor, () => {});
   } catch (error) {
-    throw explained(format, error);
+    throw toArchiveError(format, error);
   }
 }

@@ -1,13 +1,19 @@
-/** One name in a tree, as it travels between a filesystem and an archive or a host directory. */
+/**
+ * An entry describes one path in a tree. Seeding reads entries from an archive or a host directory; export writes them.
+ */
 import type { Timestamp } from "../../ffi/clock.ts";
 
+/** A byte range of a file. */
 export interface Span {
   readonly offset: bigint;
   readonly length: bigint;
 }
 
 export interface Entry {
-  /** Bytes, one in each character. Relative, with no leading "./" or trailing "/"; "" is the root directory. */
+  /**
+   * A latin1 string: each character holds one raw byte. Relative, with no leading "./" or trailing "/"; "" is the root
+   * directory.
+   */
   readonly path: string;
   /** File type and permissions, as st_mode. */
   readonly mode: number;
@@ -15,22 +21,28 @@ export interface Entry {
   readonly gid: number;
   readonly modifyTime: Timestamp;
   readonly accessTime?: Timestamp | undefined;
-  /** Makes this a further name for the earlier entry with that path, which may be of any type but a directory. */
+  /**
+   * If set, this entry is a hard link to the earlier entry with that path, which may be of any type but a directory.
+   */
   readonly hardLinkTo?: string | undefined;
-  /** Where a symbolic link leads. */
+  /** The target of a symbolic link. */
   readonly target?: string | undefined;
-  /** Packed as `SpecialFile.device`. */
+  /** The major and minor numbers of a device, as combined by `packDevice`. */
   readonly device?: number | undefined;
   /** The logical size of a regular file, and otherwise zero. */
   readonly size: bigint;
   /** The parts of a regular file that hold data, in order. The rest is holes. */
   readonly spans: ReadonlyArray<Span>;
-  /** ACLs among them, in the binary form of `system.posix_acl_access` and `system.posix_acl_default`. */
+  /**
+   * Extended attributes. These include ACLs, as `system.posix_acl_access` and `system.posix_acl_default` in binary
+   * form.
+   */
   readonly xattrs?: ReadonlyMap<string, string> | undefined;
   /** The `FS_*_FL` flags of chattr(1). */
   readonly flags?: number | undefined;
 }
 
+/** A chunk of a file's data, with its offset in the file. */
 export interface Piece {
   readonly offset: bigint;
   readonly bytes: Uint8Array;
@@ -42,7 +54,7 @@ export interface IncomingEntry extends Entry {
 }
 
 export interface OutgoingEntry extends Entry {
-  /** Fills `into`, with zeros where it reaches into a hole. */
+  /** Fills `into` with the file's bytes from `offset` on. Holes read as zeros. */
   read(offset: bigint, into: Uint8Array): void;
 }
 

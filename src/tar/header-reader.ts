@@ -1,4 +1,4 @@
-/** Reads the run of headers that describes one entry: pax headers and GNU long names, then the entry's own. */
+/** Reads all the headers of one entry: any pax headers and GNU long names, and then its ustar header. */
 import { ArchiveError, corrupt } from "./archive-error.ts";
 import type { ByteReader } from "./byte-reader.ts";
 import { requireHeadersFit } from "./limits.ts";
@@ -16,8 +16,12 @@ import {
 } from "./tar-header.ts";
 
 export interface Headers {
+  /** The entry's own 512-byte header. */
   readonly block: Buffer;
-  /** They override the block. Long names are here as `path` and `linkpath`, and every sparse map as 0.1 has it. */
+  /**
+   * The pax records, which override the fields of `block`. GNU long names appear as `path` and `linkpath`, and a sparse
+   * map in format 0.0 is converted to format 0.1 (`GNU.sparse.map`).
+   */
   readonly records: ReadonlyMap<string, string>;
 }
 
@@ -32,15 +36,15 @@ const EXTENSIONS: ReadonlySet<string> = new Set([
   TYPEFLAGS.volumeLabel,
 ]);
 
-/** The records that make sense for every entry at once. */
+/** The keys of a global pax header that are applied to all later entries. */
 const GLOBAL_KEYS: ReadonlySet<string> = new Set(["uid", "gid", "mtime", "atime"]);
 
-/** v7 has no magic, and an archive of nothing is all zeros. */
+/** The ustar magic is not required: the v7 format has none, and an empty archive is all zeros. */
 const mayBeTar = (start: Buffer): boolean =>
   readText(start, USTAR.magic).startsWith(USTAR_MAGIC) || isHeader(start) || start.equals(ZERO_BLOCK);
 
 const addRecords = (records: Map<string, string>, text: string): void => {
-  // Sparse format 0.0 repeats two keys, once for each run.
+  // Sparse format 0.0 repeats these two keys for each run of data, so a Map would keep only the last pair.
   const map: Array<string> = [];
   for (const [key, value] of decodeRecords(text)) {
     if (key === "GNU.sparse.offset" || key === "GNU.sparse.numbytes") map.push(value);
@@ -84,7 +88,8 @@ export class HeaderReader {
       else if (typeflag === TYPEFLAGS.longLinkName) longNames.set("linkpath", beforeNul(text));
       else if (typeflag === TYPEFLAGS.globalPax) this.#addGlobals(text);
       else if (typeflag !== TYPEFLAGS.volumeLabel) addRecords(records, text);
-      // The version mark of an export is no part of its first entry.
+      // An export begins with a global header that holds its version. That does not count towards the first entry's
+      // limit.
       if (isFirst && typeflag === TYPEFLAGS.globalPax) start = input.position;
     }
   }

@@ -1,21 +1,24 @@
-/** What an archive may ask of its reader. The writer refuses to pass them too, so every export can be a seed. */
+/** The reader's limits on an archive. The writer enforces them too, so that every export can be loaded as a seed. */
 import { ArchiveError } from "./archive-error.ts";
 
 export const MIB: number = 1024 * 1024;
 
-/** All the headers of one entry: its names, attributes and ACLs. */
+/** The maximum total size of one entry's headers, which hold its names, attributes and ACLs. */
 const HEADERS_MAX: number = 16 * MIB;
 
-/** Runs of data in one sparse file. */
+/** The maximum number of runs of data (ranges between holes) in one sparse file. */
 export const SPANS_MAX: number = 2 ** 20;
 
-/** Names in one path. */
+/** The maximum number of components in a path. */
 const DEPTH_MAX = 100_000;
 
-/** What may follow the end of an archive. tar pads to its record size, which is usually 10 KiB. */
+/** The maximum number of bytes after the end-of-archive marker. tar pads to its record size, usually 10 KiB. */
 export const PADDING_MAX: number = 64 * MIB;
 
-/** A compressed archive may expand to what the tree keeps, plus this much, plus so many times its own size. */
+/**
+ * The decompressed size of an archive may be at most the size of what the filesystem stores, plus EXPANSION_ALLOWANCE,
+ * plus EXPANSION_RATIO times the compressed size.
+ */
 export const EXPANSION_ALLOWANCE: number = 64 * MIB;
 export const EXPANSION_RATIO = 100;
 
@@ -34,7 +37,10 @@ export const requireDepthFits = (path: string): void => {
   }
 };
 
-/** FUSE carries an ACL in one page. With a longer one, nobody but the owner could use the file. */
+/**
+ * The kernel reads an ACL from FUSE into one 4 KiB page. With a longer ACL, permission checks would fail for everyone
+ * but the file's owner.
+ */
 export const ACL_ENTRIES_MAX = 511;
 
 export const oversizedAcl = (entries: number): ArchiveError | undefined =>

@@ -41,14 +41,14 @@ export const encodeAttributes = ({ xattrs, flags = 0 }: Attributes): Array<PaxRe
   return records;
 };
 
-/** GNU tar escapes the two characters that it must, and libarchive all that are not printable ASCII. */
+/** In attribute names, GNU tar percent-encodes only "%" and "=". libarchive also encodes all but printable ASCII. */
 const GNU_ESCAPE = /%(25|3D)/g;
 const LIBARCHIVE_ESCAPE = /%([0-9A-Fa-f]{2})/g;
 
 const unescaped = (name: string, escapes: RegExp): string =>
   name.replace(escapes, (_, code) => String.fromCharCode(Number.parseInt(code, 16)));
 
-/** Flags that memfsd does not have are left out. */
+/** Flags that memfsd does not support are ignored. */
 export const decodeAttributes = (records: ReadonlyMap<string, string>, accounts: Accounts): Attributes => {
   const xattrs = new Map<string, string>();
   for (const [key, value] of records) {
@@ -57,13 +57,14 @@ export const decodeAttributes = (records: ReadonlyMap<string, string>, accounts:
       xattrs.set(name, Buffer.from(value, "base64").toString("latin1"));
     } else if (key.startsWith(RAW_XATTR)) {
       const name = key.slice(RAW_XATTR.length);
-      // libarchive writes each attribute both ways, with its own escapes in both.
+      // libarchive writes each attribute under both prefixes, with its own escaping in both, so use only its base64
+      // copy.
       if (!records.has(BASE64_XATTR + name)) xattrs.set(unescaped(name, GNU_ESCAPE), value);
     }
   }
   for (const [name, key] of ACL_KEYS) {
     const text = records.get(key);
-    // Where an archive has the binary form too, that one has the ids and needs no account on this machine.
+    // Prefer the binary form if the archive has both: it holds numeric ids, so no names need to exist on this machine.
     if (text && !xattrs.has(name)) xattrs.set(name, aclFromText(text, accounts));
   }
   const names = records.get(FLAGS)?.split(",", 64) ?? [];

@@ -1,4 +1,7 @@
-/** The records of a pax header, "LENGTH KEY=VALUE\n", and the values in them. Text is bytes, one in each character. */
+/**
+ * Encodes and decodes pax records, "LENGTH KEY=VALUE\n", and their values. Text is latin1: each character holds one raw
+ * byte.
+ */
 import type { Timestamp } from "../../ffi/clock.ts";
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
 
@@ -6,7 +9,7 @@ export type PaxRecord = readonly [key: string, value: string];
 
 const FORMAT_VERSION = 1;
 
-/** What is memfsd's own goes in comments, the one keyword that every tar passes over in silence. */
+/** memfsd stores its own data in `comment` records, the only keyword that every tar ignores without a warning. */
 export const VERSION_COMMENT: string = `memfsd export, format ${FORMAT_VERSION}`;
 export const SOCKET_COMMENT = "memfsd socket";
 
@@ -17,7 +20,7 @@ export const requireKnownVersion = (comment: string): void => {
   }
 };
 
-/** The length counts its own digits. */
+/** LENGTH is the length of the whole record, including the digits of LENGTH itself. */
 export const encodeRecord = ([key, value]: PaxRecord): string => {
   const rest = ` ${key}=${value}\n`;
   return `${rest.length + String(rest.length + String(rest.length).length).length}${rest}`;
@@ -44,7 +47,7 @@ export const decodeCount = (label: string, text: string | undefined): bigint => 
 
 const NANOSECONDS = 1_000_000_000n;
 
-/** A signed decimal, so that half a second before 1970 is -0.5, where a timespec has -1 and 500 ms. */
+/** A pax time is one signed decimal: half a second before 1970 is -0.5, whereas a timespec holds -1 s plus 500 ms. */
 export const encodeTime = ({ seconds, nanoseconds }: Timestamp): string => {
   if (nanoseconds === 0) return String(seconds);
   const total = seconds * NANOSECONDS + BigInt(nanoseconds);

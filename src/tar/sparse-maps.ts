@@ -1,4 +1,7 @@
-/** Where in a file its stored bytes belong, in each of GNU tar's four sparse formats and in none. */
+/**
+ * Works out the file offsets of an entry's stored bytes, for ordinary files and for GNU tar's four sparse formats (old
+ * GNU, 0.0, 0.1 and 1.0).
+ */
 import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
 import type { ByteReader } from "./byte-reader.ts";
 import { type Entry, type Span, totalLength } from "./entry.ts";
@@ -13,7 +16,7 @@ const SIZE_MAX = 2n ** 63n - 1n;
 const NUMBER_LENGTH = 12;
 const LABEL = "a number in a sparse map";
 
-/** Pairs up offsets and lengths as they are read, and checks each run at once. */
+/** Collects alternating offsets and lengths into runs of data, and validates each run as soon as it is complete. */
 class SparseMap {
   readonly #size: bigint;
   readonly #spans: Array<Span> = [];
@@ -45,7 +48,7 @@ class SparseMap {
   }
 }
 
-/** The old format begins its map in the header, and goes on in blocks that the size does not count. */
+/** In the old GNU format, the map starts in the header and continues in extra blocks, which the size field excludes. */
 const readOldMap = async (input: ByteReader, header: Buffer, stored: bigint): Promise<Layout> => {
   const map = new SparseMap(readNumber(header, GNU.realsize));
   let [block, fields] = [header, GNU as typeof GNU_SPARSE_BLOCK];
@@ -83,7 +86,9 @@ const readMapInData = async (input: ByteReader, size: bigint, stored: bigint): P
   return map.layout(storedLeft);
 };
 
-/** Leaves `input` at the first byte of the first span. `stored` is the size that the headers give. */
+/**
+ * Reads the sparse map, if any, and leaves `input` at the file's first data byte. `stored` is the headers' size field.
+ */
 export const readLayout = (
   input: ByteReader,
   { block, records }: Headers,
@@ -102,7 +107,7 @@ export const readLayout = (
   if (version === "1.0") return readMapInData(input, size, stored);
   if (major !== "0") throw new ArchiveError(`sparse format ${quoted(version)} is not supported`);
   const map = new SparseMap(size);
-  // One run more than the limit allows is enough to pass it.
+  // Split off just enough numbers to exceed the limit on runs, so that a huge map is refused quickly.
   const numbers = (records.get("GNU.sparse.map") || undefined)?.split(",", 2 * (SPANS_MAX + 2)) ?? [];
   for (const number of numbers) map.add(decodeCount(LABEL, number));
   return map.layout(stored);

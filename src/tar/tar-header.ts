@@ -4,7 +4,7 @@ import { corrupt } from "./archive-error.ts";
 
 export const TAR_BLOCK = 512;
 
-/** How many bytes fill up the last block of `length`. */
+/** The number of padding bytes needed to round `length` up to a whole block. */
 export const paddingAfter = (length: number | bigint): number => Number(-BigInt(length) & BigInt(TAR_BLOCK - 1));
 
 export interface Field {
@@ -41,7 +41,7 @@ export const USTAR = layOut(0, {
   prefix: 155,
 });
 
-/** What GNU tar keeps where ustar has its prefix. */
+/** The fields that GNU tar stores in place of ustar's `prefix`. */
 export const GNU = layOut(USTAR.prefix.start, {
   atime: 12,
   ctime: 12,
@@ -55,7 +55,7 @@ export const GNU = layOut(USTAR.prefix.start, {
 /** A block that continues `GNU.sparse`. */
 export const GNU_SPARSE_BLOCK = layOut(0, { sparse: 21 * 24, isextended: 1 });
 
-/** GNU's magic has a space in place of the NUL. */
+/** In a ustar header a NUL follows this text. In a GNU header a space does. */
 export const USTAR_MAGIC = "ustar";
 
 export const TYPEFLAGS = {
@@ -72,7 +72,7 @@ export const TYPEFLAGS = {
   dumpedDirectory: "D",
 } as const;
 
-/** The file type of each typeflag. The first flag of a type is the one to write. */
+/** The file type of each typeflag. Where several have the same type, the writer uses the first. */
 export const FILE_TYPES: ReadonlyMap<string, number> = new Map([
   [TYPEFLAGS.file, S_IFREG],
   ["2", S_IFLNK],
@@ -116,7 +116,9 @@ const sumOf = (block: Uint8Array | Int8Array): number => {
   return sum;
 };
 
-/** Some old tars added the bytes up as signed. */
+/**
+ * Whether the block has a valid checksum. Some old tars summed the bytes as signed values, so either sum is accepted.
+ */
 export const isHeader = (block: Buffer): boolean => {
   if (block.length < TAR_BLOCK) return false;
   const recorded = Number.parseInt(readText(block, USTAR.checksum), 8);
@@ -128,7 +130,9 @@ export const fitsField = (value: bigint, { length }: Field): boolean =>
 
 export type HeaderValues = { readonly [Name in keyof typeof USTAR]?: string | bigint };
 
-/** A ustar header. Text that does not fit is cut short, and a number that does not is zero. */
+/**
+ * Encodes a ustar header. Text that does not fit its field is truncated, and a number that does not is written as 0.
+ */
 export const encodeHeader = (values: HeaderValues): Buffer => {
   const block = Buffer.alloc(TAR_BLOCK);
   const put = (field: Field, value: string | bigint): void => {

@@ -24,7 +24,7 @@ import {
   USTAR_MAGIC,
 } from "./tar-header.ts";
 
-/** One more is -1, which chown(2) takes for "no change". */
+/** The largest valid uid or gid. The next value is `(uid_t) -1`, which means "no change" to chown(2). */
 const ID_MAX = 0xfffffffen;
 
 const NO_DATA: Layout = { size: 0n, spans: [] };
@@ -33,7 +33,8 @@ const nameOf = ({ block, records }: Headers): string => {
   const name = readText(block, USTAR.name);
   const prefix = readText(block, USTAR.magic) === USTAR_MAGIC ? readText(block, USTAR.prefix) : "";
   const path = records.get("path");
-  // A sparse file's path is usually a stand-in. Where it is not, bsdtar may have cut the other name short.
+  // A sparse file's `path` is usually a placeholder, with the real name in `GNU.sparse.name`. If `path` is not a
+  // placeholder, prefer it: bsdtar may have truncated `GNU.sparse.name`.
   if (path && !path.includes("GNUSparseFile.")) return path;
   return records.get("GNU.sparse.name") || path || (prefix === "" ? name : `${prefix}/${name}`);
 };
@@ -43,17 +44,17 @@ const withoutNul = (name: string): string => {
   return name;
 };
 
-/** Drops a leading "/" as tar does, and whatever else says nothing. */
+/** Normalizes a path: removes a leading "/" as tar does, and empty and "." components. Refuses "..". */
 const relativePath = (name: string, subject: string): string => {
-  const bounded = `/${withoutNul(name)}/`;
-  if (bounded.includes("/../")) throw new ArchiveError(`${subject} climbs out of the tree by ".."`);
-  const isPlain = !bounded.includes("//") && !bounded.includes("/./");
-  const path = isPlain ? name : bounded.replace(/\/\.?(?=\/)/g, "").slice(1, -1);
+  const withSlashes = `/${withoutNul(name)}/`;
+  if (withSlashes.includes("/../")) throw new ArchiveError(`${subject} climbs out of the tree by ".."`);
+  const isPlain = !withSlashes.includes("//") && !withSlashes.includes("/./");
+  const path = isPlain ? name : withSlashes.replace(/\/\.?(?=\/)/g, "").slice(1, -1);
   requireDepthFits(path);
   return path;
 };
 
-/** An empty record leaves the say to the header. */
+/** Reads a numeric field. If the pax value is absent or empty, the ustar field applies. */
 const numberOf = ({ block, records }: Headers, key: keyof typeof USTAR, max?: bigint): bigint => {
   const record = records.get(key);
   const value = record ? decodeCount(key, record) : readNumber(block, USTAR[key]);
@@ -71,12 +72,17 @@ const typeOf = (typeflag: string, name: string, { records }: Headers): number =>
   const type = FILE_TYPES.get(typeflag);
   if (type === undefined) throw new ArchiveError(`entries of type ${quoted(typeflag)} are not supported`);
   if (type !== S_IFREG || typeflag === TYPEFLAGS.hardLink) return type;
-  // v7 had no type for directories.
+  // The v7 format has no typeflag for directories, and marks them with a trailing slash.
   if (name.endsWith("/")) return S_IFDIR;
   return records.get("comment") === SOCKET_COMMENT ? S_IFSOCK : type;
 };
 
-const describe = (headers: Headers, typeflag: string, name: string, accounts: Accounts): Omit<Entry, keyof Layout> => {
+const entryFromHeaders = (
+  headers: Headers,
+  typeflag: string,
+  name: string,
+  accounts: Accounts,
+): Omit<Entry, keyof Layout> => {
   const { block, records } = headers;
   const type = typeOf(typeflag, name, headers);
   const linkName = records.get("linkpath") || readText(block, USTAR.linkname);
@@ -98,7 +104,9 @@ const describe = (headers: Headers, typeflag: string, name: string, accounts: Ac
   };
 };
 
-/** Whether the size counts bytes that follow. Old tars record a size for links and directories too, and store none. */
+/**
+ * Whether data follows the header. Old tars record a size for links and directories too, but store no data for them.
+ */
 const storesData = (typeflag: string): boolean =>
   typeflag === TYPEFLAGS.dumpedDirectory || (FILE_TYPES.get(typeflag) === S_IFREG && typeflag !== TYPEFLAGS.hardLink);
 
@@ -106,9 +114,9 @@ class TarReader {
   readonly #input: ByteReader;
   readonly #headers: HeaderReader;
   readonly #accounts: Accounts;
-  /** Where a failure is, for its message. */
-  #place: { readonly relation: "at" | "after"; readonly name: string } | undefined;
-  /** What is left of the current entry in the input, padding included. */
+  /** The entry being read, or the last one read, for error messages. */
+  #location: { readonly relation: "at" | "after"; readonly name: string } | undefined;
+  /** How many bytes of the current entry are still unread, including padding. */
   #unread = 0n;
 
   constructor(input: ByteReader, accounts: Accounts) {
@@ -119,27 +127,27 @@ class TarReader {
 
   async next(): Promise<IncomingEntry | undefined> {
     await this.#input.skip(this.#unread);
-    this.#place &&= { relation: "after", name: this.#place.name };
+    this.#location &&= { relation: "after", name: this.#location.name };
     const headers = await this.#headers.next();
     if (headers === undefined) return this.#drain();
 
     const name = nameOf(headers);
-    this.#place = { relation: "at", name };
+    this.#location = { relation: "at", name };
     const typeflag = readText(headers.block, USTAR.typeflag);
-    const entry = describe(headers, typeflag, name, this.#accounts);
+    const entry = entryFromHeaders(headers, typeflag, name, this.#accounts);
     const stored = storesData(typeflag) ? numberOf(headers, "size") : 0n;
     const isFile = (entry.mode & S_IFMT) === S_IFREG && entry.hardLinkTo === undefined;
-    // Data that no file keeps counts against no size limit, so it needs another.
+    // The data of other entry types is skipped, so the mount's size does not limit it. Apply the header limit instead.
     if (!isFile) requireHeadersFit(stored);
     const layout = isFile ? await readLayout(this.#input, headers, stored) : NO_DATA;
     this.#unread = (isFile ? totalLength(layout.spans) : stored) + BigInt(paddingAfter(stored));
     return { ...entry, ...layout, pieces: this.#pieces(layout.spans) };
   }
 
-  /** The same error, saying which entry it concerns. */
-  placed(error: unknown): unknown {
-    if (!(error instanceof ArchiveError) || this.#place === undefined) return error;
-    return new ArchiveError(`${error.message}, ${this.#place.relation} ${quotedPath(this.#place.name)}`);
+  /** Adds the current entry's path to the message of an `ArchiveError`. Other errors are returned unchanged. */
+  withLocation(error: unknown): unknown {
+    if (!(error instanceof ArchiveError) || this.#location === undefined) return error;
+    return new ArchiveError(`${error.message}, ${this.#location.relation} ${quotedPath(this.#location.name)}`);
   }
 
   async *#pieces(spans: ReadonlyArray<Span>): AsyncGenerator<Piece> {
@@ -153,19 +161,20 @@ class TarReader {
         }
       }
     } catch (error) {
-      throw this.placed(error);
+      throw this.withLocation(error);
     }
   }
 
-  /** Reads to the very end, because that is where a decompressor finds its checksum. */
+  /** Reads the input to its end, because a decompressor verifies its checksum only there. */
   async #drain(): Promise<undefined> {
-    this.#place = undefined;
+    this.#location = undefined;
     const end = this.#input.position;
     let isPadding = true;
     for (;;) {
       const chunk = await this.#input.upTo(64 * TAR_BLOCK);
       if (chunk.length === 0) return undefined;
-      // tar ignores whatever follows its padding. If that is another archive, its files would be lost.
+      // tar ignores whatever follows its padding. If that is another archive, fail, or its files would be silently
+      // lost.
       const start: number = isPadding ? chunk.findIndex((byte) => byte !== 0) : -1;
       if (start >= 0 && isHeader(chunk.subarray(start, start + TAR_BLOCK))) {
         throw new ArchiveError("another archive follows its end; join them with tar --concatenate");
@@ -188,7 +197,7 @@ export async function* readTar(
   try {
     for (let entry = await reader.next(); entry !== undefined; entry = await reader.next()) yield entry;
   } catch (error) {
-    throw reader.placed(error);
+    throw reader.withLocation(error);
   } finally {
     await input.close();
   }

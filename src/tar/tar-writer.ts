@@ -14,7 +14,7 @@ class Output {
   #buffer = new Uint8Array(MIB);
   #used = 0;
 
-  /** Adds `length` bytes, which are zeros unless `fill` changes them. Yields the buffers that become full. */
+  /** Appends `length` bytes, which are zeros unless `fill` overwrites them. Yields each buffer that becomes full. */
   *add(length: bigint, fill?: (done: bigint, into: Uint8Array) => void): Generator<Uint8Array> {
     for (let done = 0n; done < length; ) {
       const part = this.#buffer.subarray(this.#used, this.#used + Math.min(Number(length - done), MIB));
@@ -39,17 +39,20 @@ class Output {
   }
 }
 
-const inBlocks = (text: string): Buffer => Buffer.from(text + "\0".repeat(paddingAfter(text.length)), "latin1");
+const paddedToBlocks = (text: string): Buffer => Buffer.from(text + "\0".repeat(paddingAfter(text.length)), "latin1");
 
-/** A header whose data describes the next entry. */
+/** An extension header (pax or GNU long name), followed by `text` as its data. */
 const extension = (typeflag: string, name: string, text: string): Array<Buffer> => [
   encodeHeader({ name, typeflag, size: BigInt(text.length) }),
-  inBlocks(text),
+  paddedToBlocks(text),
 ];
 
 const isAscii = (text: string): boolean => !/[\x80-\xff]/.test(text);
 
-/** GNU tar reads each run of a sparse file from whole blocks and bsdtar does not, so runs must fill their blocks. */
+/**
+ * Widens the spans to 512-byte boundaries, and merges those that then touch. GNU tar expects each run of a sparse file
+ * to be padded to whole blocks and bsdtar does not, so they agree only on runs that need no padding.
+ */
 const wholeBlockSpans = ({ spans, size }: Entry): Array<Span> => {
   const result: Array<Span> = [];
   for (const { offset, length } of spans) {
@@ -67,13 +70,16 @@ const wholeBlockSpans = ({ spans, size }: Entry): Array<Span> => {
   return result;
 };
 
-/** The map of GNU's sparse format 1.0. GNU tar takes the size of the file from where the last run ends. */
+/**
+ * Encodes a map in GNU sparse format 1.0. GNU tar takes the file's size from the end of the last run, so a file that
+ * ends in a hole gets an empty run there.
+ */
 const sparseMap = (spans: ReadonlyArray<Span>, size: bigint): Buffer => {
   const last = spans.at(-1);
   const runs =
     last !== undefined && last.offset + last.length === size ? spans : [...spans, { offset: size, length: 0n }];
   requireSpansFit(runs.length);
-  return inBlocks(`${runs.length}\n${runs.map(({ offset, length }) => `${offset}\n${length}\n`).join("")}`);
+  return paddedToBlocks(`${runs.length}\n${runs.map(({ offset, length }) => `${offset}\n${length}\n`).join("")}`);
 };
 
 const typeflagOf = ({ mode, hardLinkTo }: Entry): string => {
@@ -81,7 +87,7 @@ const typeflagOf = ({ mode, hardLinkTo }: Entry): string => {
   return FILE_TYPES.entries().find(([, type]) => type === (mode & S_IFMT))?.[0] ?? TYPEFLAGS.file;
 };
 
-/** All that comes before an entry's data. `spans` is given for a regular file. */
+/** Encodes an entry's headers and its sparse map, if any. `spans` is given only for a regular file. */
 const headersOf = (entry: Entry, spans: ReadonlyArray<Span> | undefined): Buffer => {
   const { path, mode, modifyTime, accessTime, hardLinkTo } = entry;
   requireDepthFits(path);
@@ -93,15 +99,17 @@ const headersOf = (entry: Entry, spans: ReadonlyArray<Span> | undefined): Buffer
   const map = spans !== undefined && dataLength < entry.size ? sparseMap(spans, entry.size) : Buffer.alloc(0);
   if (map.length > 0) {
     records.push(["GNU.sparse.major", "1"], ["GNU.sparse.minor", "0"], ["GNU.sparse.realsize", String(entry.size)]);
-    // A tar that knows no sparse files then extracts the map and the runs under another name than the file's.
+    // Use a placeholder name, so that a tar without sparse support does not extract the raw map and runs under the real
+    // name.
     if (isAscii(name)) {
       records.push(["GNU.sparse.name", name]);
       name = `GNUSparseFile.0/${name.slice(name.lastIndexOf("/") + 1)}`.slice(0, USTAR.name.length);
     }
   }
 
-  // Both tars convert a name in a pax record to the locale's encoding, and complain if they cannot. GNU tar also
-  // complains of `hdrcharset`, which would turn that off. Neither touches a name in a header or a GNU long name.
+  // A long name that is not ASCII is written as a GNU long name. GNU tar and bsdtar convert a name in a pax record to
+  // the locale's encoding, and warn if they cannot. `hdrcharset` would disable that, but GNU tar warns about it.
+  // Neither converts a name in a ustar header or a GNU long name.
   const addIfLong = (key: string, typeflag: string, text: string): void => {
     if (text.length <= USTAR.name.length) return;
     if (isAscii(text)) records.push([key, text]);
@@ -154,8 +162,8 @@ function* writeEntry(output: Output, entry: OutgoingEntry): Generator<Uint8Array
 }
 
 /**
- * Yields fresh buffers of at most 1 MiB, ending with the end-of-archive blocks. An entry is read in full before the
- * next is asked for. Throws an `ArchiveError` for an entry that passes a limit of the reader's.
+ * Yields newly allocated buffers of at most 1 MiB, ending with the end-of-archive blocks. Each entry is read in full
+ * before the next is requested. Throws an `ArchiveError` for an entry that exceeds one of the reader's limits.
  */
 export function* writeTar(entries: Iterable<OutgoingEntry>): Generator<Uint8Array> {
   const output = new Output();
