@@ -1,12 +1,18 @@
 import * as Effect from "effect/Effect";
 
-/** Other clients can keep the queue from ever emptying. The kernel sends its FORGETs well within this many messages. */
-const MOST_MESSAGES_AHEAD = 1024;
+/**
+ * A wait ends after this many messages, since busy clients can keep the queue from ever emptying. The kernel sends its
+ * pending FORGETs well within this many.
+ */
+const MAX_MESSAGES_TO_WAIT = 1024;
 
-/** The kernel queues only a few write-backs at a time, so they can take far longer. A writer must not prolong that for ever. */
-const MOST_WRITE_BACKS_AHEAD = 1 << 20;
+/**
+ * The upper limit on a wait for write-back, in messages. The kernel queues only a few write-backs at a time, so it
+ * needs a far higher limit, but without one a continuous writer could prolong the wait for ever.
+ */
+const MAX_MESSAGES_DURING_WRITE_BACK = 1 << 20;
 
-/** Those who wait for the same thing, and how many messages have been served since the first of them came. */
+/** Fibers that wait for the same event. `served` counts the messages served since the first of them began to wait. */
 class Waiters {
   served = 0;
   #all: Array<() => void> = [];
@@ -31,11 +37,15 @@ class Waiters {
 export class Backlog {
   readonly #requests = new Waiters();
   readonly #commands = new Waiters();
-  #sinceWriteBack = 0;
+  #messagesSinceWriteBack = 0;
 
+  /** For request handlers. Completes when the kernel's queue is empty, or after MAX_MESSAGES_TO_WAIT messages. */
   readonly cleared: Effect.Effect<void> = this.#requests.wait;
 
-  /** Also waits for the pages that the kernel has begun to write back, which syncfs(2) does not. Resumes after requests. */
+  /**
+   * For control commands. Like `cleared`, but also waits for the pages that the kernel has begun to write back, which
+   * syncfs(2) does not. Resumes after the fibers that wait on `cleared`.
+   */
   readonly drained: Effect.Effect<void> = this.#commands.wait;
 
   get hasWaiters(): boolean {
@@ -43,20 +53,22 @@ export class Backlog {
   }
 
   pagesWrittenBack(): void {
-    this.#sinceWriteBack = 0;
+    this.#messagesSinceWriteBack = 0;
   }
 
   messageServed(): void {
-    if (!this.#requests.isEmpty && ++this.#requests.served >= MOST_MESSAGES_AHEAD) this.#requests.resume();
+    if (!this.#requests.isEmpty && ++this.#requests.served >= MAX_MESSAGES_TO_WAIT) this.#requests.resume();
     if (this.#commands.isEmpty) return;
-    const sinceLast = Math.min(++this.#sinceWriteBack, ++this.#commands.served);
-    if (sinceLast >= MOST_MESSAGES_AHEAD || this.#commands.served >= MOST_WRITE_BACKS_AHEAD) this.queueEmptied();
+    const sinceLast = Math.min(++this.#messagesSinceWriteBack, ++this.#commands.served);
+    if (sinceLast >= MAX_MESSAGES_TO_WAIT || this.#commands.served >= MAX_MESSAGES_DURING_WRITE_BACK)
+      this.queueEmptied();
   }
 
   queueEmptied(): void {
-    // An answer to a waiting write-back lets the kernel queue more.
-    const wasIdle = this.#requests.isEmpty;
+    // A resumed request may be a write-back, whose reply lets the kernel queue more of them. So commands wait for the
+    // queue to empty again, unless there has been no write-back for a long time.
+    const noRequestWaited = this.#requests.isEmpty;
     this.#requests.resume();
-    if (wasIdle || this.#sinceWriteBack >= MOST_MESSAGES_AHEAD) this.#commands.resume();
+    if (noRequestWaited || this.#messagesSinceWriteBack >= MAX_MESSAGES_TO_WAIT) this.#commands.resume();
   }
 }

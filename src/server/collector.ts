@@ -1,20 +1,20 @@
 import { gcAndSweep } from "bun:jsc";
 import type { Filesystem } from "../fs/filesystem.ts";
 
-/** A few megabytes of garbage, and a millisecond or two to collect it. */
+/** This many messages produce a few megabytes of garbage, which takes a millisecond or two to collect. */
 const MESSAGES_BETWEEN_COLLECTIONS = 4096;
 
-/** Fewer deleted inodes or extents than this hold too little memory to stop for. */
-const WORTH_COLLECTING = 10_000;
+/** Fewer deleted inodes or extents than this do not free enough memory to justify the pause of a full collection. */
+const MIN_FREED_TO_COLLECT = 10_000;
 
 /**
- * Paces the garbage collector. Left alone it lets the heap grow to twice its live size before it looks,
- * and never looks at all while the thread sleeps.
+ * Schedules garbage collections. By default the engine lets the heap grow to twice its live size before it collects,
+ * and never collects while the thread sleeps.
  */
 export class Collector {
   readonly #fs: Filesystem;
   #messages = 0;
-  #mostInodes = 0;
+  #peakInodes = 0;
   #releasesCollected = 0;
 
   constructor(fs: Filesystem) {
@@ -24,20 +24,24 @@ export class Collector {
   messageServed(): void {
     if (++this.#messages < MESSAGES_BETWEEN_COLLECTIONS) return;
     this.#messages = 0;
-    this.#mostInodes = Math.max(this.#mostInodes, this.#fs.space.used.inodes);
-    // Not `edenGC`, which waits: now and then the engine makes it a full collection, and that runs beside the mount.
+    this.#peakInodes = Math.max(this.#peakInodes, this.#fs.space.used.inodes);
+    // This does not block, unlike `edenGC`. The engine sometimes makes it a full collection, which must run
+    // concurrently with serving requests.
     Bun.gc(false);
   }
 
-  /** A full collection takes as long as there are inodes left, so it is due only when most have gone. */
+  /**
+   * Whether to run `collectAll`. Its pause grows with the number of live inodes, so it is worthwhile only when far more
+   * inodes or extents have been freed than there are inodes left.
+   */
   get isDue(): boolean {
-    const left = this.#fs.space.used.inodes;
-    const gone = Math.max(this.#mostInodes - left, this.#fs.store.releaseCount - this.#releasesCollected);
-    return gone > Math.max(WORTH_COLLECTING, 3 * left);
+    const liveInodes = this.#fs.space.used.inodes;
+    const freed = Math.max(this.#peakInodes - liveInodes, this.#fs.store.releaseCount - this.#releasesCollected);
+    return freed > Math.max(MIN_FREED_TO_COLLECT, 3 * liveInodes);
   }
 
   collectAll(): void {
-    this.#mostInodes = 0;
+    this.#peakInodes = 0;
     this.#releasesCollected = this.#fs.store.releaseCount;
     gcAndSweep();
   }

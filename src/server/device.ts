@@ -7,7 +7,7 @@ import { Splicer } from "./splicer.ts";
 const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
 const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABORTED]);
 
-/** A connection that was aborted, through /sys/fs/fuse, leaves its mount behind. */
+/** Why the connection ended. After an abort through /sys/fs/fuse/connections, the mount remains in the mount table. */
 export type Ending = "unmounted" | "aborted";
 
 /** The descriptor of a mounted /dev/fuse. */
@@ -22,7 +22,10 @@ export class Device {
     check("fcntl", setNonBlocking(fd));
   }
 
-  /** The length of the next message. An unmount shows only here: the kernel announces it in no other way. */
+  /**
+   * Reads the next message without blocking, and returns its length. A failure of this read is the only way in which
+   * the kernel reports an unmount.
+   */
   receive(into: Uint8Array): number | "empty" | Ending {
     for (;;) {
       const result = read(this.fd, into);
@@ -34,13 +37,17 @@ export class Device {
     }
   }
 
-  /** Returns an errno if the kernel rejected the reply. That the caller has left, or the mount, is no error. */
+  /**
+   * Writes a reply. Returns an errno if the kernel rejected it. It is not an error if the kernel no longer waits for
+   * this request (ENOENT), or if the mount is gone.
+   */
   reply(message: Uint8Array, length: number, trailer?: FileSpan): number | undefined {
-    const result = trailer === undefined ? write(this.fd, message, length) : this.#writeWith(message, length, trailer);
+    const result =
+      trailer === undefined ? write(this.fd, message, length) : this.#writeWithTrailer(message, length, trailer);
     return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;
   }
 
-  #writeWith(message: Uint8Array, length: number, trailer: FileSpan): number {
+  #writeWithTrailer(message: Uint8Array, length: number, trailer: FileSpan): number {
     this.#splicer ??= new Splicer();
     const spliced = this.#splicer.send(this.fd, message, length, trailer);
     if (spliced !== undefined) return spliced;

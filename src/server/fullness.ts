@@ -2,10 +2,10 @@ import type { Space } from "../fs/space.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { formatBytes, formatCount } from "../support/text.ts";
 
-/** A mount that has been full is news again only after its use has fallen below this share. */
-const RECOVERED = 0.9;
+/** After a warning, usage must fall below this fraction of the limit before another warning can be logged. */
+const RECOVERY_THRESHOLD = 0.9;
 
-/** Warns of a full mount once, and not for each write that fails. */
+/** Logs one warning when the mount becomes full, instead of one for each write that fails. */
 export class Fullness {
   readonly #space: Space;
   readonly #warn: (message: string) => void;
@@ -16,7 +16,7 @@ export class Fullness {
     this.#warn = warn;
   }
 
-  /** A request has been answered with ENOSPC. */
+  /** Call when a request is answered with ENOSPC. */
   refused(): void {
     const { used, limits } = this.#space;
     for (const resource of ["blocks", "inodes"] as const) {
@@ -28,9 +28,11 @@ export class Fullness {
     }
   }
 
+  /** Enables the warning again for each resource whose usage has fallen far enough. */
   review(): void {
     for (const resource of this.#warnedOf) {
-      if (this.#space.used[resource] < RECOVERED * this.#space.limits[resource]) this.#warnedOf.delete(resource);
+      if (this.#space.used[resource] < RECOVERY_THRESHOLD * this.#space.limits[resource])
+        this.#warnedOf.delete(resource);
     }
   }
 }

@@ -1,4 +1,7 @@
-/** The serving thread's loop: read a message, hand it to the pipeline, and sleep well when there is none. */
+/**
+ * The serving thread's loop: read a message, pass it to the pipeline, and sleep in poll(2) when there is none. The loop
+ * is synchronous, so timers and promises run only when it yields to the JavaScript event loop.
+ */
 import { availableParallelism } from "node:os";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { makePoll } from "../../ffi/io.ts";
@@ -7,25 +10,29 @@ import { Collector } from "./collector.ts";
 import type { Device, Ending } from "./device.ts";
 import type { Session } from "./session.ts";
 
-/** All times here are in milliseconds. */
+/**
+ * How long to busy-poll before sleeping. A client's next request usually arrives sooner than a sleeping thread could
+ * wake. On one core, polling would only keep the client from running.
+ */
+const SPIN_MS = availableParallelism() > 1 ? 0.05 : 0;
 
-/** A client's next request usually comes sooner than a sleeping thread wakes. On one core it cannot come at all. */
-const SPIN = availableParallelism() > 1 ? 0.05 : 0;
+/**
+ * How often to yield to the event loop under load. The loop yields only while a fiber or a command is waiting, because
+ * each turn of the event loop can trigger a garbage collection.
+ */
+const YIELD_INTERVAL_MS = 0.2;
 
-/** The event loop turns only for fibers that wait, since each turn invites a garbage collection. This is how often. */
-const SLICE = 0.2;
+/** While a fiber or a command is waiting, the poll timeout grows with the idle time, between these bounds. */
+const MIN_POLL_MS = 0.02;
+const MAX_POLL_MS = 5;
 
-/** While a fiber waits for the event loop, naps grow between these bounds. */
-const SHORTEST_NAP = 0.02;
-const LONGEST_NAP = 5;
+/** A full garbage collection that is due runs after this long without a message. */
+const IDLE_BEFORE_GC_MS = 1000;
 
-/** After this long without a message, the mount is taken to be at rest. */
-const REST = 1000;
+/** How many released blocks to return to the system before checking for a request again. */
+const BLOCKS_PER_RECLAIM = 256;
 
-/** Blocks given back to the system between two looks at the device. */
-const RECLAIM_STEP = 256;
-
-/** Serves until the mount is gone. `onAgreed` is called once, when INIT has been answered. */
+/** Serves until the connection ends. `onAgreed` is called once, when INIT has been answered. */
 export const serve = async (
   session: Session,
   device: Device,
@@ -37,10 +44,10 @@ export const serve = async (
   const poll = makePoll([device.fd, doorbell.parts.fd]);
   const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs || backlog.hasWaiters;
   let lastActive = performance.now();
-  let lastTurn = lastActive;
+  let lastYield = lastActive;
 
-  /** Returns when the event loop is due, or the connection has ended. */
-  const serveSlice = (): Ending | undefined => {
+  /** Serves messages until it is time to yield to the event loop (undefined), or the connection has ended. */
+  const serveUntilYield = (): Ending | undefined => {
     for (;;) {
       const received = device.receive(pipeline.inbox);
       if (typeof received === "number") {
@@ -50,30 +57,32 @@ export const serve = async (
         collector.messageServed();
         if (!wasAgreed && pipeline.isAgreed) onAgreed();
         lastActive = performance.now();
-        if (lastActive - lastTurn > SLICE && isAnyoneWaiting()) return undefined;
+        if (lastActive - lastYield > YIELD_INTERVAL_MS && isAnyoneWaiting()) return undefined;
         continue;
       }
       if (received !== "empty") return received;
       backlog.queueEmptied();
-      if (performance.now() - lastActive < SPIN) continue;
+      if (performance.now() - lastActive < SPIN_MS) continue;
       session.fullness.review();
-      const hasGarbage = fs.store.reclaim(RECLAIM_STEP);
+      const hasMoreToReclaim = fs.store.reclaim(BLOCKS_PER_RECLAIM);
       if (isAnyoneWaiting()) {
         if (doorbell.answer()) lastActive = performance.now();
-        if (!hasGarbage) poll.wait(Math.min(Math.max((performance.now() - lastActive) / 4, SHORTEST_NAP), LONGEST_NAP));
+        if (!hasMoreToReclaim)
+          poll.wait(Math.min(Math.max((performance.now() - lastActive) / 4, MIN_POLL_MS), MAX_POLL_MS));
         return undefined;
       }
-      if (hasGarbage) continue;
-      if (poll.wait(collector.isDue ? REST : undefined) === 0) collector.collectAll();
-      // A job can be done before its ring arrives, and a ring that nobody answers would never let the thread sleep.
+      if (hasMoreToReclaim) continue;
+      if (poll.wait(collector.isDue ? IDLE_BEFORE_GC_MS : undefined) === 0) collector.collectAll();
+      // A command can finish before its write to the doorbell's eventfd arrives. Read the eventfd even so, or poll
+      // would return at once for ever.
       else if (poll.isReady(doorbell.parts.fd) && doorbell.answer()) lastActive = performance.now();
     }
   };
 
   for (;;) {
-    const ending = serveSlice();
+    const ending = serveUntilYield();
     if (ending !== undefined) return ending;
     await nextTurn();
-    lastTurn = performance.now();
+    lastYield = performance.now();
   }
 };

@@ -1,4 +1,6 @@
-/** From a message to its reply: decode, run the handler as a fiber, encode. It knows no filesystem and no device. */
+/**
+ * Turns a message into its reply: decode, run the handler as a fiber, encode. Independent of the filesystem and device.
+ */
 
 import * as Cause from "effect/Cause";
 import type * as Context from "effect/Context";
@@ -36,12 +38,14 @@ interface Route extends Operation<unknown, unknown> {
 }
 
 /**
- * EINTR promises that nothing was changed, so a fiber runs to its end by default.
- * A handler that waits before it changes anything wraps the wait in `Effect.interruptible`.
+ * EINTR tells the caller that nothing was changed, so handlers are uninterruptible by default. A handler that waits
+ * before it changes anything can wrap the wait in `Effect.interruptible`.
  */
 const RUN_OPTIONS: Effect.RunOptions = { uninterruptible: true };
 
-/** What the caller is told of a handler that did not succeed: its errno, EIO for a defect, EINTR if interrupted. */
+/**
+ * The errno to reply with when a handler does not succeed: its own errno, EIO for a defect, or EINTR if interrupted.
+ */
 export const errnoOf = (cause: Cause.Cause<Errno>): number =>
   Cause.hasDies(cause) ? errnos.EIO : (Option.getOrUndefined(Cause.findErrorOption(cause))?.errno ?? errnos.EINTR);
 
@@ -64,7 +68,10 @@ export class Pipeline {
     this.#fork = Effect.runForkWith(context);
   }
 
-  /** Where to put the next message. Ask each time: a waiting request may have kept the last one. */
+  /**
+   * The buffer to read the next message into. Do not cache it: a request that suspends keeps its buffer, and a new one
+   * takes its place.
+   */
   get inbox(): Uint8Array {
     return this.#reader.buffer;
   }
@@ -73,11 +80,12 @@ export class Pipeline {
     return this.#waiting.size;
   }
 
+  /** Whether INIT has negotiated the protocol version and features. */
   get isAgreed(): boolean {
     return this.#agreement !== undefined;
   }
 
-  /** What INIT settled on. Nothing, before then. */
+  /** The features negotiated by INIT. Empty before then. */
   get features(): ReadonlySet<Feature> {
     return this.#agreement?.features ?? NO_FEATURES;
   }
@@ -94,17 +102,20 @@ export class Pipeline {
     this.#reader.minor = this.#writer.minor = agreement.minor;
   }
 
-  /** Runs an effect, such as a log, with the services of requests. */
+  /** Starts an effect, such as a log message, in the same Effect context as request handlers. */
   run(effect: Effect.Effect<void>): void {
     this.#fork(effect);
   }
 
-  /** A request that is not waiting has been answered already, and must not be answered again. */
+  /** Handles INTERRUPT. If the request is not suspended, it has been answered already, and nothing is done. */
   interrupt(unique: bigint): void {
     this.#waiting.get(unique)?.interruptUnsafe();
   }
 
-  /** Takes the message of `length` bytes in the inbox. Its reply is sent before this returns, unless it waits. */
+  /**
+   * Handles the message of `length` bytes in `inbox`. The reply is sent before this returns, unless the handler
+   * suspends.
+   */
   receive(length: number): void {
     if (length < inHeader.size) {
       this.#fork(Effect.logError(`Dropped a message of ${length} bytes, too short to answer.`));
@@ -115,12 +126,12 @@ export class Pipeline {
     const header = this.#reader.struct(inHeader);
     const route = this.#routes[header.opcode];
     if (route === undefined) {
-      this.statistics.record(0, this.#refuse(header, errnos.ENOSYS), performance.now() - start);
+      this.statistics.record(0, this.#replyWithError(header, errnos.ENOSYS), performance.now() - start);
       return;
     }
     const fiber = this.#fork(this.#call(route, header), RUN_OPTIONS);
     const exit = fiber.pollUnsafe();
-    if (exit === undefined) this.#wait(route, header, fiber, start);
+    if (exit === undefined) this.#answerWhenDone(route, header, fiber, start);
     else this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
   }
 
@@ -133,7 +144,7 @@ export class Pipeline {
     }
   }
 
-  #wait(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>, start: number): void {
+  #answerWhenDone(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>, start: number): void {
     this.#reader.detach();
     this.#waiting.set(header.unique, fiber);
     fiber.addObserver((exit) => {
@@ -142,7 +153,9 @@ export class Pipeline {
     });
   }
 
-  /** This and the two below return the errno of the answer, which is 0 for a success. */
+  /**
+   * Sends the reply, if the operation has one. Like `#fail` and `#replyWithError`, returns the errno, or 0 for success.
+   */
   #answer(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>): number {
     if (exit._tag === "Failure") return this.#fail(route, header, exit.cause);
     if (route.encode === undefined) return 0;
@@ -160,10 +173,10 @@ export class Pipeline {
     if (Cause.hasDies(cause)) {
       this.#fork(Effect.logError(`${route.name} of inode ${header.nodeid} failed with a defect.`, cause));
     }
-    return route.encode === undefined ? errnoOf(cause) : this.#refuse(header, errnoOf(cause));
+    return route.encode === undefined ? errnoOf(cause) : this.#replyWithError(header, errnoOf(cause));
   }
 
-  #refuse(header: InHeader, errno: number): number {
+  #replyWithError(header: InHeader, errno: number): number {
     if (errno === errnos.ENOSPC) this.onNoSpace();
     this.#writer.begin();
     this.#send(this.#writer.buffer, this.#writer.finish(header.unique, -errno));

@@ -5,10 +5,13 @@ import type { InHeader } from "../protocol/structs.ts";
 import { fieldOf, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
 import { encodePath } from "../support/text.ts";
 
-/** chown, fchown, lchown and fchownat. */
+/** The system call numbers of fchown and fchownat, and on x64 also of chown and lchown. */
 const CHOWN_CALLS: ReadonlyArray<number> = process.arch === "arm64" ? [54, 55] : [92, 93, 94, 260];
 
-/** newfstatat, fstat and statx, and on x64 stat and lstat. Each with what its arguments begin with. */
+/**
+ * The system call numbers of newfstatat, fstat and statx, and on x64 also of stat and lstat. Each maps to how its first
+ * arguments identify the file: by descriptor, by path, or by both.
+ */
 const STAT_CALLS: ReadonlyMap<number, "both" | "descriptor" | "path"> = new Map(
   process.arch === "arm64"
     ? [
@@ -27,12 +30,13 @@ const STAT_CALLS: ReadonlyMap<number, "both" | "descriptor" | "path"> = new Map(
 
 const PATH_MAX = 4096;
 
-/** How long a caller may take to fall asleep, in milliseconds. Only then does /proc show its system call. */
-const SLEEP_PATIENCE = 100;
+/** How long to wait for the caller to block. /proc/PID/syscall shows its system call only once it has. */
+const BLOCK_TIMEOUT_MS = 100;
 
 /**
- * The thread behind a request. FUSE sends only its user, group and id; the rest comes from /proc, when asked.
- * /proc does not show a thread outside our PID namespace. Such a caller has its one group, and capabilities if root.
+ * The thread that made a request. FUSE sends only its uid, gid and thread id; the rest is read from /proc on demand. A
+ * thread outside our PID namespace is not visible there. It is assumed to have no supplementary groups, and to have
+ * capabilities only if it is root.
  */
 export class ProcessCaller implements Caller {
   readonly uid: number;
@@ -48,10 +52,11 @@ export class ProcessCaller implements Caller {
 
   isCapable(capability: Capability): boolean {
     const effective = this.#statusField("CapEff");
-    // Docker's default set, which is what root in another container is likely to have.
+    // The caller is not visible in /proc, so it is probably in another container. Assume that root there has every
+    // capability that we check except CAP_SYS_RESOURCE, which Docker drops by default.
     if (effective === undefined) return this.uid === 0 && capability !== "SYS_RESOURCE";
     if ((BigInt(`0x${effective}`) & (1n << BigInt(capabilities[capability]))) === 0n) return false;
-    // Anyone can have every capability in a user namespace of their own.
+    // Capabilities count only in our own user namespace, since any user can have them all in a new one.
     const namespace = readLinkIfPresent(`/proc/${this.#pid}/ns/user`);
     return namespace === undefined ? this.uid === 0 : namespace === readLinkIfPresent("/proc/self/ns/user");
   }
@@ -60,13 +65,18 @@ export class ProcessCaller implements Caller {
     return gid === this.gid || (this.#statusField("Groups")?.split(" ").includes(String(gid)) ?? false);
   }
 
-  /** Whether the system call under way is a chown(2). Unknown unless we may trace the caller. */
+  /**
+   * Whether the caller is in chown(2) or a variant. Undefined if /proc does not show it, as without ptrace permission.
+   */
   isChangingOwner(): boolean | undefined {
     const call = this.#systemCall();
     return call && CHOWN_CALLS.includes(call.number);
   }
 
-  /** The absolute path that a stat(2) under way is about, in bytes. False in any other system call. */
+  /**
+   * If the caller is in stat(2) or a variant, the absolute path that it asked about, as a latin1 byte string. False in
+   * any other system call, and undefined if /proc does not show it.
+   */
   pathOfStat(): string | false | undefined {
     const call = this.#systemCall();
     const form = STAT_CALLS.get(call?.number ?? -1);
@@ -89,7 +99,7 @@ export class ProcessCaller implements Caller {
   }
 
   #systemCall(): { readonly number: number; readonly args: ReadonlyArray<string> } | undefined {
-    const deadline = performance.now() + SLEEP_PATIENCE;
+    const deadline = performance.now() + BLOCK_TIMEOUT_MS;
     do {
       const [number, ...args] = readIfPresent(`/proc/${this.#pid}/syscall`)?.trim().split(" ") ?? [];
       if (number === undefined) return undefined;

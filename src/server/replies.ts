@@ -1,4 +1,4 @@
-/** Inodes, in the forms that the kernel takes. */
+/** Builds the FUSE replies that describe an inode. */
 
 import type { Inode } from "../fs/inode.ts";
 import type { Attr, AttrOut, EntryOut, StatxOut } from "../protocol/structs.ts";
@@ -52,13 +52,18 @@ export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => (
   attr: attrOf(inode),
 });
 
-/** Hands the kernel one more reference to an inode, which it gives back by FORGET. The result must be sent. */
+/**
+ * Builds an entry reply and increments the inode's lookup count, which the kernel later decrements with FORGET. The
+ * reply must be sent, or the inode is never freed.
+ */
 export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut => {
   inode.lookupCount++;
   return { nodeid: inode.id, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
 };
 
-/** Node id 0. To LOOKUP it means that the name is missing, and that the kernel may remember so. */
+/**
+ * An entry with node id 0. As a reply to LOOKUP, it means that the name does not exist, and the kernel may cache that.
+ */
 export const noEntryReply = ({ lifetime }: CachePolicy): EntryOut => ({
   nodeid: 0,
   entry_valid: lifetime,

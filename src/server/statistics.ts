@@ -4,7 +4,7 @@ import { operations } from "../protocol/operations.ts";
 /** The upper bounds of the latency buckets, in milliseconds. */
 const BOUNDS = [0.005, 0.01, 0.025, 0.1, 0.25, 1, 10, 100, 1000];
 
-/** Above every errno of Linux. */
+/** Greater than any Linux errno. */
 const ERRNO_SLOTS = 256;
 
 const NAMES: ReadonlyMap<number, string> = new Map(
@@ -17,11 +17,11 @@ export interface RequestCounts {
   /** For each operation, how often it ended in `ok` and in each errno. */
   readonly byOperation: Readonly<Record<string, Readonly<Record<string, number>>>>;
   readonly seconds: number;
-  /** How many took at most so many seconds. */
+  /** A cumulative histogram: `count` requests took at most `seconds`. */
   readonly latency: ReadonlyArray<{ readonly seconds: number; readonly count: number }>;
 }
 
-/** Counts requests by operation, errno and duration, without making garbage. */
+/** Counts requests by operation, errno and duration. Recording one allocates no memory. */
 export class Statistics {
   readonly #counts = new Float64Array((Math.max(...NAMES.keys()) + 1) * ERRNO_SLOTS);
   readonly #buckets = new Float64Array(BOUNDS.length + 1);

@@ -1,4 +1,6 @@
-/** FUSE requests in the words of the system calls behind them. Fault rules and traces both select by these. */
+/**
+ * Describes each FUSE request as the system call that caused it. Fault rules and traces match on these descriptions.
+ */
 import { S_IFMT, S_IFREG } from "../../../ffi/constants.ts";
 import type { Op } from "../../control/ops.ts";
 import { isAclName } from "../../fs/acl.ts";
@@ -13,18 +15,23 @@ import { isStat } from "./stat-calls.ts";
 
 export interface Call {
   readonly op: Op;
-  /** Another word that selects it too. */
+  /** A second operation name that also matches this call, such as "open" for a "create". */
   readonly alias?: Op | undefined;
-  /** One for each of the file's names, so none once it is deleted. The root is ".". */
+  /** One path for each hard link to the file, so none once it is deleted. The root is ".". */
   readonly paths: ReadonlyArray<string>;
   /** The new name, for rename and link. */
   readonly to?: string | undefined;
   readonly offset?: bigint;
-  /** Absent if it is sure that the program made this call. Otherwise this finds out, which is slow. */
-  readonly isGenuine?: () => boolean;
+  /**
+   * Present if the kernel may have sent the request for its own purposes. Checks, slowly, whether the program really
+   * made this call.
+   */
+  readonly isFromProgram?: () => boolean;
 }
 
-/** Undefined for a request that the kernel makes on its own account. */
+/**
+ * A describer returns undefined for a request that rules and traces must ignore, such as the kernel's own ACL reads.
+ */
 export type Describers = {
   readonly [Name in OperationName]?: (header: InHeader, request: RequestOf<Name>) => Call | undefined;
 };
@@ -61,7 +68,7 @@ export const makeDescribers = (fs: Filesystem): Describers => {
 
   return {
     LOOKUP: (header, name) => onName("lookup", header, name),
-    GETATTR: (header) => ({ ...onInode("stat")(header), isGenuine: () => isStat(fs, header) }),
+    GETATTR: (header) => ({ ...onInode("stat")(header), isFromProgram: () => isStat(fs, header) }),
     STATX: onInode("stat"),
     STATFS: onInode("statfs"),
     SETATTR: (header, request) => {
@@ -69,7 +76,7 @@ export const makeDescribers = (fs: Filesystem): Describers => {
       return op && onInode(op)(header);
     },
     OPEN: onInode("open"),
-    // memfsd's own clients open the root before a snapshot, and no rule may keep them from it.
+    // memfsd's own clients open the root directory before a snapshot, so fault rules must not apply to that.
     OPENDIR: (header) => (header.nodeid === fs.root.id ? undefined : onInode("open")(header)),
     CREATE: (header, [, name]) => ({ ...onName("create", header, name), alias: "open" }),
     TMPFILE: (header) => ({ ...onInode("create")(header), alias: "open" }),

@@ -1,4 +1,4 @@
-/** Which calls a rule or a trace is about. */
+/** Selects the calls that a fault rule or a trace applies to, by operation and by path. */
 import * as Result from "effect/Result";
 import { FAULT_OPS, type Op } from "../../control/ops.ts";
 import { Problem } from "../../support/problem.ts";
@@ -11,14 +11,17 @@ export interface Selection {
 
 export type Selector = (call: Call) => boolean;
 
-const LONGEST_GLOB = 4096;
+const MAX_GLOB_LENGTH = 4096;
 
-/** Matching tries every combination of alternatives, on the serving thread. */
-const MOST_COMBINATIONS = 1024;
+/** Matching tries every combination of `{a,b}` alternatives, and blocks the serving thread meanwhile. */
+const MAX_COMBINATIONS = 1024;
 
-/** Bun takes any text for a glob, and one with a mistake would quietly match nothing. */
-const flawOf = (glob: string): string | undefined => {
-  if (glob === "" || glob.length > LONGEST_GLOB) return `from 1 to ${LONGEST_GLOB} characters`;
+/**
+ * Validates a glob, and returns what was expected if it is invalid. Bun accepts any text as a glob, so a mistake would
+ * otherwise silently match nothing.
+ */
+const validateGlob = (glob: string): string | undefined => {
+  if (glob === "" || glob.length > MAX_GLOB_LENGTH) return `from 1 to ${MAX_GLOB_LENGTH} characters`;
   if (glob.startsWith("/")) return "a path within the mount, such as data/**, without a leading /";
   const bare = glob.replace(/\\.|\[[!^]?\]?(?:\\.|[^\]\\])*\]/gs, "x");
   if (bare.includes("[")) return "a ] for each [";
@@ -33,10 +36,10 @@ const flawOf = (glob: string): string | undefined => {
     if (open.length > 8) return "braces at most 8 deep";
   }
   if (open.length > 0 || Number.isNaN(combinations)) return "as many } as {";
-  return combinations > MOST_COMBINATIONS ? `at most ${MOST_COMBINATIONS} combinations of alternatives` : undefined;
+  return combinations > MAX_COMBINATIONS ? `at most ${MAX_COMBINATIONS} combinations of alternatives` : undefined;
 };
 
-/** `valid` is the operations that may be named. Naming none selects all that a rule can. */
+/** `valid` lists the operations that `op` may name. An empty `op` selects every operation that fault rules support. */
 export const parseSelector = (
   { op = [], path }: Selection,
   valid: ReadonlyArray<Op>,
@@ -46,15 +49,15 @@ export const parseSelector = (
     const remedy = `The operations are: ${valid.toSorted().join(", ")}.`;
     return Result.fail(new Problem({ message: `unknown operation "${unknown}".`, remedy }));
   }
-  const flaw = path === undefined ? undefined : flawOf(path);
-  if (flaw !== undefined)
-    return Result.fail(new Problem({ message: `invalid glob "${path?.slice(0, 200)}": expected ${flaw}.` }));
+  const expectation = path === undefined ? undefined : validateGlob(path);
+  if (expectation !== undefined)
+    return Result.fail(new Problem({ message: `invalid glob "${path?.slice(0, 200)}": expected ${expectation}.` }));
 
   const ops = new Set<string | undefined>(op.length > 0 ? op : FAULT_OPS);
   const glob = path === undefined ? undefined : new Bun.Glob(path.replace(/^\.\/(?=.)/, ""));
   const isOnPath = ({ paths, to }: Call): boolean =>
     glob === undefined || paths.some((each) => glob.match(each)) || (to !== undefined && glob.match(to));
   return Result.succeed(
-    (call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call) && (call.isGenuine?.() ?? true),
+    (call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call) && (call.isFromProgram?.() ?? true),
   );
 };

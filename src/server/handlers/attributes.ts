@@ -15,15 +15,16 @@ const isEmpty = ({ valid }: SetattrIn): boolean =>
   !(valid.mode || valid.uid || valid.gid || valid.size || valid.atime || valid.mtime);
 
 /**
- * A SETATTR that sets nothing is `chown(-1, -1)`, or the kernel stripping privileges before it changes a file's
- * contents. They differ over set-id bits. Where /proc does not tell which it is, the bits go.
+ * An empty SETATTR comes either from `chown(-1, -1)`, or from the kernel removing privileges before a file's contents
+ * change. The two have different rules for clearing set-id bits, so /proc is consulted for the caller's system call. If
+ * it does not show the call, the bits are cleared.
  */
 const changesOfEmptyRequest = (inode: Inode, caller: ProcessCaller): Effect.Effect<Changes, Errno<"EPERM">> => {
   const clearedBits = setIdBitsToClear(inode, caller);
   if (clearedBits === 0) return Effect.succeed({});
   const isChown = caller.isChangingOwner();
   if (isChown ? caller.uid !== inode.uid && !caller.isCapable("FOWNER") : inode.isImmutable) return EPERM;
-  // A privileged writer keeps the bits, and comes here only because the file had capabilities.
+  // A writer with CAP_FSETID keeps the bits. The kernel sent this request only because the file had capabilities.
   return Effect.succeed(isChown === false && caller.isCapable("FSETID") ? {} : { clearedBits });
 };
 
@@ -31,8 +32,8 @@ const timestamp = (seconds: bigint, nanoseconds: number): Timestamp => ({ second
 
 const changesOf = (inode: Inode, request: SetattrIn, caller: ProcessCaller): Changes => {
   const { valid } = request;
-  // ftruncate(2) and O_TRUNC always set the times, truncate(2) only if the size changes or there are blocks.
-  // O_TRUNC comes without a handle, just as truncate(2) does, so it goes by its size of zero.
+  // ftruncate(2) and O_TRUNC always update the times. truncate(2) does so only if the size changes or the file has
+  // blocks. Neither O_TRUNC nor truncate(2) sends a file handle, so a new size of zero is taken to mean O_TRUNC.
   const isModified =
     valid.size && (request.size !== inode.size || inode.blockCount > 0 || valid.fh || request.size === 0n);
   const modifyTime = valid.mtime_now ? "now" : timestamp(request.mtime, request.mtimensec);
@@ -46,7 +47,8 @@ const changesOf = (inode: Inode, request: SetattrIn, caller: ProcessCaller): Cha
     accessTime: valid.atime_now ? "now" : valid.atime ? timestamp(request.atime, request.atimensec) : undefined,
     modifyTime: valid.mtime ? modifyTime : isModified ? "now" : undefined,
     changeTime: valid.ctime ? timestamp(request.ctime, request.ctimensec) : unchanged,
-    // Under writeback the kernel sends the times of its cached writes with a handle, which utimensat(2) never has.
+    // In writeback mode the kernel sends the times of its cached writes with a file handle. utimensat(2) never sends
+    // one.
     isFromWrites: valid.fh && valid.ctime && !valid.size,
   };
 };

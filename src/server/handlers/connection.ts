@@ -1,4 +1,4 @@
-/** Requests about the connection and the mount as a whole, and those that are the kernel's own job. */
+/** Requests about the connection and the mount as a whole, and those that memfsd leaves to the kernel. */
 
 import * as Effect from "effect/Effect";
 import { PAGE_SIZE } from "../../../ffi/memory.ts";
@@ -17,10 +17,13 @@ const totalAndFree = (limit: number, used: number): readonly [number, number] =>
 export const connectionHandlers = (session: Session) => {
   const { fs, policy, pipeline } = session;
 
-  /** ENOSYS makes the kernel stop asking and do without, or do the job itself. */
+  /** After ENOSYS the kernel stops sending the request, and either skips the operation or implements it itself. */
   const leftToKernel = (): Effect.Effect<never, Errno<"ENOSYS">> => ENOSYS;
   const nothingToDo = (): Effect.Effect<void> => Effect.void;
-  /** Memory is as durable as it gets. The kernel writes back its dirty pages whether or not it then asks. */
+  /**
+   * There is no disk to sync to, and the kernel writes back its dirty pages whether or not it then sends the request.
+   * Without caching, reply with success so that the requests keep coming: fault rules need to see them.
+   */
   const sync = policy.mode === "none" ? nothingToDo : leftToKernel;
 
   return {

@@ -13,23 +13,29 @@ import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
 import type { Session } from "../session.ts";
 
-/** Nobody in particular writes back a page, so nobody's privileges apply. */
+/** The caller for write-back from the page cache. No process is responsible for it, so it has no privileges. */
 const PAGE_CACHE: Caller = { uid: 0, gid: 0, isCapable: () => false, isInGroup: () => false };
 
-/** The reply to COPY_FILE_RANGE counts in 32 bits. This is the most that any one call moves on Linux. */
+/**
+ * Linux's limit on the bytes that one call transfers (MAX_RW_COUNT). It fits the 32-bit count in COPY_FILE_RANGE's
+ * reply.
+ */
 const MAX_COPY = 0x7ffff000;
 
-/** From this many bytes on, a copy costs more than the two system calls that avoid it. */
-const WORTH_SPLICING = 64 * 1024;
+/** For reads of at least this size, copying the data costs more than the extra system calls needed to splice it. */
+const MIN_SPLICE_BYTES = 64 * 1024;
 
 export const contentHandlers = (session: Session) => {
   const { fs, policy } = session;
 
-  /** Files whose holes the kernel has cached. A shared mapping can fill such a page without our knowing. */
+  /**
+   * Files for which the kernel has cached a page of a hole. A write through a shared mapping can put data in that page,
+   * which we learn of only at write-back.
+   */
   const withCachedHoles = new WeakSet<RegularFile>();
 
-  /** Deleted files must not make a write short, so if it does not fit they get to give their room back first. */
-  const makeRoom = (file: RegularFile, offset: bigint, length: number, caller: Caller): Effect.Effect<void> =>
+  /** If the write does not fit, first waits for pending FORGETs, which may free the space of deleted files. */
+  const waitForFreedSpace = (file: RegularFile, offset: bigint, length: number, caller: Caller): Effect.Effect<void> =>
     fs.hasOrphans
       ? Effect.catchEager(
           roomFor(fs, file, offset, BigInt(length), BigInt(length), caller),
@@ -37,7 +43,10 @@ export const contentHandlers = (session: Session) => {
         )
       : Effect.void;
 
-  /** The kernel strips privileges itself before a write through its cache, but not before a direct one. */
+  /**
+   * Clears set-id bits and file capabilities. The kernel does that itself before a cached write, but not before a
+   * direct one.
+   */
   const stripPrivileges = (file: RegularFile, setIdBits: number): Effect.Effect<void> => {
     if (file.xattrs?.has(FILE_CAPABILITIES)) storeXattr(fs, file, FILE_CAPABILITIES, undefined);
     if (setIdBits === 0) return Effect.void;
@@ -46,15 +55,16 @@ export const contentHandlers = (session: Session) => {
     return session.invalidate(file, "attributes");
   };
 
-  /** The kernel takes a short reply to a write-back for success, so what does not fit must be an error. */
+  /** Handles a WRITE of dirty pages. The kernel treats a short count as success here, so a partial write must fail. */
   const writeBack = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
     session.backlog.pagesWrittenBack();
     if (session.skipsOpen && file.isProtected) {
-      // Readers must not go on seeing the refused page. The kernel lets go of it only after this reply.
+      // Invalidate the rejected page, so that readers stop seeing its data. Do not wait for that: the kernel releases
+      // the page only after this reply.
       yield* Effect.forkDetach(session.invalidate(file, "everything"), { startImmediately: true });
       return yield* EPERM;
     }
-    yield* makeRoom(file, offset, bytes.length, PAGE_CACHE);
+    yield* waitForFreedSpace(file, offset, bytes.length, PAGE_CACHE);
     if (!session.writesBack) fs.markModified(file);
     for (let done = 0; done < bytes.length; ) {
       done += yield* write(fs, file, offset + BigInt(done), bytes.subarray(done), PAGE_CACHE);
@@ -74,7 +84,7 @@ export const contentHandlers = (session: Session) => {
       Effect.mapEager(fs.file(nodeid), (file) => {
         if (!(flags & O_NOATIME)) markAccessed(fs, file);
         const length = readableLength(file, offset, size);
-        const location = length >= WORTH_SPLICING ? file.data?.locate(offset, length) : undefined;
+        const location = length >= MIN_SPLICE_BYTES ? file.data?.locate(offset, length) : undefined;
         if (location !== undefined) return { ...location, length };
         return {
           length,
@@ -89,7 +99,7 @@ export const contentHandlers = (session: Session) => {
       if (write_flags.cache) return yield* writeBack(file, offset, bytes);
       if (session.skipsOpen) yield* requireWritable(file, flags);
       const caller = new ProcessCaller(header);
-      yield* makeRoom(file, offset, bytes.length, caller);
+      yield* waitForFreedSpace(file, offset, bytes.length, caller);
       yield* stripPrivileges(file, write_flags.kill_suidgid ? setIdBitsToClear(file, caller) : 0);
       const size = yield* write(fs, file, offset, bytes, caller);
       fs.markModified(file);
@@ -106,11 +116,14 @@ export const contentHandlers = (session: Session) => {
       const to = { file: yield* fs.file(request.nodeid_out), offset: request.off_out };
       const length = Math.min(request.len, MAX_COPY);
       const caller = new ProcessCaller(header);
-      yield* makeRoom(to.file, to.offset, length, caller);
+      yield* waitForFreedSpace(to.file, to.offset, length, caller);
       return { size: yield* copy(fs, from, to, length, caller) };
     }),
 
-    /** The kernel does not write back before it asks, and data mistaken for a hole is data that `cp` loses. */
+    /**
+     * The kernel does not write back dirty pages before LSEEK, so force it to by invalidating them. Otherwise their
+     * data would be reported as a hole, and `cp` would skip it.
+     */
     LSEEK: Effect.fnUntraced(function* ({ nodeid }, { offset, whence }) {
       const file = yield* fs.file(nodeid);
       if (withCachedHoles.delete(file) || session.writesBack) yield* session.invalidate(file, "everything");

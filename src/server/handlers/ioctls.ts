@@ -13,7 +13,8 @@ export const ioctlHandlers = (session: Session) =>
       const call = decodeFlagsCall(cmd, input);
       if (call === undefined) return yield* ENOTTY;
       if (call.newFlags !== undefined) {
-        // Pages that were dirtied while that was allowed must come in before it is not.
+        // Make the kernel write back dirty pages first, since the new flags (immutable, append-only) may forbid those
+        // writes.
         if (inode.kind === "file") yield* session.invalidate(inode, "everything");
         yield* setFlags(session.fs, inode, call.newFlags);
         yield* session.invalidate(inode, "attributes");

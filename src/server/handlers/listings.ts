@@ -24,8 +24,8 @@ export const listingHandlers = ({ fs, policy, pipeline }: Session) => {
     };
 
   /**
-   * Entries with attributes save a LOOKUP for each inode that the kernel lacks, and only slow down the others.
-   * So the reply ends at one that the kernel has, which then goes on with plain READDIR.
+   * READDIRPLUS saves a LOOKUP for each inode that the kernel has not cached, but is only overhead for the others. So
+   * the reply ends at the first inode that the kernel already knows, and the kernel continues with plain READDIR.
    */
   const listingWithAttributes =
     (directory: Directory, { offset, size }: ReadIn): Listing =>
@@ -34,11 +34,11 @@ export const listingHandlers = ({ fs, policy, pipeline }: Session) => {
       list(directory, Number(offset), (name, inode, off) => {
         room -= listedSize(name, true);
         if (room < 0) return false;
-        // The kernel takes no reference for `.` and `..`.
+        // The kernel does not count a lookup for `.` and `..`, so neither may we.
         const isDot = name === "." || name === "..";
-        const goesOn = isDot || inode.lookupCount === 0;
+        const shouldContinue = isDot || inode.lookupCount === 0;
         add(name, inode.id, off, inode.mode >> 12, isDot ? noEntryReply(policy) : entryReply(policy, inode));
-        return goesOn;
+        return shouldContinue;
       });
     };
 

@@ -28,7 +28,7 @@ export const nameHandlers = (session: Session) => {
     const to = { parent: yield* fs.directory(request.newdir), name: request.newname };
     const moved = yield* session.withRoom(() => rename(fs, from, to, request.flags, new ProcessCaller(header)));
     if (from.parent === to.parent) return;
-    // The kernel's copy of a moved directory's listing still has the old `..`.
+    // The kernel's cached listing of a moved directory still has the old `..`.
     for (const inode of moved) if (inode.kind === "directory") yield* session.invalidate(inode, "everything");
   });
 
@@ -51,7 +51,10 @@ export const nameHandlers = (session: Session) => {
 
     SYMLINK: (header, { name, target }) => make(header, name, { mode: S_IFLNK | 0o777, umask: 0, target }),
 
-    /** Until it has tried an OPEN, the kernel sends RELEASE for each file made here. ENOSYS makes it use MKNOD. */
+    /**
+     * When opens are skipped, ENOSYS makes the kernel create files with MKNOD instead. Otherwise it would send a
+     * RELEASE for each file created here, until its first OPEN is answered with ENOSYS.
+     */
     CREATE: Effect.fnUntraced(function* (header, [{ mode, umask }, name]) {
       if (session.skipsOpen) return yield* ENOSYS;
       const entry = yield* make(header, name, { mode: S_IFREG | (mode & ~S_IFMT), umask });

@@ -10,8 +10,8 @@ import type { Session } from "../session.ts";
 
 const XATTR_LIST_MAX = 65536;
 
-/** A buffer of size zero asks how large it would have to be. */
-const fitted = (bytes: string, size: number): Effect.Effect<string | number, Errno<"E2BIG" | "ERANGE">> => {
+/** The reply for a caller's buffer of `size` bytes. A size of zero asks only for the length, as in getxattr(2). */
+const replyForBuffer = (bytes: string, size: number): Effect.Effect<string | number, Errno<"E2BIG" | "ERANGE">> => {
   if (size === 0) return Effect.succeed(bytes.length);
   if (bytes.length <= size) return Effect.succeed(bytes);
   return size >= XATTR_LIST_MAX ? E2BIG : ERANGE;
@@ -21,12 +21,12 @@ export const xattrHandlers = (session: Session) => {
   const { fs } = session;
   return {
     GETXATTR: Effect.fnUntraced(function* ({ nodeid }, [{ size }, name]) {
-      return yield* fitted(yield* getXattr(yield* fs.inode(nodeid), name), size);
+      return yield* replyForBuffer(yield* getXattr(yield* fs.inode(nodeid), name), size);
     }),
 
     LISTXATTR: Effect.fnUntraced(function* (header, { size }) {
       const names = listXattrs(yield* fs.inode(header.nodeid), new ProcessCaller(header));
-      return yield* fitted(names.map((name) => `${name}\0`).join(""), size);
+      return yield* replyForBuffer(names.map((name) => `${name}\0`).join(""), size);
     }),
 
     SETXATTR: Effect.fnUntraced(function* (header, { name, value, flags, killSgid }) {
