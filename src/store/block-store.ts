@@ -9,12 +9,13 @@ export const BLOCK_SIZE = 4096;
 
 const byteOffset = (block: number, skip = 0): bigint => (BigInt(block) << 12n) + BigInt(skip);
 
+/** A position in the store's memfd, from which the caller can read or splice. */
 export interface Location {
   readonly fd: number;
   readonly offset: bigint;
 }
 
-/** Who holds a reference: the live tree, or a past state of it such as a snapshot. */
+/** What a reference to a block belongs to: a file in the live tree, or a past state of one, such as a snapshot's. */
 export type Holder = "live" | "past";
 
 type Span = readonly [start: number, end: number];
@@ -25,42 +26,51 @@ interface PendingWrite {
 }
 
 /**
- * Numbered blocks in a memfd, outside the JavaScript heap, counted by reference.
+ * The contents of all files, kept as blocks in one memfd, outside the JavaScript heap.
  *
- * A block number is never used twice. The memfd is sparse, so numbers cost nothing, 2^51 of them last for decades,
- * and a new block cannot show anybody's former bytes.
+ * A block is `BLOCK_SIZE` bytes, and block number N lies at offset N * `BLOCK_SIZE` of the memfd. The store knows
+ * nothing of files: each file has a `FileData`, which maps the file's own block numbers to the store's. Methods take
+ * runs of blocks, from `start` up to but not including `end`.
  *
- * A write is only noted, and `flush` carries it out. In between, the server sends its reply, so that the client
- * prepares its next write while this one is copied.
+ * Blocks are reference counted. A new block has one reference, `retain` adds one and `release` drops one. A block with
+ * more than one is shared, between files after copy_file_range(2) or between a file and a snapshot, and must not be
+ * written: the writer allocates a new block in its place (copy-on-write). Once a block has no reference, `reclaim`
+ * frees its memory by punching a hole in the memfd.
+ *
+ * A block number is never reused, so there is no free list, and a new block cannot contain old data. The memfd is
+ * sparse, so unused numbers take no memory, and 2^51 of them last for decades.
+ *
+ * `write` only queues a write, and `flush` performs it. The server sends its reply between the two, so the calling
+ * program can prepare its next write while this one is being copied.
  */
 export class BlockStore {
   readonly #fd = check("memfd_create", memfdCreate("memfsd"));
   #nextBlock = 0;
   /** For each shared block, how many references it has beyond the first. */
   readonly #extraReferences = new RangeMap();
-  /** For each block that past states hold, how many of its references are theirs. */
+  /** For each block that past states refer to, how many of its references are theirs. */
   readonly #pastReferences = new RangeMap();
   #pastOnlyBlocks = 0;
-  /** How many runs of blocks have ever been released, which is a measure of garbage in the heap. */
+  /** How many times `release` has been called. The server estimates the garbage in the JavaScript heap from it. */
   releaseCount = 0;
-  /** Blocks without a reference, whose memory the system has yet to get back. */
-  readonly #garbage = new RangeMap();
-  /** Oldest first. Reads see them. */
+  /** Blocks that have no reference left, and whose memory `reclaim` has not freed yet. */
+  readonly #unreferenced = new RangeMap();
+  /** Queued writes, oldest first. `read` applies them on top of what is in the memfd. */
   #pending: Array<PendingWrite> = [];
   readonly #pwrite: typeof pwrite;
 
   constructor(writeAt: typeof pwrite = pwrite) {
     this.#pwrite = writeAt;
-    // No read comes up short in a file of the greatest size.
+    // With the memfd at the largest possible size, no read of it is cut short by the end of the file.
     check("ftruncate", ftruncate(this.#fd, 2n ** 63n - 1n));
   }
 
-  /** The memory that blocks take now. */
+  /** The memory that the memfd occupies, including released blocks that have not been reclaimed yet. */
   get residentBytes(): number {
     return fstatSync(this.#fd).blocks * 512;
   }
 
-  /** Blocks that the live tree has let go of, and that past states keep. */
+  /** How many blocks are referred to by past states only, and by no file of the live tree. */
   get pastOnlyBlocks(): number {
     return this.#pastOnlyBlocks;
   }
@@ -76,6 +86,7 @@ export class BlockStore {
     return start;
   }
 
+  /** Adds a reference to each block of a run. */
   retain(start: number, end: number, holder: Holder): void {
     this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     this.#extraReferences.add(start, end, 1);
@@ -83,34 +94,38 @@ export class BlockStore {
     this.#pastOnlyBlocks += this.#countPastOnly(start, end);
   }
 
+  /** Drops a reference to each block of a run. Blocks that are left with none wait for `reclaim`. */
   release(start: number, end: number, holder: Holder): void {
     this.releaseCount++;
     this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     for (const run of this.#extraReferences.runs(start, end)) {
-      if (run.value === undefined) this.#garbage.set(run.start, run.end, 0);
+      if (run.value === undefined) this.#unreferenced.set(run.start, run.end, 0);
       else this.#extraReferences.add(run.start, run.end, -1);
     }
     if (holder === "past") this.#pastReferences.add(start, end, -1);
     this.#pastOnlyBlocks += this.#countPastOnly(start, end);
   }
 
-  /** The run of blocks from `start` that are alike: it has a value if they are shared, and must not be written. */
+  /**
+   * The longest run from `start`, ending by `end`, whose blocks have the same reference count. Its value is undefined
+   * if they are not shared, and only then may they be written in place.
+   */
   sharingAt(start: number, end: number): Range<number | undefined> {
     return this.#extraReferences.runAt(start, end);
   }
 
   /**
-   * Gives the memory of up to `limit` released blocks back to the system, and says whether any may be left.
-   * That takes time, so deleting a large file leaves it to idle moments and to later writes.
+   * Frees the memory of up to `limit` unreferenced blocks, and returns whether more may be left. Freeing is slow, so it
+   * is not done when a file is deleted, but in steps: when the server is idle, and before later writes.
    */
   reclaim(limit: number): boolean {
     for (let left = limit; left > 0; ) {
-      const range = this.#garbage.atOrAfter(0);
+      const range = this.#unreferenced.atOrAfter(0);
       if (range === undefined) return false;
       const count = Math.min(range.end - range.start, left);
       const mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
       check("fallocate", fallocate(this.#fd, mode, byteOffset(range.start), byteOffset(count)));
-      this.#garbage.clear(range.start, range.start + count);
+      this.#unreferenced.clear(range.start, range.start + count);
       left -= count;
     }
     return true;
@@ -128,31 +143,34 @@ export class BlockStore {
     }
   }
 
-  /** Where the system has the bytes that `read` would give, until the store next changes. */
+  /**
+   * Where the memfd has the bytes that `read` would give, valid until the store next changes. Undefined while writes
+   * are queued, because the memfd may be out of date.
+   */
   locate(block: number, skip: number): Location | undefined {
     return this.#pending.length === 0 ? { fd: this.#fd, offset: byteOffset(block, skip) } : undefined;
   }
 
-  /** The caller leaves `bytes` unchanged until the next `flush`. */
+  /** Queues a write at `skip` bytes after the start of `block`. `bytes` must not change until the next `flush`. */
   write(block: number, skip: number, bytes: Uint8Array): void {
     this.#pending.push({ offset: byteOffset(block, skip), bytes });
   }
 
   /**
-   * Carries out the writes. If the system has no memory for them, it keeps copies and returns false:
-   * nothing is lost, but the caller must accept no more data until a flush succeeds.
+   * Performs the queued writes. If the system has no memory for them, they stay queued as copies and the result is
+   * false. Nothing is lost, but the caller must accept no more data until a flush succeeds.
    */
   flush(): boolean {
     if (this.#pending.length === 0) return true;
-    // Paying back first keeps the memfd no larger than the most that was ever in use.
+    // Freeing released blocks before writing keeps the memfd no larger than the most that was ever in use.
     this.reclaim(this.#pending.reduce((blocks, { bytes }) => blocks + Math.ceil(bytes.length / BLOCK_SIZE), 0));
     const failed = this.#pending.findIndex(({ offset, bytes }) => this.#pwrite(this.#fd, bytes, offset) < bytes.length);
-    const left = failed < 0 ? [] : this.#pending.slice(failed);
-    this.#pending = left.map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
+    const unwritten = failed < 0 ? [] : this.#pending.slice(failed);
+    this.#pending = unwritten.map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
     return failed < 0;
   }
 
-  /** Throws unless the store's counts are those that these references make. For tests. */
+  /** For tests: throws unless the reference counts match these lists of all live and all past references. */
   checkReferences(live: ReadonlyArray<Span>, past: ReadonlyArray<Span>): void {
     const all = (map: RangeMap): ReadonlyArray<Range> =>
       map.runs(0, this.#nextBlock).filter((run): run is Range => run.value !== undefined);
@@ -160,7 +178,7 @@ export class BlockStore {
     for (const [start, end] of past) pastCounts.add(start, end, 1);
     for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
     for (const { start, end } of all(counts)) {
-      assertEqual(this.#garbage.runAt(start, end), { start, end, value: undefined }, "a block in use is garbage");
+      assertEqual(this.#unreferenced.runAt(start, end), { start, end, value: undefined }, "a block in use is marked free");
       counts.add(start, end, -1);
     }
     assertEqual(all(this.#extraReferences), all(counts), "shared blocks are miscounted");

@@ -1,10 +1,10 @@
 import { BLOCK_SIZE, type BlockStore, type Holder, type Location } from "./block-store.ts";
 import { type Range, RangeMap } from "./range-map.ts";
 
-/** Marks blocks that fallocate(2) has set aside: they count as the file's, yet are holes until written. */
+/** Marks blocks that fallocate(2) has reserved: they count in `blockCount`, but are holes until written. */
 const RESERVED = Number.POSITIVE_INFINITY;
 
-/** Offsets go up to 2^63 - 1 and need a bigint. Block numbers stop at 2^51 and do not. */
+/** Byte offsets go up to 2^63 - 1, so they are bigints. Block numbers stay below 2^51, so they fit a number. */
 const END_OF_BLOCKS = 2 ** 51;
 const blockOf = (offset: bigint): number => Number(offset >> 12n);
 const blockAfter = (offset: bigint): number => Number((offset + 4095n) >> 12n);
@@ -17,52 +17,61 @@ const isStored = (value: number | undefined): value is number => value !== undef
 const ZEROS = new Uint8Array(BLOCK_SIZE);
 const COPY_CHUNK = 256 * 1024;
 
-/** The bytes of one sparse file. It has no size: whatever was never written reads as zeros. */
+/**
+ * The contents of one sparse file, as a map from its blocks to those of the `BlockStore`, which explains blocks. The
+ * file's size is kept in the inode, not here: whatever was never written reads as zeros.
+ */
 export class FileData {
   readonly #store: BlockStore;
   readonly #holder: Holder;
-  /** For each block of the file, what to add to its number to get its block in the store; or RESERVED. */
+  /**
+   * For each block of the file, its block number in the store minus its number in the file, or RESERVED. Holes have no
+   * value. Blocks that are consecutive in both have the same difference, so they form one range: an extent.
+   */
   readonly #extents = new RangeMap();
   #blockCount = 0;
-  /** The copy that `shareAgain` last returned, and the blocks that have been mapped anew since. */
-  #follower: { readonly copy: FileData; readonly behind: RangeMap } | undefined = undefined;
+  /** The copy that `shareIncrementally` last returned, and the blocks whose mapping has changed since. */
+  #lastCopy: { readonly copy: FileData; readonly changed: RangeMap } | undefined = undefined;
 
   constructor(store: BlockStore, holder: Holder = "live") {
     this.#store = store;
     this.#holder = holder;
   }
 
-  /** A copy that takes no memory until one of the two is written. */
+  /** A copy-on-write copy: it shares every block with this file until one of the two is written. */
   share(holder: Holder): FileData {
     const copy = new FileData(this.#store, holder);
-    copy.#takeOver(this, 0, END_OF_BLOCKS);
+    copy.#shareBlocks(this, 0, END_OF_BLOCKS);
     return copy;
   }
 
-  /** A copy for a past state. Given the one that it last returned, it updates that, which costs only what has changed. */
-  shareAgain(earlier: FileData | undefined): FileData {
-    const follower = this.#follower?.copy === earlier ? this.#follower : undefined;
-    const copy = follower?.copy ?? this.share("past");
-    for (const { start, end, value } of follower?.behind.runs(0, END_OF_BLOCKS) ?? []) {
-      if (value !== undefined) copy.#takeOver(this, start, end);
+  /**
+   * Like `share("past")`. But if `earlier` is the copy that this method last returned, that copy is updated in place
+   * and returned, in time proportional to what has changed since.
+   */
+  shareIncrementally(earlier: FileData | undefined): FileData {
+    const lastCopy = this.#lastCopy?.copy === earlier ? this.#lastCopy : undefined;
+    const copy = lastCopy?.copy ?? this.share("past");
+    for (const { start, end, value } of lastCopy?.changed.runs(0, END_OF_BLOCKS) ?? []) {
+      if (value !== undefined) copy.#shareBlocks(this, start, end);
     }
-    this.#follower = { copy, behind: new RangeMap() };
+    this.#lastCopy = { copy, changed: new RangeMap() };
     return copy;
   }
 
-  /** Whether a copy takes many steps. */
+  /** Whether the file has enough extents to make `shareIncrementally` worth using instead of `share`. */
   get isFragmented(): boolean {
     return this.#extents.size > 4;
   }
 
-  /** Whether this is still an unwritten copy of `other`. None stands for a file without blocks. */
+  /** Whether both map to the same blocks of the store. Bytes are not compared. Undefined means an empty file. */
   hasSameBlocks(other: FileData | undefined): boolean {
     if (other === undefined) return this.#blockCount === 0;
-    if (other === this.#follower?.copy && this.#follower.behind.size === 0) return true;
+    if (other === this.#lastCopy?.copy && this.#lastCopy.changed.size === 0) return true;
     return Bun.deepEquals(this.#extents.runs(0, END_OF_BLOCKS), other.#extents.runs(0, END_OF_BLOCKS));
   }
 
-  /** The runs of blocks that hold data which is not that of `former`, an earlier copy. */
+  /** The runs of the file's blocks that have been written since `former` was copied from it. */
   writtenSince(former: FileData | undefined): ReadonlyArray<Range<unknown>> {
     if (former === undefined) return this.storedRuns;
     return this.storedRuns.flatMap(({ start, end, value }) =>
@@ -70,17 +79,17 @@ export class FileData {
     );
   }
 
-  /** For each run of the file's blocks that holds data, what to add to their numbers to get those in the store. */
+  /** The extents that hold data. Adding an extent's value to its block numbers gives those in the store. */
   get storedRuns(): ReadonlyArray<Range> {
     return this.#extents.runs(0, END_OF_BLOCKS).filter((run): run is Range => isStored(run.value));
   }
 
-  /** Blocks that are stored or reserved, shared ones included. */
+  /** How many blocks are stored or reserved, shared ones included. */
   get blockCount(): number {
     return this.#blockCount;
   }
 
-  /** How many bytes from `offset`, up to `length`, can be filled without adding more than `room` blocks. */
+  /** How many bytes from `offset`, up to `length`, can be written without adding more than `room` blocks. */
   fittingLength(offset: bigint, length: bigint, room: number): bigint {
     const first = blockOf(offset);
     const end = blockAfter(offset + length);
@@ -94,12 +103,12 @@ export class FileData {
     return length;
   }
 
-  /** Fills `into`, and says whether any of it came from a hole. */
+  /** Fills `into`, and returns whether any of it came from a hole. */
   read(offset: bigint, into: Uint8Array): boolean {
     let block = blockOf(offset);
     let skip = offsetInBlock(offset);
     const end = block + blocksFor(skip + into.length);
-    let metHole = false;
+    let hasHole = false;
     for (let done = 0; done < into.length; skip = 0) {
       const run = this.#extents.runAt(block, end);
       const part = into.subarray(done, done + (run.end - block) * BLOCK_SIZE - skip);
@@ -107,15 +116,15 @@ export class FileData {
         this.#store.read(block + run.value, skip, part);
       } else {
         part.fill(0);
-        metHole = true;
+        hasHole = true;
       }
       done += part.length;
       block = run.end;
     }
-    return metHole;
+    return hasHole;
   }
 
-  /** Where the store has a span, if it has it in one piece. */
+  /** Where the memfd has these bytes. Undefined unless they lie in one stored extent and no write is queued. */
   locate(offset: bigint, length: number): Location | undefined {
     const end = blockAfter(offset + BigInt(length));
     const run = this.#extents.runAt(blockOf(offset), end);
@@ -124,7 +133,7 @@ export class FileData {
       : undefined;
   }
 
-  /** The caller leaves `bytes` unchanged until the store is flushed. */
+  /** Shared blocks are replaced, not overwritten. `bytes` must not change until the store is flushed. */
   write(offset: bigint, bytes: Uint8Array): void {
     let block = blockOf(offset);
     let skip = offsetInBlock(offset);
@@ -141,7 +150,7 @@ export class FileData {
     }
   }
 
-  /** Sets aside the blocks of a span that the file does not have yet. As on tmpfs, doing so twice makes them data. */
+  /** Reserves the holes in a byte range. As on tmpfs, a block that is reserved twice counts as data for SEEK_DATA. */
   reserve(start: bigint, end: bigint): void {
     for (const run of this.#extents.runs(blockOf(start), blockAfter(end))) {
       if (run.value === undefined) this.#map(run.start, run.end, RESERVED);
@@ -150,7 +159,7 @@ export class FileData {
     }
   }
 
-  /** Makes a span read as zeros, and gives up the blocks that lie wholly inside it. Without `end`, to the very end. */
+  /** Zeroes a byte range, and releases the blocks that lie wholly inside it. `punch(0n)` releases them all. */
   punch(start: bigint, end: bigint = offsetOf(END_OF_BLOCKS)): void {
     const first = blockAfter(start);
     const last = blockOf(end);
@@ -164,9 +173,9 @@ export class FileData {
   }
 
   /**
-   * Copies from a span that does not overlap the target, sharing whole blocks where the two are aligned alike.
-   * Holes arrive as zeros, as when they are read and written. Returns how many bytes were copied,
-   * which is all of them unless the system has no memory to give.
+   * Copies a byte range that does not overlap its destination. If both offsets are at the same position within a block,
+   * whole blocks are shared instead of copied. Holes in the source become zero-filled data, as with read and write.
+   * Returns how many bytes were copied, which is all of them unless the system is out of memory.
    */
   copyFrom(source: FileData, from: bigint, to: bigint, length: number): number {
     const head = offsetInBlock(-to);
@@ -204,8 +213,8 @@ export class FileData {
     return block > blockOf(offset) ? offsetOf(block) : offset;
   }
 
-  /** Maps a run of blocks as `source` has them. */
-  #takeOver(source: FileData, first: number, last: number): void {
+  /** Makes a run of this file's blocks refer to the same blocks of the store as in `source`. */
+  #shareBlocks(source: FileData, first: number, last: number): void {
     for (const { start, end, value } of source.#extents.runs(first, last)) {
       if (isStored(value)) this.#store.retain(start + value, end + value, this.#holder);
       if (value === undefined) this.#unmap(start, end);
@@ -213,7 +222,7 @@ export class FileData {
     }
   }
 
-  /** `former` is the first of the shared blocks that the new ones replace. */
+  /** If the new blocks replace shared ones, `former` is the first of those: bytes around the write come from them. */
   #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
     const count = blocksFor(skip + bytes.length);
     const fresh = this.#store.allocate(count, this.#holder);
@@ -262,6 +271,6 @@ export class FileData {
       if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value, this.#holder);
     }
     this.#extents.clear(start, end);
-    this.#follower?.behind.set(start, end, 0);
+    this.#lastCopy?.changed.set(start, end, 0);
   }
 }

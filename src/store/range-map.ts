@@ -1,6 +1,6 @@
 import { type SortedMap, sortedByNumber } from "./sorted-map.ts";
 
-/** The positions from `start` up to but without `end`, which all have one value. */
+/** The positions from `start` up to but not including `end`, which all have the same value. */
 export interface Range<Value = number> {
   readonly start: number;
   readonly end: number;
@@ -8,12 +8,13 @@ export interface Range<Value = number> {
 }
 
 /**
- * A number for each of up to 2^53 positions, held as ranges.
+ * A map from integer positions (below 2^53) to numbers, in which consecutive positions with the same value are stored
+ * as one range.
  *
- * Invariant: ranges are not empty, do not overlap, and differ in value where they touch.
+ * Invariant: ranges are not empty and do not overlap, and adjacent ones have different values.
  */
 export class RangeMap {
-  /** Most files are one range, and a tree would double their cost. So it is planted only for a second one. */
+  /** Most files have one range, and a tree would double their memory. It is created only when a second is added. */
   #only: Range | undefined = undefined;
   #byStart: SortedMap<number, Range> | undefined = undefined;
 
@@ -29,7 +30,7 @@ export class RangeMap {
     return before !== undefined && before.end > position ? before : tree?.nextHigherPair(position)?.[1];
   }
 
-  /** The longest run of one value, or of none, that begins at `start` and stops by `end`. */
+  /** The longest run from `start`, ending by `end`, that has a single value. In a gap that value is undefined. */
   runAt(start: number, end: number): Range<number | undefined> {
     const range = this.atOrAfter(start);
     if (range === undefined) return { start, end, value: undefined };
@@ -37,7 +38,7 @@ export class RangeMap {
     return { start, end: Math.min(range.end, end), value: range.value };
   }
 
-  /** The runs that make up a span, gaps included. The map may change while the caller walks them. */
+  /** The runs from `start` to `end`, gaps included. They are copies, so the map may change during iteration. */
   runs(start: number, end: number): Array<Range<number | undefined>> {
     const runs = [];
     for (let position = start; position < end; ) {
@@ -61,7 +62,7 @@ export class RangeMap {
     this.#insert(joined);
   }
 
-  /** Adds to each value of a span. No value counts as zero, and zero becomes none. */
+  /** Adds `amount` to each value from `start` to `end`. A missing value counts as zero, and a zero is removed. */
   add(start: number, end: number, amount: number): void {
     for (const run of this.runs(start, end)) {
       const sum = (run.value ?? 0) + amount;

@@ -3,7 +3,7 @@ import sortedBtree from "sorted-btree";
 /** The package is CommonJS, and importers differ on whether its `default` is unwrapped. */
 const BTree = (sortedBtree as { default?: typeof sortedBtree }).default ?? sortedBtree;
 
-/** A B+ tree. Unlike a Map it grows a leaf at a time, so a million keys never stall the mount to be rehashed. */
+/** A B+ tree. A Map rehashes all its keys as it grows, which stalls the mount at a million; this grows leaf by leaf. */
 export type SortedMap<Key, Value> = InstanceType<typeof BTree<Key, Value>>;
 
 const byNumber = (a: number, b: number): number => a - b;

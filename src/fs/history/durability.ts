@@ -75,7 +75,7 @@ export class Durability extends Journal {
 
   #syncContents(file: RegularFile, attributes: State): void {
     const former = this.states.get(file);
-    const data = file.data?.shareAgain(former?.data);
+    const data = file.data?.shareIncrementally(former?.data);
     // The copy passes to the new image, and must not go with the old one.
     if (former && former.data === data) Object.assign(former, { data: undefined });
     this.record(file, { ...attributesOf(attributes), size: file.size, data, holders: 0 });
