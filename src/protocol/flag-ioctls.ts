@@ -7,15 +7,18 @@ const FS_IOC_FSSETXATTR = 0x401c5820;
 
 const FSXATTR_SIZE = 28;
 
-/** Each flag beside its `FS_XFLAG_*` twin. */
-const TWINS = [
+/** Each `FS_*_FL` flag with the equivalent `FS_XFLAG_*` flag of `struct fsxattr`. */
+const FLAG_PAIRS = [
   [FS_IMMUTABLE_FL, 0x08],
   [FS_APPEND_FL, 0x10],
   [FS_NOATIME_FL, 0x40],
   [FS_NODUMP_FL, 0x80],
 ] as const;
 
-/** Stands for whatever an fsxattr asks that has no twin above. It is `FS_RESERVED_FL`, which nothing supports. */
+/**
+ * What an fsxattr decodes to if it sets anything but the flags above. It is `FS_RESERVED_FL`, which is not a supported
+ * flag, so the call fails with EOPNOTSUPP.
+ */
 const UNSUPPORTED = 0x80000000;
 
 export interface FlagsCall {
@@ -24,15 +27,15 @@ export interface FlagsCall {
   readonly newFlags: number | undefined;
 }
 
-const toXflags = (flags: number): number => TWINS.reduce((all, [flag, twin]) => (flags & flag ? all | twin : all), 0);
+const toXflags = (flags: number): number => FLAG_PAIRS.reduce((all, [flag, xflag]) => (flags & flag ? all | xflag : all), 0);
 
 const fromFsxattr = (fsxattr: Buffer): number => {
   const [xflags = 0, extentSize, , projectId, cowExtentSize] = [0, 4, 8, 12, 16].map((at) => fsxattr.readUInt32LE(at));
-  const flags = TWINS.reduce((all, [flag, twin]) => (xflags & twin ? all | flag : all), 0);
+  const flags = FLAG_PAIRS.reduce((all, [flag, xflag]) => (xflags & xflag ? all | flag : all), 0);
   return toXflags(flags) !== xflags || extentSize || projectId || cowExtentSize ? UNSUPPORTED : flags;
 };
 
-/** Undefined for any other ioctl. */
+/** Decodes one of the four ioctls that get or set flags. Returns undefined for any other. */
 export const decodeFlagsCall = (cmd: number, input: Uint8Array): FlagsCall | undefined => {
   const bytes = Buffer.concat([input], FSXATTR_SIZE);
   switch (cmd) {
@@ -48,7 +51,7 @@ export const decodeFlagsCall = (cmd: number, input: Uint8Array): FlagsCall | und
   }
 };
 
-/** At most `size` bytes of output. */
+/** Encodes `flags` in the form that the call asked for, cut to at most `size` bytes. */
 export const encodeFlags = ({ isFsxattr }: FlagsCall, flags: number, size: number): Uint8Array => {
   const output = Buffer.alloc(FSXATTR_SIZE);
   output.writeUInt32LE(isFsxattr ? toXflags(flags) : flags);

@@ -1,11 +1,17 @@
-/** Messages that memfsd sends unasked. They look like replies, with their code in place of the error. */
+/**
+ * Notifications: messages that memfsd sends to the kernel without a request. They have the header of a reply, with
+ * `unique` set to zero and the notification's code in the error field.
+ */
 import { notifyInvalEntryOut, notifyInvalInodeOut } from "./structs.ts";
 import { Writer } from "./wire.ts";
 
 const NOTIFY_INVAL_INODE = 2;
 const NOTIFY_INVAL_ENTRY = 3;
 
-/** Makes the kernel drop an inode's attributes, or its pages as well, after writing back the dirty ones. */
+/**
+ * Makes the kernel drop an inode's cached attributes. With "everything" it also drops the cached pages, after writing
+ * back the dirty ones.
+ */
 export const invalidateInode = (nodeid: number, what: "attributes" | "everything"): Uint8Array => {
   const writer = new Writer(64);
   writer.begin();
@@ -13,7 +19,7 @@ export const invalidateInode = (nodeid: number, what: "attributes" | "everything
   return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_INVAL_INODE));
 };
 
-/** Makes the kernel drop a name, or its knowledge that the name is missing. */
+/** Makes the kernel drop its cached lookup of a name (the dentry), even one which says that the name is missing. */
 export const invalidateEntry = (parent: number, name: string): Uint8Array => {
   const writer = new Writer(64 + name.length);
   writer.begin();

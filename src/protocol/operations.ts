@@ -1,4 +1,4 @@
-/** Every opcode that memfsd knows, with the form of its request and of its reply. */
+/** Every opcode that memfsd knows, with a decoder for its request and an encoder for its reply. */
 import { type Feature, MAJOR, MINOR } from "./negotiation.ts";
 import type { Struct } from "./struct.ts";
 import * as abi from "./structs.ts";
@@ -22,7 +22,7 @@ const operation = <Request, Reply = void>(
 
 const ignored: Decode<void> = () => {};
 const name: Decode<string> = (reader) => reader.name();
-const only =
+const structIn =
   <Value>(struct: Struct<Value>): Decode<Value> =>
   (reader) =>
     reader.struct(struct);
@@ -33,18 +33,18 @@ const withName =
 const noReply = undefined;
 const empty: Encode<void> = () => {};
 const text: Encode<string> = (writer, bytes) => writer.text(bytes);
-const as =
+const structOut =
   <Value>(struct: Struct<Value>): Encode<Value> =>
   (writer, value) =>
     writer.struct(struct, value);
 
-/** Of an INIT with another major version, only the version can be read. */
+/** INIT's layout depends on the version that it starts with. With another major version, only that is read. */
 const init: Decode<abi.InitIn> = (reader) => {
   const { major, minor } = reader.peek(abi.version);
   return reader.struct(abi.initIn, major === MAJOR ? Math.min(minor, MINOR) : 0);
 };
 
-/** A number alone asks the kernel to try again with that major version. */
+/** If the reply is a number, only a version is sent, which asks the kernel to retry INIT with that major version. */
 const initReply: Encode<abi.InitOut | number> = (writer, reply) => {
   if (typeof reply === "number") writer.struct(abi.version, { major: reply, minor: MINOR });
   else writer.struct(abi.initOut, reply, reply.minor);
@@ -73,7 +73,7 @@ const read: Decode<abi.ReadIn> = (reader) => {
   return request;
 };
 
-/** File bytes: either written straight into the reply, or left where they are for the sender to fetch. */
+/** The data of a READ reply: either a function that copies it into the reply, or where the sender can find it. */
 export type Data = { readonly length: number; fill(into: Uint8Array): void } | FileSpan;
 
 const data: Encode<Data> = (writer, reply) => {
@@ -96,7 +96,10 @@ const opened: Encode<Opened> = (writer, { entry, open }) => {
   writer.struct(abi.openOut, open);
 };
 
-/** Writes a listing's entries by calling `add`, which takes an `entry` in a reply to READDIRPLUS. */
+/**
+ * Produces a directory listing by calling `add` for each entry. `off` is the offset at which the listing resumes after
+ * that entry. `entry` is given for READDIRPLUS only.
+ */
 export type Listing = (
   add: (name: string, ino: number, off: number, type: number, entry?: abi.EntryOut) => void,
 ) => void;
@@ -108,7 +111,7 @@ export const listedSize = (name: string, isPlus: boolean): number =>
   (isPlus ? abi.entryOut.size : 0) + abi.dirent.size + paddedLength(name);
 
 const listing: Encode<Listing> = (writer, list) => {
-  // One object serves every entry: garbage is most of what a long listing would cost.
+  // One object is reused for every entry, or garbage collection would be most of the cost of a long listing.
   const dirent = { ino: 0, off: 0, namelen: 0, type: 0 };
   list((name, ino, off, type, entry) => {
     if (entry !== undefined) writer.struct(abi.entryOut, entry);
@@ -125,7 +128,7 @@ export interface SetxattrRequest {
   readonly name: string;
   readonly value: string;
   readonly flags: number;
-  /** Unknown without SETXATTR_EXT. */
+  /** Whether setting an ACL must clear set-group-ID. Undefined unless SETXATTR_EXT was negotiated. */
   readonly killSgid: boolean | undefined;
 }
 
@@ -135,7 +138,7 @@ const setxattr: Decode<SetxattrRequest> = (reader, features) => {
   return { name: reader.name(), value: reader.text(size), flags, killSgid: extension?.setxattr_flags.acl_kill_sgid };
 };
 
-/** The bytes, or their number when the caller asked only for that. */
+/** The value or the list of names, or only its length if the caller passed a size of zero to ask for that. */
 const textOrSize: Encode<string | number> = (writer, reply) => {
   if (typeof reply === "number") writer.struct(abi.xattrSize, { size: reply });
   else writer.text(reply);
@@ -152,54 +155,54 @@ const ioctlReply: Encode<Uint8Array> = (writer, output) => {
 };
 
 export const operations = {
-  LOOKUP: operation(1, name, as(abi.entryOut)),
-  FORGET: operation(2, only(abi.forgetIn), noReply),
-  GETATTR: operation(3, ignored, as(abi.attrOut)),
-  SETATTR: operation(4, only(abi.setattrIn), as(abi.attrOut)),
+  LOOKUP: operation(1, name, structOut(abi.entryOut)),
+  FORGET: operation(2, structIn(abi.forgetIn), noReply),
+  GETATTR: operation(3, ignored, structOut(abi.attrOut)),
+  SETATTR: operation(4, structIn(abi.setattrIn), structOut(abi.attrOut)),
   READLINK: operation(5, ignored, text),
-  SYMLINK: operation(6, (reader) => ({ name: reader.name(), target: reader.name() }), as(abi.entryOut)),
-  MKNOD: operation(8, withName(abi.mknodIn), as(abi.entryOut)),
-  MKDIR: operation(9, withName(abi.mkdirIn), as(abi.entryOut)),
+  SYMLINK: operation(6, (reader) => ({ name: reader.name(), target: reader.name() }), structOut(abi.entryOut)),
+  MKNOD: operation(8, withName(abi.mknodIn), structOut(abi.entryOut)),
+  MKDIR: operation(9, withName(abi.mkdirIn), structOut(abi.entryOut)),
   UNLINK: operation(10, name, empty),
   RMDIR: operation(11, name, empty),
   RENAME: operation(12, rename(abi.renameIn), empty),
-  LINK: operation(13, withName(abi.linkIn), as(abi.entryOut)),
-  OPEN: operation(14, only(abi.openIn), as(abi.openOut)),
+  LINK: operation(13, withName(abi.linkIn), structOut(abi.entryOut)),
+  OPEN: operation(14, structIn(abi.openIn), structOut(abi.openOut)),
   READ: operation(15, read, data),
-  WRITE: operation(16, write, as(abi.writeOut)),
-  STATFS: operation(17, ignored, as(abi.statfsOut)),
+  WRITE: operation(16, write, structOut(abi.writeOut)),
+  STATFS: operation(17, ignored, structOut(abi.statfsOut)),
   RELEASE: operation(18, ignored, empty),
-  FSYNC: operation(20, only(abi.fsyncIn), empty),
+  FSYNC: operation(20, structIn(abi.fsyncIn), empty),
   SETXATTR: operation(21, setxattr, empty),
   GETXATTR: operation(22, withName(abi.xattrSize), textOrSize),
-  LISTXATTR: operation(23, only(abi.xattrSize), textOrSize),
+  LISTXATTR: operation(23, structIn(abi.xattrSize), textOrSize),
   REMOVEXATTR: operation(24, name, empty),
   FLUSH: operation(25, ignored, empty),
   INIT: operation(26, init, initReply),
-  OPENDIR: operation(27, ignored, as(abi.openOut)),
+  OPENDIR: operation(27, ignored, structOut(abi.openOut)),
   READDIR: operation(28, read, listing),
   RELEASEDIR: operation(29, ignored, empty),
-  FSYNCDIR: operation(30, only(abi.fsyncIn), empty),
+  FSYNCDIR: operation(30, structIn(abi.fsyncIn), empty),
   GETLK: operation(31, ignored, empty),
   SETLK: operation(32, ignored, empty),
   SETLKW: operation(33, ignored, empty),
   ACCESS: operation(34, ignored, empty),
   CREATE: operation(35, withName(abi.createIn), opened),
-  INTERRUPT: operation(36, only(abi.interruptIn), noReply),
+  INTERRUPT: operation(36, structIn(abi.interruptIn), noReply),
   BMAP: operation(37, ignored, empty),
   DESTROY: operation(38, ignored, empty),
   IOCTL: operation(39, ioctl, ioctlReply),
   POLL: operation(40, ignored, empty),
   NOTIFY_REPLY: operation(41, ignored, noReply),
   BATCH_FORGET: operation(42, batchForget, noReply),
-  FALLOCATE: operation(43, only(abi.fallocateIn), empty),
+  FALLOCATE: operation(43, structIn(abi.fallocateIn), empty),
   READDIRPLUS: operation(44, read, listing),
   RENAME2: operation(45, rename(abi.rename2In), empty),
-  LSEEK: operation(46, only(abi.lseekIn), as(abi.lseekOut)),
-  COPY_FILE_RANGE: operation(47, only(abi.copyFileRangeIn), as(abi.writeOut)),
+  LSEEK: operation(46, structIn(abi.lseekIn), structOut(abi.lseekOut)),
+  COPY_FILE_RANGE: operation(47, structIn(abi.copyFileRangeIn), structOut(abi.writeOut)),
   SYNCFS: operation(50, ignored, empty),
-  TMPFILE: operation(51, only(abi.createIn), opened),
-  STATX: operation(52, ignored, as(abi.statxOut)),
+  TMPFILE: operation(51, structIn(abi.createIn), opened),
+  STATX: operation(52, ignored, structOut(abi.statxOut)),
 } as const;
 
 export type OperationName = keyof typeof operations;

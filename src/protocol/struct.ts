@@ -1,19 +1,20 @@
 /**
- * C structs, declared once by field name and in the kernel's order. Offsets, sizes, types and code follow from that.
+ * C structs, declared once by field name and in the kernel's order. Offsets, sizes, TypeScript types, and the functions
+ * that read and write each struct are derived from the declaration.
  *
- * Each struct's reader and writer is generated as straight-line code: a loop over fields would cost more than the
- * rest of a request. Only the declarations go into that code, never input.
+ * Those functions are generated as straight-line JavaScript, because a loop over the fields would cost more than the
+ * rest of a request. They are built from the declarations only, never from input.
  */
 
 export interface Field<Value> {
   readonly size: number;
   /** The protocol's minor version that added this field, and all those after it. */
   readonly since?: number;
-  /** An expression that reads the field from `view` at `at + offset`. Padding has none. */
+  /** Returns the source of an expression that reads the field from `view` at `at + offset`. Padding has none. */
   readonly load?: (offset: number) => string;
-  /** Statements that write `value` there. */
+  /** Returns the source of statements that write the expression `value` at the same place. */
   readonly store: (offset: number, value: string) => string;
-  /** Never present: it only carries the type. */
+  /** Never set at run time. It exists so that TypeScript can infer `Value`. */
   readonly type?: Value;
 }
 
@@ -63,7 +64,7 @@ export const unused = (size: number): Field<never> => ({
     (size % 4 === 2 ? u16.store(offset + size - 2, "0") : ""),
 });
 
-/** Thirty-two bits of flags, of which those named here, by bit number, become booleans. */
+/** A 32-bit field of flags. Each flag is given by name and bit number, and becomes a boolean. Others are ignored. */
 export const bits = <Name extends string>(
   positions: Readonly<Record<Name, number>>,
 ): Field<{ readonly [Flag in Name]?: boolean }> => {
@@ -76,6 +77,7 @@ export const bits = <Name extends string>(
   };
 };
 
+/** Marks a field, and all those after it, as absent before this minor version of the protocol. */
 export const since = <Value>(minor: number, field: Field<Value>): Field<Value> => ({ ...field, since: minor });
 
 export const struct = <F extends Fields>(fields: F): Struct<Values<F>> => {
@@ -88,21 +90,21 @@ export const struct = <F extends Fields>(fields: F): Struct<Values<F>> => {
     `{ ${placed.flatMap(({ name, field, start }) => (field.load ? `${name}: ${field.load(offset + start)}` : [])).join()} }`;
   const store = (offset: number, value: string): string =>
     placed.map(({ name, field, start }) => field.store(offset + start, `${value}.${name}`)).join("");
-  const measure = (minor: number): number => {
+  const computeSize = (minor: number): number => {
     const missing = placed.find(({ field }) => (field.since ?? 0) > minor);
     const last = placed.at(-1);
     if (missing !== undefined || last === undefined) return missing?.start ?? 0;
     return last.start + ((last.field as Partial<Struct<unknown>>).sizeAt?.(minor) ?? last.field.size);
   };
 
-  // Most mounts never see most structs, so code and sizes are made on first use.
+  // Most mounts use few of the structs, so functions are generated and sizes computed on first use.
   const sizes: Array<number> = [];
   const declared: Struct<Values<F>> = {
     size,
     load,
     store,
     sizeAt(minor) {
-      sizes[minor] ??= measure(minor);
+      sizes[minor] ??= computeSize(minor);
       return sizes[minor];
     },
     read(view, at) {

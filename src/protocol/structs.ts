@@ -1,4 +1,4 @@
-/** The structs of the kernel's `fuse.h`, under its names less the `fuse_` prefix. */
+/** The structs of the kernel's `fuse.h`, named as there but without the `fuse_` prefix. */
 import { bits, i32, i64, since, struct, u16, u32, u53, u64, unused, type ValueOf } from "./struct.ts";
 
 export const inHeader = struct({
@@ -208,7 +208,7 @@ export const statfsOut = struct({
 });
 
 export const setxattrIn = struct({ size: u32, flags: u32 });
-/** Follows `setxattrIn` once SETXATTR_EXT is agreed. */
+/** Follows `setxattrIn` if SETXATTR_EXT was negotiated. */
 export const setxattrInExtension = struct({ setxattr_flags: bits({ acl_kill_sgid: 0 }), padding: unused(4) });
 /** Both `getxattr_in` and `getxattr_out`. */
 export const xattrSize = struct({ size: u32, padding: unused(4) });

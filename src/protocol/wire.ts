@@ -1,8 +1,8 @@
-/** Cursors over one message in each direction. Neither can be led outside its buffer. */
+/** `Reader` decodes one message from the kernel, and `Writer` encodes one for it. Both check every length. */
 import type { Struct } from "./struct.ts";
 import { outHeader } from "./structs.ts";
 
-/** The most that one READ or WRITE carries. */
+/** The most bytes that one READ or WRITE carries. */
 export const MAX_TRANSFER: number = 1 << 20;
 
 /** The kernel refuses a read buffer without room for the largest write and its headers. */
@@ -11,7 +11,7 @@ const BUFFER_SIZE = MAX_TRANSFER + 4096;
 export class MalformedMessage extends Error {}
 
 export class Reader {
-  /** The minor version that decides the size of structs. */
+  /** The protocol's negotiated minor version, which decides the size of some structs. */
   minor = 0;
   #memory = new ArrayBuffer(BUFFER_SIZE);
   #buffer = Buffer.from(this.#memory);
@@ -20,19 +20,19 @@ export class Reader {
   #end = 0;
   #isBorrowed = false;
 
-  /** Where the next message goes. */
+  /** The buffer to read the next message into. */
   get buffer(): Uint8Array {
     return this.#buffer;
   }
 
-  /** Starts on a message of `length` bytes. */
+  /** Starts decoding a message of `length` bytes, which is in `buffer`. */
   begin(length: number): void {
     this.#at = 0;
     this.#end = length;
     this.#isBorrowed = false;
   }
 
-  /** Lets what `borrow` returned outlive this message. */
+  /** Switches to a new buffer if `borrow` was called, so that the next message does not overwrite those bytes. */
   detach(): void {
     if (!this.#isBorrowed) return;
     this.#memory = new ArrayBuffer(BUFFER_SIZE);
@@ -43,11 +43,12 @@ export class Reader {
   /** Fields that the kernel is too old to send read as zero. */
   struct<Value>(struct: Struct<Value>, minor: number = this.minor): Value {
     const size = struct.sizeAt(minor);
-    const at = this.#take(size);
+    const at = this.#advance(size);
     if (size === struct.size) return struct.read(this.#view, at);
     return struct.read(new DataView(this.#memory.slice(at, at + size).transfer(struct.size)), 0);
   }
 
+  /** Reads a struct without moving past it. */
   peek<Value>(struct: Struct<Value>): Value {
     const at = this.#at;
     const value = this.struct(struct);
@@ -55,36 +56,36 @@ export class Reader {
     return value;
   }
 
-  /** Bytes, one in each character. */
+  /** Reads bytes as a Latin-1 string, one character for each byte. */
   text(length: number): string {
-    const at = this.#take(length);
+    const at = this.#advance(length);
     return this.#buffer.toString("latin1", at, at + length);
   }
 
-  /** The bytes up to the next NUL, as `text` gives them. */
+  /** Reads a NUL-terminated string, as Latin-1. */
   name(): string {
     let end = this.#at;
     while (end < this.#end && this.#buffer[end] !== 0) end++;
     const name = this.text(end - this.#at);
-    this.#take(1);
+    this.#advance(1);
     return name;
   }
 
-  /** Bytes that are not copied, and that the next message overwrites unless `detach` is called. */
+  /** Returns a view of the buffer, not a copy. The next message overwrites it unless `detach` is called first. */
   borrow(length: number): Uint8Array {
-    const at = this.#take(length);
+    const at = this.#advance(length);
     this.#isBorrowed = true;
     return new Uint8Array(this.#memory, at, length);
   }
 
-  #take(length: number): number {
+  #advance(length: number): number {
     if (length > this.#end - this.#at) throw new MalformedMessage("the message ends too early");
     this.#at += length;
     return this.#at - length;
   }
 }
 
-/** Bytes that lie in a file. */
+/** A byte range of an open file. */
 export interface FileSpan {
   readonly fd: number;
   readonly offset: bigint;
@@ -92,9 +93,9 @@ export interface FileSpan {
 }
 
 export class Writer {
-  /** The end of the message, if that is not in the buffer. */
+  /** Data that follows the buffer's contents in the message. The sender takes it directly from its file. */
   trailer: FileSpan | undefined = undefined;
-  /** The minor version that decides the size of structs. */
+  /** The protocol's negotiated minor version, which decides the size of some structs. */
   minor = 0;
   readonly buffer: Uint8Array;
   readonly #memory: ArrayBuffer;
@@ -120,23 +121,23 @@ export class Writer {
   }
 
   struct<Value>(struct: Struct<Value>, value: Value, minor: number = this.minor): void {
-    struct.write(this.#view, this.#take(struct.sizeAt(minor)), value);
+    struct.write(this.#view, this.#advance(struct.sizeAt(minor)), value);
   }
 
-  /** Writes bytes held one in each character, then zeros up to `length`. */
+  /** Writes a Latin-1 string, one byte for each character, and pads it with zeros to `length`. */
   text(text: string, length: number = text.length): void {
-    const at = this.#take(length);
+    const at = this.#advance(length);
     const { buffer } = this;
     for (let index = 0; index < text.length; index++) buffer[at + index] = text.charCodeAt(index);
     for (let index = text.length; index < length; index++) buffer[at + index] = 0;
   }
 
-  /** Room for the caller to fill, all of it. */
+  /** Appends `length` bytes and returns them. The caller must fill them all: they still hold an earlier message. */
   reserve(length: number): Uint8Array {
-    return new Uint8Array(this.#memory, this.#take(length), length);
+    return new Uint8Array(this.#memory, this.#advance(length), length);
   }
 
-  #take(length: number): number {
+  #advance(length: number): number {
     if (length > this.buffer.length - this.#at) throw new RangeError("the reply does not fit its buffer");
     this.#at += length;
     return this.#at - length;
