@@ -8,7 +8,10 @@ const DAY = 24n * 60n * 60n;
 const isAfter = (a: Timestamp, b: Timestamp): boolean =>
   a.seconds === b.seconds ? a.nanoseconds > b.nanoseconds : a.seconds > b.seconds;
 
-/** Records a read. Under `relatime` that is only the first one after a change, and one a day. */
+/**
+ * Updates the access time after a read. Under `relatime` it does so only if the inode has changed since the last access
+ * time, or that time is at least a day old.
+ */
 export const markAccessed = (fs: Filesystem, inode: Inode): void => {
   const { accessTimes, directoryAccessTimes } = fs.options;
   if (accessTimes === "noatime" || inode.flags & FS_NOATIME_FL) return;

@@ -1,4 +1,4 @@
-/** POSIX ACLs in the form of their extended attributes, and how they bear on a mode. The kernel evaluates them. */
+/** POSIX ACLs, as encoded in extended attributes, and how they relate to the mode. The kernel enforces them. */
 
 import { ACCESS_ACL, ACL_ENTRY_SIZE, ACL_HEADER_SIZE, ACL_VERSION, DEFAULT_ACL } from "../../ffi/constants.ts";
 
@@ -11,6 +11,7 @@ const NAMED_GROUP = 0x08;
 const MASK = 0x10;
 const OTHER = 0x20;
 
+/** A letter for each tag, so that a regular expression can check the order of the entries. */
 const LETTERS: Readonly<Record<number, string>> = {
   [OWNER]: "U",
   [NAMED_USER]: "u",
@@ -19,7 +20,7 @@ const LETTERS: Readonly<Record<number, string>> = {
   [MASK]: "M",
   [OTHER]: "O",
 };
-/** The order of acl(5), in which a named entry requires a mask. */
+/** The valid sequences of entries. As acl(5) says, an ACL with a named user or group must have a mask. */
 const VALID_ORDER = /^(UGO|Uu*Gg*MO)$/;
 
 interface AclEntry {
@@ -34,7 +35,10 @@ const entriesOf = (acl: Buffer): Array<AclEntry> =>
     return { tag: acl.readUInt16LE(offset), permissions: acl.readUInt16LE(offset + 2), offset };
   });
 
-/** The three entries that mirror the mode, each with the place of its bits. A mask stands in for the group. */
+/**
+ * The three entries that correspond to the mode's owner, group and other bits, each with the shift of its bits. If
+ * there is a mask entry, the group bits correspond to it and not to the group entry.
+ */
 const modeEntries = (acl: Buffer): Array<AclEntry & { readonly shift: number }> => {
   const entries = entriesOf(acl);
   const groupClass = entries.some(({ tag }) => tag === MASK) ? MASK : GROUP;
@@ -55,14 +59,14 @@ export const isValidAcl = (value: string): boolean => {
 
 export const entryCountOf = (value: string): number => (value.length - ACL_HEADER_SIZE) / ACL_ENTRY_SIZE;
 
-/** Whether a valid ACL says more than a mode can. */
+/** Whether a valid ACL has entries beyond the three that a mode can express. */
 export const isExtendedAcl = (value: string): boolean => entryCountOf(value) > 3;
 
 /** The nine permission bits that a valid ACL stands for. */
 export const permissionsOfAcl = (value: string): number =>
   modeEntries(Buffer.from(value, "latin1")).reduce((bits, { permissions, shift }) => bits | (permissions << shift), 0);
 
-/** A valid ACL, brought into step with a mode. */
+/** A valid ACL with its owner, group (or mask) and other entries set from `mode`, as chmod(2) does. */
 export const aclWithMode = (value: string, mode: number): string => {
   const acl = Buffer.from(value, "latin1");
   for (const { offset, shift } of modeEntries(acl)) acl.writeUInt16LE((mode >> shift) & 0o7, offset + 2);

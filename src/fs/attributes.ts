@@ -9,23 +9,26 @@ import { EFBIG, EINVAL, EISDIR, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import type { Inode } from "./inode.ts";
 
-/** What to change, all or nothing. */
+/** The attributes to change. Either all of the changes are made or none is. */
 export interface Changes {
   readonly permissions?: number | undefined;
-  /** Set-id bits to take away, which even a protected file allows. */
+  /** Set-user-ID and set-group-ID bits to clear. This is allowed even on an immutable or append-only file. */
   readonly clearedBits?: number | undefined;
   readonly uid?: number | undefined;
   readonly gid?: number | undefined;
   readonly size?: bigint | undefined;
   readonly accessTime?: Timestamp | "now" | undefined;
   readonly modifyTime?: Timestamp | "now" | undefined;
-  /** "kept" is for a call that turns out to change nothing. The default is now. */
+  /** Defaults to the current time. "kept" leaves it as it is, for a call that turns out to change nothing. */
   readonly changeTime?: Timestamp | "kept" | undefined;
-  /** The times are those of writes that were allowed, so no flag forbids them. */
+  /**
+   * Whether the kernel is sending the times of writes that it had cached. The immutable and append-only flags are then
+   * not checked, because those writes have already happened.
+   */
   readonly isFromWrites?: boolean | undefined;
 }
 
-/** An append-only file allows `touch` and nothing else; an immutable one not even that. */
+/** An append-only inode allows only setting both times to now, as touch(1) does. An immutable one allows nothing. */
 const isForbidden = (inode: Inode, { permissions, uid, gid, size, accessTime, modifyTime }: Changes): boolean => {
   if (!inode.isProtected) return false;
   if ((permissions ?? uid ?? gid ?? size) !== undefined) return true;

@@ -5,7 +5,7 @@ export interface Owner {
   readonly gid: number;
 }
 
-/** The process behind a call. Its two questions are slow to answer, so they are asked last. */
+/** The process that made a call. Its two methods may read /proc, which is slow, so call them only when needed. */
 export interface Caller extends Owner {
   isCapable(capability: Capability): boolean;
   isInGroup(gid: number): boolean;

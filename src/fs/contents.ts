@@ -19,7 +19,7 @@ const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
   return file.data;
 };
 
-/** Runs a change to a file's blocks, and books the difference. */
+/** Changes a file's data, and updates space and quota usage by the number of blocks gained or lost. */
 const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
   fs.beforeChange(file);
   const before = file.blockCount;
@@ -38,17 +38,20 @@ export const roomFor = (
   caller: Caller,
 ): Effect.Effect<bigint, CannotGrow> => {
   if (offset + length > FILE_SIZE_MAX) return EFBIG;
-  const room = fs.space.blockRoom(file, Number(length) / BLOCK_SIZE + 2, caller);
+  const room = fs.space.availableBlocks(file, Number(length) / BLOCK_SIZE + 2, caller);
   const fitting = dataOf(fs, file).fittingLength(offset, length, room);
-  if (fitting < atLeast && fitting < length) return fs.space.noBlockRoom(room);
-  // While a past state is kept, even a block that the file has may need a new one.
+  if (fitting < atLeast && fitting < length) return fs.space.blockLimitFailure(room);
+  // Overwriting a block that is shared with a journal allocates a new one, so it needs memory too.
   if (fs.watchers.length === 0 || Number(fitting) / BLOCK_SIZE + 2 <= fs.space.headroom) return Effect.succeed(fitting);
-  const affordable = BigInt(fs.space.headroom * BLOCK_SIZE) - (offset % BigInt(BLOCK_SIZE));
-  return affordable < atLeast ? ENOSPC : Effect.succeed(BigInts.min(affordable, fitting));
+  const withinHeadroom = BigInt(fs.space.headroom * BLOCK_SIZE) - (offset % BigInt(BLOCK_SIZE));
+  return withinHeadroom < atLeast ? ENOSPC : Effect.succeed(BigInts.min(withinHeadroom, fitting));
 };
 
-/** Puts as many bytes into a span as there is room for, and at least one. Times are the caller's to set. */
-const fill = Effect.fnUntraced(function* (
+/**
+ * The common part of `write` and `copy`: calls `put` with as much of `length` as there is room for, and extends the
+ * file's size. Fails if not even one byte fits. It does not update the file's times.
+ */
+const writeWhatFits = Effect.fnUntraced(function* (
   fs: Filesystem,
   file: RegularFile,
   offset: bigint,
@@ -69,11 +72,13 @@ const fill = Effect.fnUntraced(function* (
 export const readableLength = (file: RegularFile, offset: bigint, length: number): number =>
   Math.max(0, Math.min(length, Number(file.size - offset)));
 
-/** read(2), into a buffer of `readableLength`. Says whether any of it came from a hole. */
+/** read(2). The length of `into` comes from `readableLength`. Returns whether any of it came from a hole. */
 export const read = (fs: Filesystem, file: RegularFile, offset: bigint, into: Uint8Array): boolean =>
   into.length > 0 && dataOf(fs, file).read(offset, into);
 
-/** write(2). It is short when the mount or a quota fills up. `bytes` must stay as they are until the store is flushed. */
+/**
+ * write(2). The write is short if the mount or a quota fills up. `bytes` must not change until the store is flushed.
+ */
 export const write = (
   fs: Filesystem,
   file: RegularFile,
@@ -81,7 +86,7 @@ export const write = (
   bytes: Uint8Array,
   caller: Caller,
 ): Effect.Effect<number, CannotGrow> =>
-  fill(fs, file, offset, bytes.length, caller, (data, length) => {
+  writeWhatFits(fs, file, offset, bytes.length, caller, (data, length) => {
     data.write(offset, bytes.subarray(0, length));
     return length;
   });
@@ -91,7 +96,10 @@ export interface Position {
   readonly offset: bigint;
 }
 
-/** copy_file_range(2). The copy shares memory with its source, yet counts in full, so writing to it never fails. */
+/**
+ * copy_file_range(2). The copy shares blocks with its source where it can. It is still charged in full, so that
+ * overwriting it later needs no further space or quota.
+ */
 export const copy = Effect.fnUntraced(function* (
   fs: Filesystem,
   from: Position,
@@ -103,21 +111,21 @@ export const copy = Effect.fnUntraced(function* (
   if (to.file.isProtected) return yield* EPERM;
   if (from.file === to.file && Math.abs(Number(from.offset - to.offset)) < length) return yield* EINVAL;
   const source = dataOf(fs, from.file);
-  const count = yield* fill(fs, to.file, to.offset, length, caller, (data, fitting) =>
+  const count = yield* writeWhatFits(fs, to.file, to.offset, length, caller, (data, fitting) =>
     data.copyFrom(source, from.offset, to.offset, fitting),
   );
   if (count > 0) fs.markModified(to.file);
   return count;
 });
 
-/** Sets the size. Unless the file grows, that also drops what was reserved past its end. */
+/** Sets the size. Unless the file grows, all blocks past the new end are released, reserved ones included. */
 export const resize = (fs: Filesystem, file: RegularFile, size: bigint): void => {
   fs.beforeChange(file);
   if (size <= file.size && file.data !== undefined) changeData(fs, file, (data) => data.punch(size));
   file.size = size;
 };
 
-/** fallocate(2), in the three modes that tmpfs has. */
+/** fallocate(2), in the three modes that tmpfs has: allocate, allocate but keep the size, and punch a hole. */
 export const fallocate = Effect.fnUntraced(function* (
   fs: Filesystem,
   file: RegularFile,

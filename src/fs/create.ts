@@ -7,14 +7,14 @@ import { EINVAL, ENAMETOOLONG, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import { INHERITED_FLAGS } from "./flags.ts";
 import { inherit } from "./inheritance.ts";
-import { type Birth, blocksForTarget, Directory, type Inode, RegularFile, SpecialFile, Symlink } from "./inode.ts";
+import { type InodeInit, blocksForTarget, Directory, type Inode, RegularFile, SpecialFile, Symlink } from "./inode.ts";
 import { type CannotAddName, requireFreeName } from "./names.ts";
 import type { NoRoom } from "./space.ts";
 import { totalXattrSpace } from "./xattr-space.ts";
 
 export const SYMLINK_MAX = 4095;
 
-/** A node to make. The type in `mode` decides which of the last two fields counts. */
+/** The inode to create. `device` applies only to a device node, and `target` only to a symbolic link. */
 export interface NodeRequest {
   readonly mode: number;
   readonly umask: number;
@@ -24,25 +24,25 @@ export interface NodeRequest {
 
 const NODE_TYPES: ReadonlySet<number> = new Set([S_IFREG, S_IFDIR, S_IFLNK, S_IFCHR, S_IFBLK, S_IFIFO, S_IFSOCK]);
 
-const construct = (birth: Birth, { device = 0, target = "" }: NodeRequest): Inode => {
-  switch (birth.mode & S_IFMT) {
+const construct = (init: InodeInit, { device = 0, target = "" }: NodeRequest): Inode => {
+  switch (init.mode & S_IFMT) {
     case S_IFREG:
-      return new RegularFile(birth);
+      return new RegularFile(init);
     case S_IFDIR:
-      return new Directory(birth);
+      return new Directory(init);
     case S_IFLNK:
-      return new Symlink(birth, target);
+      return new Symlink(init, target);
     case S_IFCHR:
     case S_IFBLK:
-      return new SpecialFile(birth, device);
+      return new SpecialFile(init, device);
     default:
-      return new SpecialFile(birth, 0);
+      return new SpecialFile(init, 0);
   }
 };
 
 export type CannotCreate = NoRoom | Errno<"EINVAL" | "ENAMETOOLONG" | "EPERM">;
 
-/** Makes an inode for `parent` without naming it, as O_TMPFILE does. */
+/** Creates an inode that inherits from `parent` but has no directory entry, as O_TMPFILE does. */
 export const createUnnamed = Effect.fnUntraced(function* (
   fs: Filesystem,
   parent: Directory,
@@ -60,7 +60,7 @@ export const createUnnamed = Effect.fnUntraced(function* (
   const inode = construct({ id: fs.newId(), mode, uid, gid, time: fs.now() }, request);
   inode.xattrs = inherited.xattrs;
   inode.flags = parent.flags & INHERITED_FLAGS;
-  fs.adopt(inode);
+  fs.addInode(inode);
   return inode;
 });
 

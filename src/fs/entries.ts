@@ -1,15 +1,15 @@
 import { sortedByText } from "../store/sorted-map.ts";
 import type { Directory, Inode } from "./inode.ts";
 
-/** A file name: bytes, one in each character, in no particular encoding. */
+/** A file name. Linux names are bytes in no particular encoding, so this is Latin-1: one character for each byte. */
 export type Name = string;
 
 export const NAME_MAX = 255;
 
-/** What a name stands for. */
+/** The inode that a name in a directory refers to, and the name's place in listings. */
 export interface Binding {
   readonly target: Inode;
-  /** Orders the entry among the others for as long as it exists. Newer entries have higher positions. */
+  /** The entry's sort key in listings, fixed for as long as it exists. Newer entries have higher positions. */
   readonly position: number;
 }
 
@@ -18,17 +18,20 @@ export interface Entry extends Binding {
   readonly name: Name;
 }
 
-/** The entries that lead to an inode. Nearly every inode has one, and is spared the Set. */
+/**
+ * The entries that refer to an inode. Nearly every inode has just one, which is stored without a Set to save memory.
+ */
 export type Links = Entry | Set<Entry> | undefined;
 
 interface Slot extends Omit<Entry, "target"> {
-  /** Gone once the entry has been removed. */
+  /** Undefined once the entry has been removed. The slot stays in `#byPosition` until that array is compacted. */
   target: Inode | undefined;
 }
 
 export const linksOf = ({ links }: Inode): ReadonlyArray<Entry> =>
   links instanceof Set ? [...links] : links ? [links] : [];
 
+/** Points a slot at another inode, or at none, and updates the `links` of the old and the new target. */
 const retarget = (slot: Slot, target: Inode | undefined): void => {
   const entry = slot as Entry;
   const former = slot.target;
@@ -50,7 +53,7 @@ export class Entries {
   readonly #parent: Directory;
   readonly #byName = sortedByText<Slot>();
   #byPosition: Array<Slot> = [];
-  /** An entry that is put back in its old place waits at the end until the next listing. */
+  /** False after an entry is restored with its former position: it is appended, and the next listing sorts it in. */
   #isSorted = true;
   #nextPosition = 1;
 
@@ -66,13 +69,16 @@ export class Entries {
     return this.#byName.get(name)?.target;
   }
 
-  /** A copy, which stays as it is. */
+  /** Returns a copy, which later changes to the directory do not affect. */
   bindingOf(name: Name): Binding | undefined {
     const entry = this.#byName.get(name) as Entry | undefined;
     return entry && { target: entry.target, position: entry.position };
   }
 
-  /** A name that exists keeps its position, so a listing never misses a file that a rename replaces. */
+  /**
+   * Adds or replaces an entry. An existing name keeps its position, so a listing in progress does not miss a name that
+   * a rename replaces. `formerPosition` overrides that, to restore an entry to where it once was.
+   */
   set(name: Name, target: Inode, formerPosition?: number): void {
     const existing = this.#byName.get(name);
     if (existing !== undefined && (formerPosition ?? existing.position) === existing.position) {
@@ -97,14 +103,14 @@ export class Entries {
     }
   }
 
-  /** In no particular order, and good only until the directory next changes. */
+  /** The entries, in no particular order. They are not copies, and are valid only until the directory changes. */
   all(): ReadonlyArray<Entry> {
     return this.#byPosition.filter((slot): slot is Entry => slot.target !== undefined);
   }
 
   /**
-   * Visits the entries below a position, newest first, until `visit` returns false.
-   * In that order a listing never meets what was added after it began, so it always ends.
+   * Visits the entries whose position is below `position`, newest first, until `visit` returns false. In that order a
+   * listing never reaches entries that were added after it began, so it always ends.
    */
   visitBelow(position: number, visit: (entry: Entry) => boolean): void {
     if (!this.#isSorted) this.#byPosition.sort((a, b) => a.position - b.position);

@@ -1,13 +1,15 @@
 import * as Effect from "effect/Effect";
 import { type ErrnoName, errnos } from "../../ffi/errno.ts";
 
-/** A failure that the calling program sees as `errno`. It is an answer, not an accident, so it carries no stack. */
+/**
+ * A failure that the calling program sees as `errno`. It is an expected result, not a bug, so it has no stack trace.
+ */
 export interface Errno<Name extends ErrnoName = ErrnoName> {
   readonly _tag: Name;
   readonly errno: number;
 }
 
-/** An effect that fails with one errno. They are made once: failing is as common as succeeding. */
+/** An effect that fails with one errno. Failures are frequent, so those below are allocated once and shared. */
 export type Failure<Name extends ErrnoName> = Effect.Effect<never, Errno<Name>>;
 
 export const failure = <Name extends ErrnoName>(name: Name): Failure<Name> =>

@@ -10,21 +10,26 @@ import { InodeTable } from "./inode-table.ts";
 import type { FilesystemOptions } from "./options.ts";
 import { INODE_SPACE, inodeSpaceOf, Space } from "./space.ts";
 
-/** Hears of each change to the tree before it is made. */
+/** An observer of changes to the tree. Journals implement it: see `history/journal.ts`. */
 export interface Watcher {
-  /** An inode enters the table, new or brought back. */
-  born(inode: Inode): void;
-  /** `image` gives the inode as it still is, and gives all watchers the same. */
-  changing(inode: Inode, image: () => Image): void;
-  renaming(parent: Directory, name: Name, target: Inode | undefined): void;
-  died(inode: Inode): void;
+  /** Called after an inode has entered the inode table, either new or restored. */
+  afterAdd(inode: Inode): void;
+  /** Called before an inode changes. `image` returns a copy of its current state, the same copy for all watchers. */
+  beforeChange(inode: Inode, image: () => Image): void;
+  /** Called before `name` is pointed at `target`, or removed if that is undefined. */
+  beforeBind(parent: Directory, name: Name, target: Inode | undefined): void;
+  /** Called after an inode has left the inode table. */
+  afterEvict(inode: Inode): void;
 }
 
 /**
- * The inodes of one mount, and how they come and go. The operations on them are functions in the files beside this one.
+ * The inodes of one mount, and the primitives that add, link and evict them. The system calls are functions in the
+ * other files of this folder.
  *
- * Invariants: an inode is in the table, and charged to `space`, from `adopt` until it has neither links nor lookups.
- * Whoever changes an inode calls `beforeChange` first.
+ * Invariants:
+ * - An inode is in the table, and charged to `space`, from `addInode` until `evict`. That normally comes when its link
+ *   count and lookup count are both zero.
+ * - Code that changes an inode calls `beforeChange` first.
  */
 export class Filesystem {
   readonly options: FilesystemOptions;
@@ -44,11 +49,11 @@ export class Filesystem {
     this.now = now;
     const { uid, gid, permissions } = options.root;
     this.root = new Directory({ id: this.newId(), mode: S_IFDIR | permissions, uid, gid, time: now() });
-    this.adopt(this.root);
+    this.addInode(this.root);
     this.#setLinkCount(this.root, 2);
   }
 
-  /** Whether inodes without a name still take up room. They may be open, or merely not forgotten yet. */
+  /** Whether any inode without a name still takes up space, because it is open or its FORGET has yet to come. */
   get hasOrphans(): boolean {
     return this.#orphanCount > 0;
   }
@@ -79,6 +84,7 @@ export class Filesystem {
     return this.#inodes.get(id);
   }
 
+  /** Whether an inode is in the table. One that has been evicted can still be referred to by a journal. */
   has(inode: Inode): boolean {
     return this.#inodes.get(inode.id) === inode;
   }
@@ -99,7 +105,7 @@ export class Filesystem {
     this.#watchers = this.#watchers.filter((other) => other !== watcher);
   }
 
-  /** Announces a change to an inode. */
+  /** Must be called before an inode is changed, so that journals can record its current state. */
   beforeChange(inode: Inode): void {
     if (this.#watchers.length === 0) return;
     let image: Image | undefined;
@@ -107,7 +113,7 @@ export class Filesystem {
       image ??= capture(inode);
       return image;
     };
-    for (const watcher of this.#watchers) watcher.changing(inode, imageOnce);
+    for (const watcher of this.#watchers) watcher.beforeChange(inode, imageOnce);
   }
 
   markModified(inode: Inode, time: Timestamp = this.now()): void {
@@ -120,35 +126,35 @@ export class Filesystem {
     inode.changeTime = time;
   }
 
-  /** Takes in a new inode, which has no name yet. */
-  adopt(inode: Inode): void {
+  /** Adds a new inode, which has no name yet, to the table, and charges its space. */
+  addInode(inode: Inode): void {
     this.#inodes.add(inode);
-    this.#book(inode, 1);
-    for (const watcher of this.#watchers) watcher.born(inode);
+    this.#account(inode, 1);
+    for (const watcher of this.#watchers) watcher.afterAdd(inode);
   }
 
-  /** Gives `inode` one more name, in place of whatever had that name. */
+  /** Links `inode` under `name`, replacing any entry of that name. Updates link counts and times. */
   attach(parent: Directory, name: Name, inode: Inode, time: Timestamp): void {
     const replaced = parent.entries.get(name);
     this.markModified(parent, time);
     this.markChanged(inode, time);
     this.bind(parent, name, inode);
     if (inode.kind === "directory") parent.linkCount++;
-    // A directory's first name brings its `.` along. It has a second only in the middle of a rename.
+    // A directory's first name adds two links: the name and `.`. It has a second name only during a rename.
     this.#setLinkCount(inode, inode.linkCount + (inode.kind === "directory" && inode.linkCount === 0 ? 2 : 1));
-    if (replaced !== undefined) this.#dropName(parent, replaced, time);
+    if (replaced !== undefined) this.#dropLink(parent, replaced, time);
   }
 
-  /** Takes a name away from the inode that has it. */
+  /** Removes an entry, updates link counts and times, and evicts the inode if it is now unused. */
   detach(parent: Directory, name: Name, time: Timestamp): void {
     const inode = parent.entries.get(name);
     if (inode === undefined) return;
     this.markModified(parent, time);
     this.bind(parent, name, undefined);
-    this.#dropName(parent, inode, time);
+    this.#dropLink(parent, inode, time);
   }
 
-  /** Swaps two names, which takes no link away even for a moment. */
+  /** Swaps the inodes of two entries. Neither loses a link in between, so neither can be evicted. */
   exchange(first: Directory, firstName: Name, second: Directory, secondName: Name, time: Timestamp): void {
     const move = (inode: Inode | undefined, from: Directory, to: Directory, name: Name): void => {
       if (inode === undefined) return;
@@ -165,15 +171,15 @@ export class Filesystem {
     move(other, second, first, firstName);
   }
 
-  /** Sets or removes an entry, and nothing else: link counts and times are the caller's to keep. */
+  /** Sets or removes an entry, and updates a directory's `..`. The caller must update link counts and times. */
   bind(parent: Directory, name: Name, target: Inode | undefined, formerPosition?: number): void {
-    for (const watcher of this.#watchers) watcher.renaming(parent, name, target);
+    for (const watcher of this.#watchers) watcher.beforeBind(parent, name, target);
     if (target === undefined) parent.entries.delete(name);
     else parent.entries.set(name, target, formerPosition);
     if (target?.kind === "directory") target.parent = parent;
   }
 
-  /** The kernel has dropped `count` of its references. */
+  /** Handles a FORGET: subtracts `count` from the inode's `lookupCount`, and evicts the inode if it is now unused. */
   forget(id: number, count: number): void {
     const inode = this.#inodes.get(id);
     if (inode === undefined) return;
@@ -181,52 +187,52 @@ export class Filesystem {
     this.#evictIfUnused(inode);
   }
 
-  /** Ends an inode that no entry leads to, even if it is open. */
+  /** Removes an inode from the table and frees its space, even if it is open. No entry may still refer to it. */
   evict(inode: Inode): void {
     if (!this.has(inode)) return;
     this.beforeChange(inode);
     this.#inodes.delete(inode.id);
-    this.#book(inode, -1);
+    this.#account(inode, -1);
     inode.linkCount = inode.lookupCount = 0;
     if (inode.kind === "file") inode.data?.punch(0n);
-    for (const watcher of this.#watchers) watcher.died(inode);
+    for (const watcher of this.#watchers) watcher.afterEvict(inode);
   }
 
-  /** Gives an inode, living or dead, a former state. Its entries are the caller's to bind. */
-  reinstate(inode: Inode, state: State): void {
+  /** Restores an inode to a former state, adding it back if it was evicted. The caller restores entries with `bind`. */
+  restoreState(inode: Inode, state: State): void {
     const { size, xattrs, ...attributes } = attributesOf(state);
     const data = state.data?.share("live");
     if (this.has(inode)) {
       this.beforeChange(inode);
-      this.#book(inode, -1);
+      this.#account(inode, -1);
     } else {
       this.#inodes.add(inode);
-      for (const watcher of this.#watchers) watcher.born(inode);
+      for (const watcher of this.#watchers) watcher.afterAdd(inode);
     }
     Object.assign(inode, attributes, { xattrs });
     if (inode.kind === "file") {
       inode.data?.punch(0n);
       Object.assign(inode, { size, data });
     }
-    this.#book(inode, 1);
+    this.#account(inode, 1);
   }
 
-  /** Makes an inode a stranger to the kernel: what it has open under the old id gets ESTALE. */
-  renew(inode: Inode): void {
+  /** Gives an inode a new id, which the kernel has not looked up. Requests that use the old id get ESTALE. */
+  assignNewId(inode: Inode): void {
     this.#inodes.delete(inode.id);
     inode.id = this.newId();
     inode.lookupCount = 0;
     this.#inodes.add(inode);
   }
 
-  /** Enters all that an inode takes into the books, or with -1 takes it out. */
-  #book(inode: Inode, sign: 1 | -1): void {
+  /** Adds (1) or subtracts (-1) an inode's space and quota usage, and its part in the count of orphans. */
+  #account(inode: Inode, sign: 1 | -1): void {
     if (inode.linkCount === 0) this.#orphanCount += sign;
     this.space.charge(inode, sign * inode.blockCount, sign);
     this.space.chargeInodeSpace(sign * (inodeSpaceOf(inode, inode) - INODE_SPACE));
   }
 
-  #dropName(parent: Directory, inode: Inode, time: Timestamp): void {
+  #dropLink(parent: Directory, inode: Inode, time: Timestamp): void {
     this.markChanged(inode, time);
     if (inode.kind === "directory") parent.linkCount--;
     this.#setLinkCount(inode, inode.kind === "directory" && inode.linkCount === 2 ? 0 : inode.linkCount - 1);

@@ -8,7 +8,7 @@ import type { Inode } from "./inode.ts";
 export const INHERITED_FLAGS: number = FS_NODUMP_FL | FS_NOATIME_FL;
 export const SUPPORTED_FLAGS: number = FS_IMMUTABLE_FL | FS_APPEND_FL | INHERITED_FLAGS;
 
-/** The kernel has checked ownership and CAP_LINUX_IMMUTABLE already. */
+/** Replaces an inode's flags. The kernel has checked ownership and CAP_LINUX_IMMUTABLE already. */
 export const setFlags = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
@@ -19,6 +19,6 @@ export const setFlags = Effect.fnUntraced(function* (
   inode.flags = flags;
 });
 
-/** Whether a descriptor with these open(2) flags may write. */
+/** Fails if the inode is immutable, or if it is append-only and the open(2) flags lack O_APPEND. */
 export const requireWritable = (inode: Inode, openFlags: number): Effect.Effect<void, Errno<"EPERM">> =>
   inode.isImmutable || (inode.isProtected && !(openFlags & O_APPEND)) ? EPERM : Effect.void;

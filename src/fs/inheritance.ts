@@ -1,4 +1,4 @@
-/** What a new inode takes from its creator and from its directory. */
+/** The owner, group, mode and ACLs that a new inode gets from its creator and its parent directory. */
 import { ACCESS_ACL, DEFAULT_ACL, S_IFDIR, S_IFLNK, S_IFMT, S_ISGID, S_ISUID, S_IXGRP } from "../../ffi/constants.ts";
 import { aclWithMode, isExtendedAcl, permissionsOfAcl } from "./acl.ts";
 import type { Caller, Owner } from "./caller.ts";
@@ -35,14 +35,14 @@ export const inherit = (
   // Otherwise anyone could make a program that runs as the directory's group.
   if (!isDirectory && mode & S_ISGID && mode & S_IXGRP && !mayKeepSetGroupId(gid, caller)) mode &= ~S_ISGID;
 
-  const isGivenAway = options.inheritOwner && parent.mode & S_ISUID && parent.uid !== 0 && parent.uid !== caller.uid;
-  if (isGivenAway && isDirectory) mode |= S_ISUID;
-  else if (isGivenAway && !isSymlink) mode &= ~(S_ISUID | S_ISGID | 0o111);
+  const inheritsOwner = options.inheritOwner && parent.mode & S_ISUID && parent.uid !== 0 && parent.uid !== caller.uid;
+  if (inheritsOwner && isDirectory) mode |= S_ISUID;
+  else if (inheritsOwner && !isSymlink) mode &= ~(S_ISUID | S_ISGID | 0o111);
 
   // A default ACL takes the place of the umask.
   const defaultAcl = isSymlink ? undefined : parent.xattrs?.get(DEFAULT_ACL);
   mode &= ~(0o777 & (defaultAcl === undefined ? umask : ~permissionsOfAcl(defaultAcl)));
 
   const xattrs = defaultAcl === undefined ? undefined : inheritedAcls(defaultAcl, mode);
-  return { uid: isGivenAway ? parent.uid : caller.uid, gid, mode, xattrs };
+  return { uid: inheritsOwner ? parent.uid : caller.uid, gid, mode, xattrs };
 };

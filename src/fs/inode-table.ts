@@ -8,8 +8,8 @@ interface Page {
 }
 
 /**
- * Inodes by id. Ids are handed out in order, so they fill small pages densely. One Map would take four times the
- * memory, and stall the mount whenever it is rehashed.
+ * Inodes by id, in small arrays ("pages") of consecutive ids. Ids are assigned in order, so pages fill densely. A
+ * single Map would take four times the memory, and stall the mount whenever it is rehashed.
  */
 export class InodeTable {
   readonly #pages = new Map<number, Page>();

@@ -4,24 +4,41 @@ import type { FileData } from "../store/file-data.ts";
 import type { Owner } from "./caller.ts";
 import { Entries, type Links } from "./entries.ts";
 
-/** What every inode starts from. `mode` holds the file type as well as the permissions. */
-export interface Birth extends Owner {
+/** The initial attributes of an inode. `mode` holds the file type as well as the permissions. */
+export interface InodeInit extends Owner {
   readonly id: number;
   readonly mode: number;
   readonly time: Timestamp;
 }
 
-/** An inode lives until its link count and its lookup count are both zero. */
-abstract class Node {
-  /** The inode number, which no other inode of the mount ever gets. It is renewed when descriptors must go stale. */
+/** What all kinds of inode have in common. An inode is evicted once its link count and lookup count are both zero. */
+abstract class BaseInode {
+  /**
+   * The inode number, which is also the node id by which the kernel refers to the inode in requests. Ids are never
+   * reused. A restore or a power cut may assign a new one, so that descriptors opened before it get ESTALE.
+   */
   id: number;
   mode: number;
   uid: number;
   gid: number;
-  /** Names that lead here. A directory also counts its own `.` and the `..` of each subdirectory. */
+  /** `st_nlink`: how many names the inode has. A directory also counts its `.` and each subdirectory's `..`. */
   linkCount = 0;
+  /** The directory entries that refer to this inode. Read them with `linksOf`. */
   links: Links = undefined;
-  /** How often the kernel has been told of this inode, less how often it has forgotten. */
+  /**
+   * How many references the kernel holds to this inode's id (FUSE's `nlookup`).
+   *
+   * Each reply that gives the kernel a directory entry adds one: a successful LOOKUP, CREATE, MKNOD, MKDIR, SYMLINK,
+   * LINK or TMPFILE, and each entry of a READDIRPLUS except `.` and `..`. The kernel keeps the same count. When it
+   * drops the inode from its cache it sends a FORGET with the number to subtract. Until then it may use the id in any
+   * request, even if the inode has no name any more.
+   *
+   * The kernel does not drop an inode that is open, mapped or a working directory. So this count is what keeps an
+   * unlinked file usable, and memfsd need not count open files. FORGET arrives asynchronously, so the space of a
+   * deleted file is freed a little after unlink(2) or the last close(2) has returned.
+   *
+   * The kernel knows the root without a lookup, so the root is in use even at zero. An unmount sends no FORGETs.
+   */
   lookupCount = 0;
   /** The `FS_*_FL` flags of chattr(1). */
   flags = 0;
@@ -29,10 +46,10 @@ abstract class Node {
   modifyTime: Timestamp;
   changeTime: Timestamp;
   readonly birthTime: Timestamp;
-  /** Extended attributes, ACLs among them. Names and values are bytes, one in each character. */
+  /** Extended attributes, including ACLs. Names and values are Latin-1 strings, one character for each byte. */
   xattrs: Map<string, string> | undefined = undefined;
 
-  constructor({ id, mode, uid, gid, time }: Birth) {
+  constructor({ id, mode, uid, gid, time }: InodeInit) {
     this.id = id;
     this.mode = mode;
     this.uid = uid;
@@ -44,7 +61,7 @@ abstract class Node {
     return (this.flags & FS_IMMUTABLE_FL) !== 0;
   }
 
-  /** Immutable or append-only. The kernel enforces neither on FUSE. */
+  /** Whether the inode is immutable or append-only. The kernel enforces neither flag on FUSE, so memfsd does. */
   get isProtected(): boolean {
     return (this.flags & (FS_IMMUTABLE_FL | FS_APPEND_FL)) !== 0;
   }
@@ -56,9 +73,9 @@ abstract class Node {
 }
 
 /** Invariant: `data` reads as zeros from `size` on. */
-export class RegularFile extends Node {
+export class RegularFile extends BaseInode {
   size = 0n;
-  /** Absent until the file first has a block. */
+  /** Created on first use. Undefined means that the file has no blocks. */
   data: FileData | undefined = undefined;
 
   get kind(): "file" {
@@ -73,7 +90,7 @@ export class RegularFile extends Node {
 /** tmpfs reports this many bytes for each entry of a directory, `.` and `..` included. */
 const ENTRY_SIZE = 20;
 
-export class Directory extends Node {
+export class Directory extends BaseInode {
   readonly entries: Entries = new Entries(this);
   /** Where `..` leads. The root is its own parent. */
   parent: Directory = this;
@@ -90,12 +107,12 @@ export class Directory extends Node {
 /** tmpfs keeps a target of up to 127 bytes in the inode, and spends a block on a longer one. */
 export const blocksForTarget = (target: string): number => (target.length < 128 ? 0 : 1);
 
-export class Symlink extends Node {
-  /** Bytes, one in each character. */
+export class Symlink extends BaseInode {
+  /** A Latin-1 string, one character for each byte. */
   readonly target: string;
 
-  constructor(birth: Birth, target: string) {
-    super(birth);
+  constructor(init: InodeInit, target: string) {
+    super(init);
     this.target = target;
   }
 
@@ -112,13 +129,13 @@ export class Symlink extends Node {
   }
 }
 
-/** A FIFO, socket or device. Its traffic is the kernel's business. */
-export class SpecialFile extends Node {
-  /** As `packDevice` makes it. */
+/** A FIFO, socket or device node. The kernel handles its reads and writes itself. */
+export class SpecialFile extends BaseInode {
+  /** The major and minor numbers, encoded by `packDevice`. Zero for a FIFO or a socket. */
   readonly device: number;
 
-  constructor(birth: Birth, device: number) {
-    super(birth);
+  constructor(init: InodeInit, device: number) {
+    super(init);
     this.device = device;
   }
 
@@ -133,6 +150,6 @@ export class SpecialFile extends Node {
 
 export type Inode = RegularFile | Directory | Symlink | SpecialFile;
 
-/** The blocks that an inode would have in another state. */
+/** The `blockCount` that an inode would have in another state, such as one from a snapshot. */
 export const blocksOf = (inode: Inode, { data }: { readonly data?: FileData | undefined }): number =>
   inode.kind === "file" ? (data?.blockCount ?? 0) : inode.blockCount;

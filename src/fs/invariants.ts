@@ -1,4 +1,4 @@
-/** What must hold between any two operations. It takes as long as the tree is large, so only tests call it. */
+/** The invariants that hold between any two operations. Checking them walks the whole tree, so only tests do it. */
 import { ok as assert, deepStrictEqual as assertEqual } from "node:assert";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import type { FileData } from "../store/file-data.ts";
@@ -15,15 +15,15 @@ const checkLinks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
   const reached = new Map<Inode, number>([[fs.root, 0]]);
   for (const directory of reached.keys()) {
     for (const entry of directory.kind === "directory" ? directory.entries.all() : []) {
-      assert(fs.has(entry.target), `the entry ${entry.name} leads to a dead inode`);
-      assert(linksOf(entry.target).includes(entry), `the inode of ${entry.name} does not know that name`);
+      assert(fs.has(entry.target), `the entry ${entry.name} refers to an evicted inode`);
+      assert(linksOf(entry.target).includes(entry), `the inode of ${entry.name} lacks that entry in its links`);
       reached.set(entry.target, (reached.get(entry.target) ?? 0) + 1);
       if (entry.target.kind === "directory") assert(entry.target.parent === directory, `${entry.name}/.. is wrong`);
     }
   }
   for (const inode of inodes) {
     const names = reached.get(inode) ?? 0;
-    assertEqual(linksOf(inode).length, names, `inode ${inode.id} knows names that the root does not reach`);
+    assertEqual(linksOf(inode).length, names, `inode ${inode.id} has links that are not reachable from the root`);
     assert(reached.has(inode) || inode.lookupCount > 0, `inode ${inode.id} has neither a name nor a lookup`);
     let linkCount = names;
     if (inode.kind === "directory") {
@@ -38,7 +38,7 @@ const checkLinks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
   assertEqual(fs.hasOrphans, inodes.length > reached.size, "the count of orphans is wrong");
 };
 
-const checkBooks = ({ space }: Filesystem, inodes: ReadonlyArray<Inode>): void => {
+const checkUsage = ({ space }: Filesystem, inodes: ReadonlyArray<Inode>): void => {
   const blocksOf = (owned: ReadonlyArray<Inode>): number => sum(owned, ({ blockCount }) => blockCount);
   assertEqual(space.used.blocks, blocksOf(inodes), "the used blocks do not add up");
   assertEqual(
@@ -52,7 +52,7 @@ const checkBooks = ({ space }: Filesystem, inodes: ReadonlyArray<Inode>): void =
   ] as const) {
     for (const [id, owned] of Map.groupBy(inodes, (inode) => inode[key])) {
       const actual = { blocks: blocksOf(owned), inodes: owned.length };
-      assertEqual(space.ownedBy(kind, id) ?? actual, actual, `the quota of ${kind} ${id} does not add up`);
+      assertEqual(space.quotaUsage(kind, id) ?? actual, actual, `the quota of ${kind} ${id} does not add up`);
     }
   }
 };
@@ -63,10 +63,10 @@ const checkBlocks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
     journals.flatMap(({ states }) => [...states.values()].filter((image) => image !== null)),
     (image) => image,
   );
-  for (const [image, holders] of images) assertEqual(image.holders, holders.length, "an image miscounts its holders");
+  for (const [image, uses] of images) assertEqual(image.journalCount, uses.length, "an image miscounts its journals");
   const files = inodes.filter((inode) => inode.kind === "file");
-  const dataOf = (holders: ReadonlyArray<{ readonly data?: FileData | undefined }>) =>
-    holders
+  const dataOf = (states: ReadonlyArray<{ readonly data?: FileData | undefined }>) =>
+    states
       .flatMap(({ data }) => data?.storedRuns ?? [])
       .map(({ start, end, value }) => [start + value, end + value] as const);
   fs.store.checkReferences(dataOf(files), dataOf([...images.keys()]));
@@ -80,14 +80,14 @@ const checkBlocks = (fs: Filesystem, inodes: ReadonlyArray<Inode>): void => {
     );
   }
   if (journals.every(({ states, names }) => states.size + names.size === 0)) {
-    assertEqual(fs.space.historyBlocks, 0, "history takes room though there is none");
+    assertEqual(fs.space.historyBlocks, 0, "space is charged to history, but no journal has a record");
   }
 };
 
-/** Throws unless link counts, the books of space and quotas, and block references all agree with the tree. */
+/** Throws unless link counts, space and quota usage, and block reference counts all agree with the tree. */
 export const checkInvariants = (fs: Filesystem): void => {
   const inodes = fs.allInodes();
   checkLinks(fs, inodes);
-  checkBooks(fs, inodes);
+  checkUsage(fs, inodes);
   checkBlocks(fs, inodes);
 };

@@ -1,7 +1,7 @@
 import type { Name } from "./entries.ts";
 import type { Directory, Inode } from "./inode.ts";
 
-/** Cookies 1 and 2 follow `.` and `..`; the rest follow the entry whose position is that much lower. */
+/** A cookie (`d_off`) says where a listing resumes: 1 after `.`, 2 after `..`, and its position + 2 after an entry. */
 const AFTER_DOT = 1;
 const AFTER_DOT_DOT = 2;
 

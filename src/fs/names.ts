@@ -6,7 +6,7 @@ import type { Filesystem } from "./filesystem.ts";
 import type { Directory, Inode } from "./inode.ts";
 import { INODE_SPACE } from "./space.ts";
 
-/** The inode that has a name, if any has. */
+/** The inode that `name` refers to in `parent`, or undefined if there is no such entry. */
 export const lookup = (parent: Directory, name: Name): Effect.Effect<Inode | undefined, Errno<"ENAMETOOLONG">> =>
   name.length > NAME_MAX ? ENAMETOOLONG : Effect.succeed(parent.entries.get(name));
 
@@ -22,14 +22,14 @@ export const requireFreeName = (parent: Directory, name: Name): Effect.Effect<vo
 
 export type CannotRemoveName = Errno<"ENOENT" | "EPERM">;
 
-/** The inode behind a name that is about to go. */
+/** Checks that an entry exists and that no inode flag forbids removing it, and returns its inode. */
 export const requireRemovable = (parent: Directory, name: Name): Effect.Effect<Inode, CannotRemoveName> => {
   const inode = parent.entries.get(name);
   if (inode === undefined) return ENOENT;
   return parent.isProtected || inode.isProtected ? EPERM : Effect.succeed(inode);
 };
 
-/** link(2). The first name of an O_TMPFILE file is free; each further one costs as much as an inode. */
+/** link(2). As on tmpfs, each name after the first is charged as an inode. An O_TMPFILE file's first is not. */
 export const link = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,

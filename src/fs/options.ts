@@ -1,6 +1,6 @@
 import type { Owner } from "./caller.ts";
 
-/** Ceilings, in blocks and in inodes. Infinity is none. */
+/** A number of blocks and a number of inodes, used for limits and for usage. As a limit, Infinity means unlimited. */
 export interface Limits {
   readonly blocks: number;
   readonly inodes: number;
@@ -8,15 +8,15 @@ export interface Limits {
 
 export interface FilesystemOptions {
   readonly limits: Limits;
-  /** The most blocks that snapshots and other past states may hold beyond the live tree. */
+  /** How many blocks snapshots and other journals may take in addition to `limits.blocks`. */
   readonly historyLimit: number;
-  /** What each user, and each group, may own. */
+  /** The limits that apply to each user, and to each group, separately. */
   readonly userQuota: Limits;
   readonly groupQuota: Limits;
   readonly root: Owner & { readonly permissions: number };
-  /** `grpid`: every directory passes on its group, as if it were set-group-ID. */
+  /** `grpid`: a new inode gets its directory's group, as if every directory were set-group-ID. */
   readonly inheritGroup: boolean;
-  /** `suiddir`: a set-user-ID directory passes on its owner. */
+  /** `suiddir`: a new inode in a set-user-ID directory gets that directory's owner, unless the owner is root. */
   readonly inheritOwner: boolean;
   readonly accessTimes: "relatime" | "strictatime" | "noatime";
   readonly directoryAccessTimes: boolean;

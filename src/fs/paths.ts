@@ -1,4 +1,4 @@
-/** Where an inode is now. A path is bytes, one in each character, and relative to the root, whose own is "". */
+/** The current paths of inodes. A path is Latin-1 like a `Name`, and relative to the root, whose path is "". */
 import { type Entry, linksOf, type Name } from "./entries.ts";
 import type { Directory, Inode } from "./inode.ts";
 
@@ -14,7 +14,7 @@ export const pathIn = (parent: Directory, name: Name): string => {
   return names.reverse().join("/");
 };
 
-/** One for each hard link, and none for an inode that has lost its last name. */
+/** One path for each hard link, and none for an inode that has no name. */
 export const pathsOf = (inode: Inode): ReadonlyArray<string> =>
   inode.links === undefined && inode.linkCount > 0
     ? [""]

@@ -1,6 +1,6 @@
 import type { Limits } from "./options.ts";
 
-/** What each id owns, against one limit for all of them. Id 0 has no limit, as tmpfs documents. */
+/** The usage of each user id, or of each group id. The same limits apply to every id but 0, as tmpfs documents. */
 export class Quota {
   readonly #limits: Limits;
   readonly #isEnforced: boolean;
@@ -12,7 +12,7 @@ export class Quota {
     this.#isEnforced = Number.isFinite(limits.blocks) || Number.isFinite(limits.inodes);
   }
 
-  /** How much more `id` may own. */
+  /** How many more blocks or inodes `id` may own. */
   room(id: number, resource: keyof Limits): number {
     if (!this.#isEnforced || id === 0) return Number.POSITIVE_INFINITY;
     return Math.max(0, this.#limits[resource] - (this.#usage.get(id)?.[resource] ?? 0));
@@ -26,7 +26,7 @@ export class Quota {
     return blocks <= this.room(id, "blocks") && inodes <= this.room(id, "inodes");
   }
 
-  /** Negative amounts give back. */
+  /** Adds to the usage of `id`. Negative amounts subtract. */
   charge(id: number, blocks: number, inodes: number): void {
     if (!this.#isEnforced) return;
     const usage = this.#usage.get(id) ?? { blocks: 0, inodes: 0 };

@@ -23,7 +23,7 @@ const VALID_FLAGS: ReadonlySet<number> = new Set([
   RENAME_WHITEOUT | RENAME_NOREPLACE,
 ]);
 
-/** What overlayfs leaves in place of a name: a character device 0:0 without permissions. */
+/** A whiteout, with which overlayfs marks a name as deleted: a character device 0:0 without permissions. */
 const WHITEOUT = { mode: S_IFCHR, umask: 0, device: 0 } as const;
 
 /** Whether moving `inode` into `destination` would put a directory inside itself. */

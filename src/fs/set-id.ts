@@ -7,12 +7,12 @@ export const mayKeepSetGroupId = (gid: number, caller: Caller): boolean =>
   caller.isInGroup(gid) || caller.isCapable("FSETID");
 
 /**
- * The bits that a chown, or a change of contents without CAP_FSETID, takes from an inode.
- * Without group execute, set-group-ID grants nothing, and the group's members keep it.
+ * The mode bits that are cleared by a chown, or by a change of contents without CAP_FSETID. Without group execute,
+ * set-group-ID grants nothing, and stays if the caller is in the group or has CAP_FSETID.
  */
 export const setIdBitsToClear = (inode: Inode, caller: Caller): number => {
   const { mode } = inode;
   if (inode.kind === "directory") return 0;
-  const losesGroup = mode & S_ISGID && (mode & S_IXGRP || !mayKeepSetGroupId(inode.gid, caller));
-  return (mode & S_ISUID) | (losesGroup ? S_ISGID : 0);
+  const clearsSetGroupId = mode & S_ISGID && (mode & S_IXGRP || !mayKeepSetGroupId(inode.gid, caller));
+  return (mode & S_ISUID) | (clearsSetGroupId ? S_ISGID : 0);
 };

@@ -8,16 +8,22 @@ import type { FilesystemOptions, Limits } from "./options.ts";
 import { Quota } from "./quota.ts";
 import { totalXattrSpace } from "./xattr-space.ts";
 
-/** What an inode costs, and each further name for it, in bytes of inode space. Attributes draw on the same space. */
+/**
+ * As on tmpfs, the limit on inodes is kept as a budget of bytes, "inode space". Each inode takes this many, and so does
+ * each additional hard link. Extended attributes come out of the same budget.
+ */
 export const INODE_SPACE = 1024;
 
-/** All the inode space that an inode takes in some state. */
+/** The inode space that an inode takes in the given state, with its hard links and extended attributes. */
 export const inodeSpaceOf = ({ kind }: Inode, { linkCount, xattrs }: State): number =>
   INODE_SPACE * (kind === "directory" ? 1 : Math.max(1, linkCount)) + totalXattrSpace(xattrs);
 
 export type NoRoom = Errno<"ENOSPC" | "EDQUOT">;
 
-/** The books of a mount, kept as tmpfs keeps them. Operations require first, change next, and charge what changed. */
+/**
+ * The space and quota accounting of a mount, which follows that of tmpfs. An operation first checks for room
+ * (`require...`, `availableBlocks`), then makes its change, and then records the difference (`charge...`).
+ */
 export class Space {
   limits: Limits;
   readonly historyLimit: number;
@@ -44,14 +50,15 @@ export class Space {
     return this.#usedInodeSpace;
   }
 
-  /** What past states of the tree hold beyond the live one: their blocks, and their records as if in blocks. */
+  /** The memory that journals take, in blocks: the blocks that only they refer to, plus their records on the heap. */
   get historyBlocks(): number {
     return this.#store.pastOnlyBlocks + Math.ceil(this.#historyBytes / BLOCK_SIZE);
   }
 
   /**
-   * How many more blocks of memory may be taken, by the live tree and its past together. Deleting moves blocks from the
-   * one to the other and is never refused, so the past can exceed its limit. It then takes the room of new data.
+   * How many more blocks the live tree and the journals may take together, out of the sum of their two limits. Deleting
+   * a file moves its blocks to the journals and is never refused, so they can exceed `historyLimit`. The excess then
+   * reduces the room for new data.
    */
   get headroom(): number {
     return Math.max(0, this.limits.blocks - this.#usedBlocks + this.historyLimit - this.historyBlocks);
@@ -62,32 +69,35 @@ export class Space {
     return this.#historyBytes === 0 ? free : Math.min(free, this.headroom);
   }
 
-  /** How many more blocks a file of this owner can get. The caller is asked only when quotas stand in the way. */
-  blockRoom(owner: Owner, wanted: number, caller: Caller): number {
+  /**
+   * How many more blocks a file of this owner can get. CAP_SYS_RESOURCE overrides quotas. It is slow to check, so it is
+   * checked only if a quota, and not the mount's size, would deny the `wanted` blocks.
+   */
+  availableBlocks(owner: Owner, wanted: number, caller: Caller): number {
     const free = this.freeBlocks;
     const allowed = Math.min(this.#users.room(owner.uid, "blocks"), this.#groups.room(owner.gid, "blocks"));
     return allowed >= Math.min(free, wanted) || !caller.isCapable("SYS_RESOURCE") ? Math.min(free, allowed) : free;
   }
 
-  /** Fails with the limit that stops a file from getting more than its `blockRoom`. */
-  noBlockRoom(room: number): Effect.Effect<never, NoRoom> {
+  /** The failure for needing more than `room`, a result of `availableBlocks`: EDQUOT if a quota set it, else ENOSPC. */
+  blockLimitFailure(room: number): Effect.Effect<never, NoRoom> {
     return room < this.freeBlocks ? EDQUOT : ENOSPC;
   }
 
   requireInodeSpace(bytes: number): Effect.Effect<void, Errno<"ENOSPC">> {
-    const isCrowdedOut = this.#historyBytes > 0 && this.headroom === 0;
-    const fits = !isCrowdedOut && this.#usedInodeSpace + bytes <= this.limits.inodes * INODE_SPACE;
+    const isFullWithHistory = this.#historyBytes > 0 && this.headroom === 0;
+    const fits = !isFullWithHistory && this.#usedInodeSpace + bytes <= this.limits.inodes * INODE_SPACE;
     return bytes > 0 && !fits ? ENOSPC : Effect.void;
   }
 
-  /** Room for a new inode, with what it holds from the start. */
+  /** Checks that there is room for a new inode with its initial blocks and extended attributes. */
   requireInode(owner: Owner, blocks: number, attributeSpace: number, caller: Caller): Effect.Effect<void, NoRoom> {
     if (blocks > this.freeBlocks) return ENOSPC;
     const fits = this.#users.hasRoom(owner.uid, blocks, 1) && this.#groups.hasRoom(owner.gid, blocks, 1);
     return fits || caller.isCapable("SYS_RESOURCE") ? this.requireInodeSpace(INODE_SPACE + attributeSpace) : EDQUOT;
   }
 
-  /** Room in the new owner's quotas for an inode that changes hands. */
+  /** Checks that the quotas of the new user and group have room for an inode whose ownership changes. */
   requireTransfer(from: Owner, to: Owner, blocks: number, caller: Caller): Effect.Effect<void, Errno<"EDQUOT">> {
     const fits =
       (to.uid === from.uid || this.#users.hasRoom(to.uid, blocks, 1)) &&
@@ -95,7 +105,7 @@ export class Space {
     return fits || caller.isCapable("SYS_RESOURCE") ? Effect.void : EDQUOT;
   }
 
-  /** Negative amounts give back. */
+  /** Adds to the usage of the mount, and of the owner's user and group. Negative amounts subtract. */
   charge(owner: Owner, blocks: number, inodes: number): void {
     this.#usedBlocks += blocks;
     this.#usedInodeSpace += inodes * INODE_SPACE;
@@ -103,18 +113,18 @@ export class Space {
     this.#groups.charge(owner.gid, blocks, inodes);
   }
 
-  /** For names and attributes, which count against no quota. */
+  /** Adds the inode space of hard links and extended attributes, which counts against no quota. */
   chargeInodeSpace(bytes: number): void {
     this.#usedInodeSpace += bytes;
   }
 
-  /** For the records of past states. */
+  /** Adds the estimated heap size of journal records. */
   chargeHistory(bytes: number): void {
     this.#historyBytes += bytes;
   }
 
-  /** What an id is charged with, where its quota is enforced. */
-  ownedBy(kind: "user" | "group", id: number): Limits | undefined {
+  /** The usage of a user or group, or undefined if that kind of quota is off. */
+  quotaUsage(kind: "user" | "group", id: number): Limits | undefined {
     return (kind === "user" ? this.#users : this.#groups).usageOf(id);
   }
 }

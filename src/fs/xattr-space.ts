@@ -1,9 +1,12 @@
 import { isAclName } from "./acl.ts";
 
-/** What tmpfs adds to the name and the value of each attribute. */
+/** The bytes that tmpfs charges for each extended attribute in addition to its name and value. */
 const XATTR_OVERHEAD = 40;
 
-/** tmpfs never charges for an ACL. That is left so up to this size, 31 entries, which the inode's own charge covers. */
+/**
+ * tmpfs does not charge for ACLs. memfsd charges only for the bytes beyond this size (31 entries): the inode's own
+ * charge covers a smaller ACL.
+ */
 const FREE_ACL_SIZE = 256;
 
 /** The inode space that one attribute takes. */

@@ -20,7 +20,7 @@ const requireKnownName = (name: string): Effect.Effect<void, BadName> => {
   return name === namespace ? EINVAL : Effect.void;
 };
 
-/** Sets an attribute, or without a value removes it, and books the difference. */
+/** Sets an attribute, or removes it if `value` is undefined. Updates ctime and inode space, and checks nothing. */
 export const storeXattr = (fs: Filesystem, inode: Inode, name: string, value: string | undefined): void => {
   fs.markChanged(inode);
   const xattrs = inode.xattrs ?? new Map<string, string>();
@@ -47,7 +47,7 @@ export const listXattrs = (inode: Inode, caller: Caller): ReadonlyArray<string> 
 
 export type CannotSetXattr = BadName | Errno<"EEXIST" | "ENODATA" | "ENOSPC" | "EPERM">;
 
-/** setxattr(2), for all but ACLs. As on tmpfs, the new value needs room before the old one goes. */
+/** setxattr(2), except for ACLs. As on tmpfs, the new value must fit while the old one is still charged. */
 export const setXattr = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
@@ -64,7 +64,10 @@ export const setXattr = Effect.fnUntraced(function* (
   storeXattr(fs, inode, name, value);
 });
 
-/** Sets an ACL, or without one removes it. An access ACL also sets the mode, and is not kept if that says it all. */
+/**
+ * Sets an ACL, or removes it if `acl` is undefined. An access ACL also sets the mode's permission bits, and is not
+ * stored if those bits express all of it.
+ */
 export const setAcl = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
@@ -81,13 +84,13 @@ export const setAcl = Effect.fnUntraced(function* (
   if (inode.mode & S_ISGID && !keepsSetGroupId()) inode.mode &= ~S_ISGID;
 });
 
-/** removexattr(2), for all but ACLs. */
+/** removexattr(2), except for ACLs. */
 export const removeXattr = Effect.fnUntraced(function* (
   fs: Filesystem,
   inode: Inode,
   name: string,
 ): Effect.fn.Return<void, BadName | Errno<"ENODATA" | "EPERM">> {
-  // The kernel strips file capabilities by this call before a write, which an append-only file allows.
+  // The kernel removes file capabilities with this call before a write, so it must work on an append-only file.
   const mayBeStripping = name === FILE_CAPABILITIES && inode.kind === "file";
   if (mayBeStripping ? inode.isImmutable : inode.isProtected) return yield* EPERM;
   yield* getXattr(inode, name);

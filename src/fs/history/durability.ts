@@ -6,12 +6,13 @@ import { attributesOf, capture, hasSameContents, type Image, type State } from "
 import { Journal } from "./journal.ts";
 
 /**
- * What a disk would hold if it wrote nothing unasked. It is a journal whose instant moves forward piece by piece:
- * syncing something forgets its former state.
+ * The durable state of the tree: what a disk would hold if nothing reached it until it was synced. This is a `Journal`
+ * whose records are the changes that a power cut would undo. Syncing an inode discards or updates its records, so the
+ * baseline advances for each inode separately.
  */
 export class Durability extends Journal {
   readonly #fs: Filesystem;
-  /** How many former names lead to each inode. One that has died is kept only while some do. */
+  /** How many recorded names refer to each inode. An evicted inode's records are kept only while some do. */
   readonly #references = new Map<Inode, number>();
 
   constructor(fs: Filesystem) {
@@ -19,23 +20,26 @@ export class Durability extends Journal {
     this.#fs = fs;
   }
 
-  /** A name can become durable before anything of its inode is. It then leads to the inode as it was made. */
-  override born(inode: Inode): void {
-    this.changing(inode, () => capture(inode));
+  /**
+   * Records a new inode's initial state, where other journals record null. Syncing the directory can make its name
+   * durable before the inode is ever synced, and after a power cut that name refers to the inode as it was created.
+   */
+  override afterAdd(inode: Inode): void {
+    this.beforeChange(inode, () => capture(inode));
   }
 
-  override changing(inode: Inode, image: () => Image): void {
+  override beforeChange(inode: Inode, image: () => Image): void {
     if (!this.states.has(inode)) this.record(inode, image());
   }
 
-  override renaming(parent: Directory, name: Name, target: Inode | undefined): void {
+  override beforeBind(parent: Directory, name: Name, target: Inode | undefined): void {
     const former = this.names.get(parent)?.has(name) ? undefined : parent.entries.get(name);
     if (former !== undefined) this.#references.set(former, (this.#references.get(former) ?? 0) + 1);
-    super.renaming(parent, name, target);
+    super.beforeBind(parent, name, target);
   }
 
-  override died(inode: Inode): void {
-    if (!this.#references.has(inode)) this.#forgetAllOf(inode);
+  override afterEvict(inode: Inode): void {
+    if (!this.#references.has(inode)) this.#discardAllOf(inode);
   }
 
   override clear(): void {
@@ -43,24 +47,25 @@ export class Durability extends Journal {
     this.#references.clear();
   }
 
-  /** fsync(2): a file's data and attributes, or a directory's attributes and names. */
+  /** fsync(2): makes a file's data and attributes durable, or a directory's attributes and entries. */
   sync(inode: Inode): void {
-    // The next write would have to copy the whole map of such a file's blocks, so the copy is kept up instead.
+    // Without a record, the next write would copy the file's whole extent map. With many extents it is cheaper to keep
+    // the record and update it.
     if (inode.kind === "file" && inode.data?.isFragmented) this.#syncContents(inode, inode);
-    else this.#forgetAllOf(inode);
+    else this.#discardAllOf(inode);
   }
 
-  /** fdatasync(2): the data and the size, and no other attribute. */
+  /** fdatasync(2): makes the data and the size durable, but no other attribute. */
   syncData(file: RegularFile): void {
     if (this.states.has(file)) this.#syncContents(file, this.stateOf(file));
   }
 
-  /** Whether a write with O_DSYNC would be all that is not durable in a file. */
+  /** Whether all of a file's data, and its size, are durable. */
   isDataSynced(file: RegularFile): boolean {
     return hasSameContents(file, this.stateOf(file));
   }
 
-  /** Makes these spans durable, and no other bytes of the file. */
+  /** Makes these byte ranges durable, and no others. The durable size grows to include them. */
   syncSpans(file: RegularFile, spans: Iterable<readonly [offset: bigint, length: number]>): void {
     const former = this.states.get(file);
     if (!former || file.data === undefined) return;
@@ -70,31 +75,33 @@ export class Durability extends Journal {
       const end = offset + BigInt(data.copyFrom(file.data, offset, offset, length));
       if (end > size) size = end;
     }
-    this.record(file, { ...attributesOf(former), size, data, holders: 0 });
+    this.record(file, { ...attributesOf(former), size, data, journalCount: 0 });
   }
 
   #syncContents(file: RegularFile, attributes: State): void {
     const former = this.states.get(file);
     const data = file.data?.shareIncrementally(former?.data);
-    // The copy passes to the new image, and must not go with the old one.
+    // If the old image's data was updated in place, the new image owns it, and discarding the old must not release it.
     if (former && former.data === data) Object.assign(former, { data: undefined });
-    this.record(file, { ...attributesOf(attributes), size: file.size, data, holders: 0 });
+    this.record(file, { ...attributesOf(attributes), size: file.size, data, journalCount: 0 });
   }
 
-  /** Forgets an inode's former state and names, and then the dead inodes that only those names led to. */
-  #forgetAllOf(first: Inode): void {
+  /** Discards the records of an inode and its entries, then those of evicted inodes that only they referred to. */
+  #discardAllOf(first: Inode): void {
     const inodes = [first];
     for (const inode of inodes) {
-      this.forget(inode);
+      this.discard(inode);
       if (inode.kind !== "directory") continue;
       for (const [name, binding] of this.names.get(inode) ?? []) {
-        this.forgetName(inode, name);
+        this.discardName(inode, name);
         if (binding !== undefined && this.#unreference(binding.target)) inodes.push(binding.target);
       }
     }
   }
 
-  /** Says whether nothing is left that could bring the inode back. */
+  /**
+   * Drops one reference. Returns true if it was the last and the inode is evicted, so a power cut cannot restore it.
+   */
   #unreference(inode: Inode): boolean {
     const left = (this.#references.get(inode) ?? 1) - 1;
     if (left > 0) this.#references.set(inode, left);

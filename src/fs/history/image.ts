@@ -3,7 +3,7 @@ import type { FileData } from "../../store/file-data.ts";
 import type { Inode } from "../inode.ts";
 import { totalXattrSpace } from "../xattr-space.ts";
 
-/** All that can change in an inode, apart from a directory's entries. A live inode has this form too. */
+/** Everything that can change in an inode, except a directory's entries. A live `Inode` also satisfies this type. */
 export interface State {
   readonly mode: number;
   readonly uid: number;
@@ -18,17 +18,18 @@ export interface State {
   readonly data?: FileData | undefined;
 }
 
-/** An inode's state at one instant. It shares the file's blocks, and journals share it. */
+/** A saved copy of an inode's state. Its `data` shares blocks with the file, copy-on-write. */
 export interface Image extends State {
-  holders: number;
+  /** How many journals have this image. The last one to discard it releases its blocks. */
+  journalCount: number;
 }
 
-/** About what an image takes of the heap, with the inode that it keeps alive. */
+/** The approximate heap size of an image, including the inode object that its record keeps from being collected. */
 export const IMAGE_BYTES = 512;
 
-export const bytesOf = ({ xattrs }: State): number => IMAGE_BYTES + totalXattrSpace(xattrs);
+export const imageBytes = ({ xattrs }: State): number => IMAGE_BYTES + totalXattrSpace(xattrs);
 
-/** A copy without data, which costs nothing to drop. */
+/** Copies a state without its `data`. The copy refers to no blocks, so it need not be released. */
 export const attributesOf = (state: State): State => {
   const { mode, uid, gid, linkCount, flags, accessTime, modifyTime, changeTime, xattrs, size } = state;
   return {
@@ -45,15 +46,18 @@ export const attributesOf = (state: State): State => {
   };
 };
 
+/** Saves a state as an image. That adds references to the file's blocks, so a journal must record the image. */
 export const capture = (state: State): Image => ({
   ...attributesOf(state),
   data: state.data?.share("past"),
-  holders: 0,
+  journalCount: 0,
 });
 
+/** Whether two states have the same size and the same blocks. Rewriting the same bytes counts as a change. */
 export const hasSameContents = (a: State, b: State): boolean =>
   a.size === b.size && (a.data?.hasSameBlocks(b.data) ?? b.data?.hasSameBlocks(undefined) ?? true);
 
+/** Does not compare the size, link count, access time or change time. */
 export const hasSameAttributes = (a: State, b: State): boolean =>
   a.mode === b.mode &&
   a.uid === b.uid &&
@@ -62,8 +66,8 @@ export const hasSameAttributes = (a: State, b: State): boolean =>
   Bun.deepEquals(a.modifyTime, b.modifyTime) &&
   Bun.deepEquals(a.xattrs, b.xattrs);
 
-/** Whether an inode is as it was, but for having been read. */
-export const isOnlyRead = (inode: Inode, former: State): boolean =>
+/** Whether an inode is still in its `former` state, apart from its access time and a directory's entries. */
+export const isUnchangedSince = (inode: Inode, former: State): boolean =>
   inode.linkCount === former.linkCount &&
   Bun.deepEquals(inode.changeTime, former.changeTime) &&
   hasSameAttributes(inode, former) &&

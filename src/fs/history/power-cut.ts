@@ -1,4 +1,4 @@
-/** Leaving only what is durable. docs/power-cuts.md states the model. */
+/** A simulated power cut, which reverts the tree to its durable state. docs/power-cuts.md describes the model. */
 
 import { BLOCK_SIZE } from "../../store/block-store.ts";
 import { seededRandom } from "../../support/random.ts";
@@ -11,14 +11,14 @@ import type { Difference } from "./journal.ts";
 import { revert } from "./revert.ts";
 
 const SECTOR_SIZE = 512;
-const SECTORS = BLOCK_SIZE / SECTOR_SIZE;
+const SECTORS_PER_BLOCK = BLOCK_SIZE / SECTOR_SIZE;
 
 /** Of the blocks written since the last sync, 40% are lost, 40% survive, and 20% keep only their first sectors. */
 function* survivingSpans(file: RegularFile, durable: State, random: () => number): Generator<[bigint, number]> {
   for (const { start, end } of file.data?.writtenSince(durable.data) ?? []) {
     for (let block = start; block < end; block++) {
-      const fate = random();
-      const sectors = fate < 0.4 ? 0 : fate < 0.8 ? SECTORS : 1 + Math.floor(random() * (SECTORS - 1));
+      const draw = random();
+      const sectors = draw < 0.4 ? 0 : draw < 0.8 ? SECTORS_PER_BLOCK : 1 + Math.floor(random() * (SECTORS_PER_BLOCK - 1));
       const offset = BigInt(block) * BigInt(BLOCK_SIZE);
       const length = Math.min(sectors * SECTOR_SIZE, Number(file.size - offset));
       if (length > 0) yield [offset, length];
@@ -32,10 +32,11 @@ const namesOf = (names: Names, directory: Directory): Map<Name, Binding | undefi
   names.getOrInsertComputed(directory, () => new Map());
 
 /**
- * Follows the durable names from the root, and returns the link count of all that they reach. A directory that has
- * two durable names keeps the one that is found first, which also breaks any loop.
+ * Walks the durable entries from the root, and returns the link count of every inode reached. Adds to `names` the
+ * entries that must be restored or removed. A directory can have two durable names after a partly synced rename. It
+ * keeps the one that is found first, which also breaks any loop.
  */
-const walk = (root: Directory, durability: Durability, names: Names): ReadonlyMap<Inode, number> => {
+const countDurableLinks = (root: Directory, durability: Durability, names: Names): ReadonlyMap<Inode, number> => {
   const linkCounts = new Map<Inode, number>([[root, 2]]);
   const addLinks = (inode: Inode, count: number): void =>
     void linkCounts.set(inode, (linkCounts.get(inode) ?? 0) + count);
@@ -54,10 +55,11 @@ const walk = (root: Directory, durability: Durability, names: Names): ReadonlyMa
   return linkCounts;
 };
 
+/** The difference that turns the live tree into the durable one. Inodes that no durable name reaches are removed. */
 const durableTree = (fs: Filesystem, durability: Durability, seed: number | undefined): Difference => {
   const names: Names = new Map();
   const states = new Map<Inode, State | null>();
-  const linkCounts = walk(fs.root, durability, names);
+  const linkCounts = countDurableLinks(fs.root, durability, names);
   const random = seed === undefined ? undefined : seededRandom(seed);
   for (const [inode, linkCount] of linkCounts) {
     if (!durability.states.has(inode) && linkCount === inode.linkCount) continue;
@@ -74,13 +76,16 @@ const durableTree = (fs: Filesystem, durability: Durability, seed: number | unde
   return { states, names };
 };
 
-/** Every inode but the root gets a new id, so that no descriptor from before works. `seed` saves some unsynced writes. */
+/**
+ * Reverts the tree to its durable state. Every inode but the root gets a new id, so that descriptors opened before get
+ * ESTALE. With a `seed`, a pseudo-random part of the unsynced data survives; without one, none does.
+ */
 export const cutPower = (fs: Filesystem, durability: Durability, seed: number | undefined): void => {
   const difference = durableTree(fs, durability, seed);
   fs.unwatch(durability);
   revert(fs, difference);
   durability.clear();
   fs.watch(durability);
-  for (const inode of fs.allInodes()) if (inode !== fs.root) fs.renew(inode);
+  for (const inode of fs.allInodes()) if (inode !== fs.root) fs.assignNewId(inode);
   fs.store.flush();
 };

@@ -1,13 +1,13 @@
-/** Putting the tree back as it was. */
+/** Reverts the live tree to an earlier state, for a snapshot restore or a power cut. */
 import { linksOf, type Name } from "../entries.ts";
 import type { Filesystem } from "../filesystem.ts";
 import { blocksOf, type Directory, type Inode } from "../inode.ts";
 import type { Limits } from "../options.ts";
 import { INODE_SPACE, inodeSpaceOf } from "../space.ts";
-import { isOnlyRead } from "./image.ts";
+import { isUnchangedSince } from "./image.ts";
 import type { Difference } from "./journal.ts";
 
-/** What the kernel may have cached that is no longer true, by the ids that it knows. */
+/** What the kernel may have cached that a revert has made wrong. Inodes are given by the ids they had before it. */
 export interface Stale {
   readonly names: Array<readonly [number, Name]>;
   readonly attributes: Array<number>;
@@ -15,13 +15,13 @@ export interface Stale {
 }
 
 /**
- * To invalidate any name, the kernel locks its directory. So this one, which need not exist, waits for calls whose
- * replies are still on their way into the cache.
+ * An arbitrary name, which need not exist. The kernel locks a directory to invalidate any name in it, so invalidating
+ * this one waits for calls in that directory whose replies the kernel has not finished caching.
  */
 const ANY_NAME = "\x01";
 
-/** What the mount would use after `revert`. */
-export const useAfter = (fs: Filesystem, { states }: Difference): Limits => {
+/** The blocks and inodes that would be in use after `revert`. */
+export const usageAfterRevert = (fs: Filesystem, { states }: Difference): Limits => {
   let { blocks } = fs.space.used;
   let inodeSpace = fs.space.usedInodeSpace;
   for (const [inode, state] of states) {
@@ -38,15 +38,17 @@ export const useAfter = (fs: Filesystem, { states }: Difference): Limits => {
 };
 
 /**
- * Applies a difference, which must not be watching. A file that has changed comes back under a new id: to the kernel,
- * and to programs such as SQLite that go by inode numbers, it is another file, with no cached page, and a descriptor of
- * the old one can do it no harm. A directory keeps its id, so that it stays good as a working directory.
+ * Applies a difference to the live tree. If it is a journal, the caller must `unwatch` it first.
+ *
+ * A file that has changed is restored under a new id. To the kernel, and to programs such as SQLite that compare inode
+ * numbers, it is then a different file: it has no cached pages, and a descriptor of the old file cannot write to it. A
+ * directory that still exists keeps its id, so that it remains usable as a working directory.
  */
 export const revert = (fs: Filesystem, { states, names }: Difference): Stale => {
   const stale: Stale = { names: [], attributes: [], listings: [] };
   const isCached = (inode: Inode): boolean => fs.has(inode) && (inode.lookupCount > 0 || inode === fs.root);
   const staleListings = new Set<Directory>();
-  const staleName = (parent: Directory, name: Name): void => {
+  const markNameStale = (parent: Directory, name: Name): void => {
     if (isCached(parent)) stale.names.push([parent.id, name]);
   };
 
@@ -54,7 +56,7 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
     for (const [name, binding] of bindings) {
       if (binding === undefined && parent.entries.get(name) === undefined) continue;
       fs.bind(parent, name, binding?.target, binding?.position);
-      if (states.get(parent) !== null) staleName(parent, name);
+      if (states.get(parent) !== null) markNameStale(parent, name);
     }
     staleListings.add(parent);
   }
@@ -65,20 +67,20 @@ export const revert = (fs: Filesystem, { states, names }: Difference): Stale => 
       fs.evict(inode);
       continue;
     }
-    const isUnchanged = fs.has(inode) && !names.has(inode as Directory) && isOnlyRead(inode, state);
+    const isUnchanged = fs.has(inode) && !names.has(inode as Directory) && isUnchangedSince(inode, state);
     const keepsId = isUnchanged || (inode.kind === "directory" && fs.has(inode) && inode.linkCount > 0);
     if (!keepsId) {
       for (const { parent, name } of linksOf(inode)) {
-        if (isCached(inode)) staleName(parent, name);
+        if (isCached(inode)) markNameStale(parent, name);
         staleListings.add(parent);
       }
     } else if (inode.kind === "directory" && !isUnchanged) {
       staleListings.add(inode);
-      staleName(inode, ANY_NAME);
-      staleName(inode.parent, ANY_NAME);
+      markNameStale(inode, ANY_NAME);
+      markNameStale(inode.parent, ANY_NAME);
     }
-    fs.reinstate(inode, state);
-    if (!keepsId) fs.renew(inode);
+    fs.restoreState(inode, state);
+    if (!keepsId) fs.assignNewId(inode);
   }
   for (const directory of staleListings) if (isCached(directory)) stale.listings.push(directory.id);
   return stale;

@@ -5,19 +5,22 @@ import { formatBytes, formatCount } from "../../support/text.ts";
 import type { Filesystem } from "../filesystem.ts";
 import { IMAGE_BYTES } from "./image.ts";
 import { Journal, RECORD_BYTES } from "./journal.ts";
-import { revert, type Stale, useAfter } from "./revert.ts";
+import { revert, type Stale, usageAfterRevert } from "./revert.ts";
 
-/** Each change to the tree visits every snapshot. */
-const MOST_SNAPSHOTS = 256;
-const LONGEST_NAME = 255;
+/** Limited because every change to the tree calls every snapshot's journal. */
+const MAX_SNAPSHOTS = 256;
+const MAX_NAME_LENGTH = 255;
 
-/** About what a snapshot comes to take for each inode that changes. A change of attributes is never refused for it. */
+/**
+ * The approximate memory that a snapshot needs for each inode that changes. A change of attributes is never refused for
+ * lack of that memory, so `take` checks in advance that there is enough for every inode.
+ */
 const BYTES_PER_INODE = IMAGE_BYTES + RECORD_BYTES;
 
 const refuse = (message: string, remedy?: string): Result.Result<never, Problem> =>
   Result.fail(new Problem({ message, remedy }));
 
-/** The named instants of a filesystem. */
+/** The named snapshots of a filesystem. Each is a `Journal` that was started when the snapshot was taken. */
 export class Snapshots {
   readonly #fs: Filesystem;
   readonly #byName = new Map<string, Journal>();
@@ -33,16 +36,16 @@ export class Snapshots {
 
   take(name: string): Result.Result<void, Problem> {
     const { space } = this.#fs;
-    if (name === "" || name.length > LONGEST_NAME) {
-      return refuse(`the name of a snapshot has from 1 to ${LONGEST_NAME} characters.`);
+    if (name === "" || name.length > MAX_NAME_LENGTH) {
+      return refuse(`the name of a snapshot has from 1 to ${MAX_NAME_LENGTH} characters.`);
     }
     if (this.#byName.has(name)) return refuse(`there is a snapshot "${name}" already.`, "Delete it first.");
-    if (this.#byName.size >= MOST_SNAPSHOTS) return refuse(`a mount keeps at most ${MOST_SNAPSHOTS} snapshots.`);
-    const [held, ceiling] = [space.historyBlocks * BLOCK_SIZE, space.historyLimit * BLOCK_SIZE];
-    if (held + space.used.inodes * BYTES_PER_INODE > ceiling) {
+    if (this.#byName.size >= MAX_SNAPSHOTS) return refuse(`a mount keeps at most ${MAX_SNAPSHOTS} snapshots.`);
+    const [held, limit] = [space.historyBlocks * BLOCK_SIZE, space.historyLimit * BLOCK_SIZE];
+    if (held + space.used.inodes * BYTES_PER_INODE > limit) {
       return refuse(
         `there is no room for a snapshot of ${formatCount(space.used.inodes)} inodes: ` +
-          `snapshots hold ${formatBytes(held)}, and may hold ${formatBytes(ceiling)}.`,
+          `snapshots hold ${formatBytes(held)}, and may hold ${formatBytes(limit)}.`,
         "Delete one, or mount with a larger --snapshot-size.",
       );
     }
@@ -60,11 +63,11 @@ export class Snapshots {
     });
   }
 
-  /** Fails as `restore` would. */
+  /** Checks that the snapshot exists and would fit the mount, as `restore` does, but changes nothing. */
   checkRestore(name: string): Result.Result<Journal, Problem> {
     return Result.flatMap(this.#find(name), (journal) => {
       const { used, limits } = this.#fs.space;
-      const needed = useAfter(this.#fs, journal);
+      const needed = usageAfterRevert(this.#fs, journal);
       if ((["blocks", "inodes"] as const).every((kind) => needed[kind] <= Math.max(limits[kind], used[kind]))) {
         return Result.succeed(journal);
       }

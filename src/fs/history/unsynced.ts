@@ -4,24 +4,25 @@ import { pathIn, pathsOf } from "../paths.ts";
 import type { Durability } from "./durability.ts";
 import { hasSameAttributes, hasSameContents } from "./image.ts";
 
-const MOST_LISTED = 1000;
+const MAX_LISTED = 1000;
 
 type Part = "name" | "data" | "attributes";
 
 export interface Unsynced {
+  /** How many changes are not durable. Each name counts once, and so does each inode. */
   readonly count: number;
-  /** The blocks that have been written since their file was last synced. */
+  /** The total size of the blocks that have been written since their file was last synced. */
   readonly bytes: number;
-  /** The first of them. */
+  /** The first `MAX_LISTED` of those changes. */
   readonly items: ReadonlyArray<{ readonly path: string; readonly what: Part }>;
 }
 
-/** What a power cut would take now. */
+/** What a power cut would lose now. */
 export const unsyncedIn = ({ states, names }: Durability): Unsynced => {
   const items: Array<Unsynced["items"][number]> = [];
   let [count, blocks] = [0, 0];
   const add = (what: Part, path: () => string): void => {
-    if (++count <= MOST_LISTED) items.push({ path: decodePath(path()) || ".", what });
+    if (++count <= MAX_LISTED) items.push({ path: decodePath(path()) || ".", what });
   };
   for (const [parent, bindings] of names) {
     for (const [name, binding] of parent.linkCount > 0 ? bindings : []) {
