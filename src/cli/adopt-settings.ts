@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect";
-import type { GivenOption } from "../settings/options.ts";
+import type { GivenOption } from "../control/given-options.ts";
 import { type Settings, settingsOf } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
 import type { Problem } from "../support/problem.ts";

@@ -1,6 +1,9 @@
+import { type CrashTest } from "../client/crash-test.ts";
+import { PlainProblem } from "../support/plain-problem.ts";
+import { fromPromise } from "../support/problem.ts";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
+import { connect } from "./connect.ts";
 import { crashTest, describePoint } from "../client/crash-test.ts";
 import { Problem } from "../support/problem.ts";
 import { print } from "./output.ts";
@@ -9,12 +12,15 @@ import { directory, selection, tearingSeed } from "./parameters.ts";
 const script = (name: string, description: string): Flag.Flag<string> =>
   Flag.String(name).pipe(Flag.withMetavar("SCRIPT"), Flag.withDescription(description));
 
-const runScript = (script: string, cwd: string, input: Uint8Array) =>
-  Effect.promise(async (signal) => {
-    const child = Bun.spawn(["/bin/sh", "-c", script], { cwd, stdin: new Blob([input]), stderr: "pipe", signal });
-    const [status, output, errors] = await Promise.all([child.exited, child.stdout.bytes(), child.stderr.bytes()]);
-    return { status, output, errors };
-  });
+const runScript = async (script: string, cwd: string, input: Uint8Array, signal: AbortSignal) => {
+  const child = Bun.spawn(["/bin/sh", "-c", script], { cwd, stdin: new Blob([input]), stderr: "pipe", signal });
+  const finished = Promise.all([child.exited, child.stdout.bytes(), child.stderr.bytes()]);
+  // The script's own children may keep its pipes open after it has been killed.
+  await child.exited;
+  signal.throwIfAborted();
+  const [status, output, errors] = await finished;
+  return { status, output, errors };
+};
 
 export const crashTestCommand = Command.make(
   "crash-test",
@@ -26,19 +32,19 @@ export const crashTestCommand = Command.make(
     seed: tearingSeed,
   },
   Effect.fnUntraced(function* ({ directory, workload, check, op, path, seed }) {
-    const client = yield* connect(directory, "crash-test");
+    const { client } = yield* connect(directory, "crash-test");
     let last = { status: 0, output: new Uint8Array(), errors: new Uint8Array() };
-    const run = (script: string, input: Uint8Array, failure: string): Effect.Effect<void, Problem> =>
-      Effect.flatMap(runScript(script, client.mount.path, input), (result) => {
-        last = result;
-        return result.status === 0
-          ? Effect.void
-          : new Problem({ message: `${failure}, with status ${result.status}.` });
-      });
-    const points = yield* crashTest(client, {
-      ...{ op, path, seed },
-      workload: run(workload, new Uint8Array(), "the workload fails though the power is on"),
-      check: (point) => run(check, last.output, `the check fails at ${describePoint(point)}`),
+    const points = yield* fromPromise((signal) => {
+      const run = async (script: string, input: Uint8Array, failure: string): Promise<void> => {
+        last = await runScript(script, client.mount.path, input, signal);
+        if (last.status !== 0) throw new PlainProblem(`${failure}, with status ${last.status}.`);
+      };
+      const test: CrashTest = {
+        ...{ op, path, seed },
+        workload: () => run(workload, new Uint8Array(), "the workload fails though the power is on"),
+        check: (point) => run(check, last.output, `the check fails at ${describePoint(point)}`),
+      };
+      return crashTest(client, test, signal);
     }).pipe(Effect.tapError(() => Effect.promise(() => Bun.write(Bun.stderr, new Blob([last.output, last.errors])))));
     yield* print(`The check passes at all ${points} crash points.`);
   }),

@@ -1,4 +1,5 @@
 /** Whether this process can mount: the checks behind `doctor`. */
+import { fromPromise } from "../support/problem.ts";
 import { statSync, writeFileSync } from "node:fs";
 import { release, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,7 +9,7 @@ import { close, open } from "../../ffi/io.ts";
 import { launch } from "../client/launcher.ts";
 import { findFusermount } from "../mount/fusermount.ts";
 import * as obstacles from "../mount/obstacles.ts";
-import { canSkipOpen } from "../server/cache-policy.ts";
+import { canSkipOpen } from "../protocol/kernel-bugs.ts";
 import { readIfPresent } from "../support/proc.ts";
 
 export interface Finding {
@@ -45,7 +46,7 @@ const device = (): Outcome => {
 const capabilities = (): Outcome => {
   if (obstacles.hasSysAdmin("CapEff")) return ok("this process has CAP_SYS_ADMIN");
   if (!obstacles.hasSysAdmin("CapBnd")) return failed(obstacles.NO_SYS_ADMIN);
-  return obstacles.gainsNoPrivileges() ? failed(obstacles.NO_NEW_PRIVILEGES) : ok("a helper can have CAP_SYS_ADMIN");
+  return obstacles.hasNoNewPrivs() ? failed(obstacles.NO_NEW_PRIVILEGES) : ok("a helper can have CAP_SYS_ADMIN");
 };
 
 const helper = (): Outcome => {
@@ -81,7 +82,7 @@ export const inspect = (): ReadonlyArray<Finding> =>
   }).map(([subject, check]) => ({ subject, ...check() }));
 
 export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(
-  Effect.suspend(() =>
+  fromPromise(() =>
     launch({ directory: tmpdir(), isTemporary: true, options: [{ name: "size", value: "1M", source: "size" }] }),
   ),
   ({ path }) =>
@@ -90,7 +91,7 @@ export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(
       writeFileSync(file, "memfsd");
       return readIfPresent(file) === "memfsd" ? ok("mounted, wrote and read") : failed({ reason: "a file was lost" });
     }),
-  ({ stop }) => stop,
+  ({ stop }) => Effect.promise(stop),
 ).pipe(
   Effect.catch(({ message, remedy }) => Effect.succeed(failed({ reason: message.replace(/\.$/, ""), remedy }))),
   Effect.map((outcome) => ({ subject: "mount", ...outcome })),

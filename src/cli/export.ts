@@ -1,8 +1,9 @@
+import { fromPromise } from "../support/problem.ts";
 import { isatty } from "node:tty";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
-import { exportToFile } from "../client/instants.ts";
+import { connect } from "./connect.ts";
+import { exportToFile } from "src/client/export.ts";
 import { formatBytes } from "../support/text.ts";
 import { directory } from "./parameters.ts";
 
@@ -16,12 +17,12 @@ export const exportCommand = Command.make(
   { directory, file: Argument.File("FILE").pipe(Argument.withDescription("The tar archive to write")) },
   Effect.fnUntraced(
     function* ({ directory, file }) {
-      const client = yield* connect(directory, "export");
-      const { bytes, inodes } = yield* client.ask("status", {});
+      const { client, ask } = yield* connect(directory, "export");
+      const { bytes, inodes } = yield* ask("status", {});
       const estimate = bytes.used + inodes.used * HEADER_BYTES;
-      yield* exportToFile(client, file, (written) =>
-        showOnTerminal(`Exporting: ${formatBytes(written)} of about ${formatBytes(Math.max(written, estimate))}`),
-      );
+      const onProgress = (written: number): void =>
+        showOnTerminal(`Exporting: ${formatBytes(written)} of about ${formatBytes(Math.max(written, estimate))}`);
+      yield* fromPromise((signal) => exportToFile(client, file, { signal, onProgress }));
     },
     Effect.ensuring(Effect.sync(() => showOnTerminal(""))),
   ),

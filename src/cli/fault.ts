@@ -1,19 +1,17 @@
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
-import { connect } from "../client/client.ts";
-import type { ReplyOf } from "../control/schema.ts";
-import { printable, printableJson } from "../support/problem.ts";
+import { connect } from "./connect.ts";
+import type { ReplyOf, RuleSpec } from "../control/schema.ts";
+import { printable, printableJson } from "../support/text.ts";
 import { print } from "./output.ts";
 import { described, directory, selection, toggle, valued } from "./parameters.ts";
 
 const number = (name: string, metavar: string, description: string): Flag.Flag<number | undefined> =>
   described(Flag.Finite(name), metavar, description);
 
-const add = Command.make(
-  "add",
-  {
-    directory,
+/** A flag for each field of a rule: the type makes sure that none is missing. */
+const ruleFlags = {
     ...selection,
     after: number("after", "N", "Let the first N matching calls pass"),
     times: number("times", "N", "Fire at most N times"),
@@ -26,7 +24,11 @@ const add = Command.make(
     corrupt: toggle("corrupt", "Invert one byte of what is read or written"),
     powerCut: valued("power-cut", "WHEN", "Cut the power before or after the call"),
     stayOff: toggle("stay-off", "After the cut, fail every call until the rule is cleared"),
-  },
+} satisfies { [Field in keyof Required<RuleSpec>]: Flag.Flag<RuleSpec[Field]> };
+
+const add = Command.make(
+  "add",
+{ directory, ...ruleFlags },
   Effect.fnUntraced(function* ({ directory, ...rule }) {
     const { ask } = yield* connect(directory, "add a rule to");
     yield* print((yield* ask("faultAdd", rule)).id.toString());

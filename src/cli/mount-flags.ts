@@ -1,6 +1,6 @@
 /** The flags that describe a mount. Each is also an environment variable, and the flag wins. */
 import { Flag } from "effect/cli";
-import { type GivenOption, splitOptions } from "../settings/options.ts";
+import { type GivenOption, splitOptions } from "../control/given-options.ts";
 import { described, toggle, valued } from "./parameters.ts";
 
 export const mountFlags = {

@@ -1,6 +1,8 @@
+import { INHERITED_DEVICE } from "../control/launch.ts";
+import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { ATTACHMENT, launch } from "../client/launcher.ts";
+import { launch } from "../client/launcher.ts";
 import { runDaemon } from "../daemon/daemon.ts";
 import { inheritedDescriptor } from "../mount/inherited.ts";
 import { setRole } from "../support/signals.ts";
@@ -16,9 +18,9 @@ export const mountCommand = Command.make(
     const settings = yield* adoptSettings(options);
     if (!settings.inBackground) return yield* runDaemon(input.directory, settings);
     setRole("client");
-    const inherited = inheritedDescriptor(input.directory);
-    const directory = inherited === undefined ? input.directory : ATTACHMENT;
-    yield* launch({ directory, isTemporary: false, options }, inherited);
+    const descriptor = inheritedDescriptor(input.directory);
+    const directory = descriptor === undefined ? input.directory : INHERITED_DEVICE;
+    yield* fromPromise((signal) => launch({ directory, isTemporary: false, options, descriptor }, signal));
   }),
 ).pipe(
   Command.withDescription("Mount a new filesystem on DIR, and serve it until it is unmounted or signalled"),

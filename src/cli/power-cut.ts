@@ -1,6 +1,6 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
+import { connect } from "./connect.ts";
 import { directory, tearingSeed } from "./parameters.ts";
 
 export const powerCutCommand = Command.make("power-cut", { directory, seed: tearingSeed }, ({ directory, seed }) =>

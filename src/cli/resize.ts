@@ -1,6 +1,6 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
+import { connect } from "./connect.ts";
 import { Problem } from "../support/problem.ts";
 import { directory, optionalArgument, valued } from "./parameters.ts";
 

@@ -1,3 +1,4 @@
+import { fromPromise } from "../support/problem.ts";
 import { tmpdir } from "node:os";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
@@ -15,9 +16,9 @@ export const runCommand = Command.make(
     const options = givenOptions(input);
     yield* adoptSettings(options);
     process.exitCode = yield* Effect.acquireUseRelease(
-      Effect.interruptible(launch({ directory: tmpdir(), isTemporary: true, options })),
+      Effect.interruptible(fromPromise((signal) => launch({ directory: tmpdir(), isTemporary: true, options }, signal))),
       ({ path }) => supervise(input.command, path, descriptors),
-      ({ stop }) => stop,
+      ({ stop }) => Effect.promise(stop),
     );
   }),
 ).pipe(

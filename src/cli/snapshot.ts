@@ -1,8 +1,10 @@
+import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
-import { takeSnapshot } from "../client/instants.ts";
-import { Problem, printable } from "../support/problem.ts";
+import { connect } from "./connect.ts";
+import { takeSnapshot } from "../client/snapshots.ts";
+import { Problem } from "../support/problem.ts";
+import { printable } from "../support/text.ts";
 import { print } from "./output.ts";
 import { directory, optionalArgument, toggle } from "./parameters.ts";
 
@@ -15,10 +17,10 @@ export const snapshotCommand = Command.make(
   },
   Effect.fnUntraced(function* ({ directory, name, deletes }) {
     if (deletes && name === undefined) return yield* new Problem({ message: "--delete needs the NAME of a snapshot." });
-    const client = yield* connect(directory, "snapshot");
-    if (name !== undefined)
-      return void (yield* deletes ? client.ask("deleteSnapshot", { name }) : takeSnapshot(client, name));
-    for (const each of (yield* client.ask("status", {})).snapshots.names) yield* print(printable(each));
+    const { client, ask } = yield* connect(directory, "snapshot");
+    if (name !== undefined && deletes) return void (yield* ask("deleteSnapshot", { name }));
+    if (name !== undefined) return yield* fromPromise((signal) => takeSnapshot(client, name, signal));
+    for (const each of (yield* ask("status", {})).snapshots.names) yield* print(printable(each));
   }),
 ).pipe(
   Command.withDescription("Keep this instant of the whole tree under a name, without copying data"),

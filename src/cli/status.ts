@@ -1,8 +1,12 @@
+import { fromPromise } from "../support/problem.ts";
 import { Command, Flag } from "effect/cli";
+import * as Schedule from "effect/Schedule";
 import * as Effect from "effect/Effect";
-import { connect, promptly } from "../client/client.ts";
+import { promptly } from "../client/connect.ts";
+import { connect } from "./connect.ts";
 import type { Status } from "../control/schema.ts";
-import { Problem, printable, printableJson } from "../support/problem.ts";
+import { Problem } from "../support/problem.ts";
+import { printable, printableJson } from "../support/text.ts";
 import { formatBytes, formatCount } from "../support/text.ts";
 import { print } from "./output.ts";
 import { described, directory, toggle } from "./parameters.ts";
@@ -64,13 +68,11 @@ const RETRY = 25;
 
 const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): Effect.fn.Return<Status, Problem> {
   if (wait < 0) return yield* new Problem({ message: `invalid --wait "${wait}": expected seconds, from 0 up.` });
-  const deadline = performance.now() + wait * 1000;
-  const once = Effect.flatMap(connect(directory, "get the status of"), ({ ask }) =>
-    promptly(directory, ask("status", {})),
+  const once = Effect.flatMap(connect(directory, "get the status of"), ({ client }) =>
+    fromPromise(() => promptly(directory, (signal) => client.ask("status", {}, signal))),
   );
-  return yield* Effect.retry(once, {
-    while: () => (performance.now() < deadline ? Effect.as(Effect.sleep(RETRY), true) : false),
-  });
+  const deadline = performance.now() + wait * 1000;
+  return yield* Effect.retry(once, { schedule: Schedule.spaced(RETRY), while: () => performance.now() < deadline });
 });
 
 export const statusCommand = Command.make(

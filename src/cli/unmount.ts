@@ -1,35 +1,35 @@
+import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
+import * as Schedule from "effect/Schedule";
 import * as Effect from "effect/Effect";
-import { connect } from "../client/client.ts";
-import { isDead, removeAbandonedSockets } from "../client/liveness.ts";
-import { findMount, unmount } from "../mount/unmount.ts";
+import { connect } from "./connect.ts";
+import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
+import { unmount } from "../mount/unmount.ts";
+import { findMount } from "../client/find-mount.ts";
 import type { Mount } from "../support/mount-table.ts";
 import type { Problem } from "../support/problem.ts";
 import { directory, toggle } from "./parameters.ts";
 
 /** Nothing is lost with a dead mount. Calls that a fault rule holds are let go, and their callers get a second to finish. */
 const unmountBusy = Effect.fnUntraced(function* (directory: string, mount: Mount, problem: Problem) {
-  if (yield* isDead(mount)) return yield* unmount(mount, "lazily");
+  if (yield* Effect.promise(() => isDead(mount))) return yield* unmount(mount, "lazily");
   const release = Effect.flatMap(connect(directory, "unmount"), ({ ask }) => ask("faultRelease", {}));
   if ((yield* Effect.mapError(release, () => problem)).released === 0) return yield* problem;
-  const attempt = Effect.andThen(Effect.sleep(20), unmount(mount, "if idle"));
-  yield* Effect.retry(
-    Effect.tapError(attempt, () => Effect.ignore(release)),
-    { times: 50 },
-  );
+  const attempt = Effect.tapError(unmount(mount, "if idle"), () => Effect.ignore(release));
+  yield* Effect.retry(attempt, { times: 50, schedule: Schedule.spaced(20) });
 });
 
 export const unmountCommand = Command.make(
   "unmount",
   { directory, lazy: toggle("lazy", "Detach a busy mount now, and let open files work until they are closed") },
   Effect.fnUntraced(function* ({ directory, lazy }) {
-    const mount = yield* findMount(directory, "unmount");
+    const mount = yield* fromPromise(() => findMount(directory, "unmount"));
     // Once the mount is detached, nobody could find its daemon to let a held call go.
     if (lazy) yield* Effect.ignore(Effect.flatMap(connect(directory, "unmount"), ({ ask }) => ask("faultClear", {})));
     yield* Effect.catch(unmount(mount, lazy ? "lazily" : "if idle"), (problem) =>
       unmountBusy(directory, mount, problem),
     );
-    yield* removeAbandonedSockets(mount);
+    yield* Effect.promise(() => removeAbandonedSockets(mount));
   }),
 ).pipe(
   Command.withDescription("Unmount DIR, which ends its daemon and discards its contents"),

@@ -1,11 +1,9 @@
 /** Running a workload once for each of its crash points. */
-import * as Effect from "effect/Effect";
-import * as Exit from "effect/Exit";
 import { CHANGING_OPS } from "../control/ops.ts";
-import type { Selection } from "../server/calls/selector.ts";
-import type { Problem } from "../support/problem.ts";
-import type { Client } from "./client.ts";
-import { restoreSnapshot, takeSnapshot } from "./instants.ts";
+import type { Selection } from "../control/schema.ts";
+import { ignore } from "../support/attempts.ts";
+import type { Client } from "./connect.ts";
+import { restoreSnapshot, takeSnapshot } from "./snapshots.ts";
 
 export interface CrashPoint {
   /** From 1. */
@@ -14,52 +12,53 @@ export interface CrashPoint {
   readonly before: { readonly op: string; readonly path: string } | undefined;
 }
 
-export interface CrashTest<E> extends Selection {
+export interface CrashTest extends Selection {
   readonly seed?: number | undefined;
   /** It is expected to fail once the power is off, and only then. */
-  readonly workload: Effect.Effect<unknown, E>;
-  readonly check: (point: CrashPoint) => Effect.Effect<unknown, E>;
+  workload(): Promise<unknown>;
+  check(point: CrashPoint): Promise<unknown>;
 }
 
 export const describePoint = ({ number, before }: CrashPoint): string =>
   `crash point ${number}, ${before === undefined ? "after the workload" : `before ${before.op} of ${before.path || "a deleted file"}`}`;
 
 /** Returns the call that the cut came before, if the workload got that far. */
-const runUntilCut = Effect.fnUntraced(function* <E>({ ask }: Client, test: CrashTest<E>, number: number) {
+const runUntilCut = async ({ ask }: Client, test: CrashTest, number: number): Promise<CrashPoint["before"]> => {
   const { op = CHANGING_OPS, path } = test;
   // Each point tears the writes in its own way.
   const seed = test.seed === undefined ? undefined : test.seed + number;
-  const { id } = yield* Effect.acquireRelease(
-    ask("faultAdd", { op, path, after: number - 1, powerCut: "before", stayOff: true, seed }),
-    (rule) => Effect.ignore(ask("faultClear", rule)),
-  );
-  const outcome = yield* Effect.exit(test.workload);
-  const before = (yield* ask("faultList", {})).find((rule) => rule.id === id)?.lastCall;
-  if (before !== undefined) return before;
-  if (Exit.isFailure(outcome)) yield* outcome;
-  yield* ask("powerCut", { seed });
-  return undefined;
-}, Effect.scoped);
+  const { id } = await ask("faultAdd", { op, path, after: number - 1, powerCut: "before", stayOff: true, seed });
+  try {
+    const [outcome] = await Promise.allSettled([test.workload()]);
+    const before = (await ask("faultList", {})).find((rule) => rule.id === id)?.lastCall;
+    if (before !== undefined) return before;
+    if (outcome.status === "rejected") throw outcome.reason;
+    await ask("powerCut", { seed });
+    return undefined;
+  } finally {
+    await ask("faultClear", { id }).catch(ignore);
+  }
+};
 
 /**
  * Every run starts from the tree as it is now, all of it durable. Returns how many points there were, with the tree put
  * back. When a check fails, the tree stays as that crash left it.
  */
-export const crashTest = <E>(client: Client, test: CrashTest<E>): Effect.Effect<number, E | Problem> =>
-  Effect.scoped(
-    Effect.gen(function* () {
-      // Fails on a mount without faults, before anything has been done.
-      yield* client.ask("faultList", {});
-      const name = `crash-test-${crypto.randomUUID()}`;
-      yield* Effect.acquireRelease(takeSnapshot(client, name), () =>
-        Effect.ignore(client.ask("deleteSnapshot", { name })),
-      );
-      yield* restoreSnapshot(client, name);
-      for (let number = 1; ; number++) {
-        const before = yield* runUntilCut(client, test, number);
-        yield* test.check({ number, before });
-        yield* restoreSnapshot(client, name);
-        if (before === undefined) return number;
-      }
-    }),
-  );
+export const crashTest = async (client: Client, test: CrashTest, signal?: AbortSignal): Promise<number> => {
+  // Fails on a mount without faults, before anything has been done.
+  await client.ask("faultList", {}, signal);
+  const name = `crash-test-${crypto.randomUUID()}`;
+  await takeSnapshot(client, name);
+  try {
+    await restoreSnapshot(client, name, signal);
+    for (let number = 1; ; number++) {
+      const before = await runUntilCut(client, test, number);
+      signal?.throwIfAborted();
+      await test.check({ number, before });
+      await restoreSnapshot(client, name, signal);
+      if (before === undefined) return number;
+    }
+  } finally {
+    await client.ask("deleteSnapshot", { name }).catch(ignore);
+  }
+};

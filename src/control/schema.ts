@@ -1,4 +1,4 @@
-/** The commands of the control socket. The daemon and every client take their types and their checks from here. */
+/** The commands of the control socket. The daemon checks requests by these schemas. Clients import only the types. */
 import * as Schema from "effect/Schema";
 
 const Count = Schema.Natural;
@@ -47,12 +47,16 @@ export type Status = typeof Status.Type;
 
 const Nothing = Schema.Struct({});
 
-/** Names what a client holds from one command to the next. */
+/** Identifies an export or a trace from one command to the next. */
 const Lease = Schema.Struct({ id: Count });
 
 const Selection = Schema.Struct({ op: Schema.optional(Schema.Array(Schema.String)), path: MaybeText });
+export type Selection = typeof Selection.Type;
 
-/** Only the form. The daemon checks the meaning, so that it can say what would be valid. */
+/**
+ * The fields of a fault rule, which docs/faults.md explains. This checks only their types. The daemon checks their
+ * meaning, so that it can say what would be valid.
+ */
 const Rule = Schema.Struct({
   ...Selection.fields,
   after: MaybeNumber,
@@ -67,6 +71,7 @@ const Rule = Schema.Struct({
   powerCut: MaybeText,
   stayOff: MaybeSwitch,
 });
+export type RuleSpec = typeof Rule.Type;
 
 const RuleState = Schema.Struct({
   id: Count,
@@ -78,6 +83,7 @@ const RuleState = Schema.Struct({
 });
 
 const TraceRecord = Schema.Struct({
+  /** When the call arrived, in milliseconds since 1970. */
   time: Schema.Finite,
   pid: Count,
   op: Schema.String,
@@ -85,9 +91,12 @@ const TraceRecord = Schema.Struct({
   to: MaybeText,
   offset: MaybeNumber,
   bytes: MaybeNumber,
+  /** `ok`, or an errno. */
   result: Schema.String,
+  /** In milliseconds. */
   duration: Schema.Finite,
 });
+export type TraceRecord = typeof TraceRecord.Type;
 
 const command = <const Request extends Schema.Struct.Fields, Reply extends Schema.Top>(
   request: Request,
@@ -105,7 +114,7 @@ export const commands = {
   deleteSnapshot: command({ name: Schema.String }, Nothing),
 
   exportStart: command({}, Lease),
-  /** The next bytes of the archive, not as JSON. None is the end. */
+  /** The next bytes of the archive, raw and not as JSON. An empty answer is the end. */
   exportRead: command(Lease.fields, Schema.Uint8Array),
   exportEnd: command(Lease.fields, Nothing),
 
@@ -123,9 +132,6 @@ export const commands = {
   ),
   traceEnd: command(Lease.fields, Nothing),
 };
-
-/** The body of every answer whose HTTP status is not 200. */
-export const Refusal = Schema.Struct({ message: Schema.String, remedy: MaybeText });
 
 export type CommandName = keyof typeof commands;
 export type RequestOf<Name extends CommandName> = (typeof commands)[Name]["request"]["Type"];

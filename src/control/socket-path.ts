@@ -3,6 +3,7 @@
  * device. The mode keeps other users out, the random part keeps them from taking the name first, and a client trusts
  * only a directory whose owner it has reason to trust.
  */
+import { attempt } from "../support/attempts.ts";
 import { lstatSync, mkdtempSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as Result from "effect/Result";
@@ -27,7 +28,7 @@ const socketsOwnedBy = (users: ReadonlyArray<number>, device: string): ReadonlyA
       listIfPresent(place).flatMap((name) => (name.startsWith(`memfsd-${device}-`) ? join(place, name) : [])),
     )
     .filter((directory) => {
-      const stats = Result.getOrUndefined(Result.try(() => lstatSync(directory)));
+      const stats = attempt(() => lstatSync(directory));
       return stats?.isDirectory() && users.includes(stats.uid) && (stats.mode & 0o077) === 0;
     })
     .map((directory) => join(directory, SOCKET));
@@ -37,14 +38,14 @@ export const findSockets = (mount: Mount): ReadonlyArray<string> =>
   socketsOwnedBy([ownerOf(mount), 0, self()], mount.device);
 
 export const removeSocket = (socket: string): void =>
-  void Result.try(() => rmSync(dirname(socket), { recursive: true, force: true }));
+  attempt(() => rmSync(dirname(socket), { recursive: true, force: true }));
 
 /** Makes the directory for a new socket in the first place that allows it, and returns the socket's path. */
 export const reserveSocket = (device: string): string | undefined => {
   // No daemon that is alive can have this device.
   socketsOwnedBy([self()], device).forEach(removeSocket);
   for (const place of placesFor([self()])) {
-    const directory = Result.getOrUndefined(Result.try(() => mkdtempSync(join(place, `memfsd-${device}-`))));
+    const directory = attempt(() => mkdtempSync(join(place, `memfsd-${device}-`)));
     if (directory !== undefined) return join(directory, SOCKET);
   }
   return undefined;

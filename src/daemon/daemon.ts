@@ -4,13 +4,13 @@ import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import type * as Scope from "effect/Scope";
-import { isDead, removeAbandonedSockets } from "../client/liveness.ts";
+import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
 import { type Connection, cannotMount, mount } from "../mount/mount.ts";
-import { inTurn, prepareMountpoint } from "../mount/mountpoint.ts";
+import { withMountLock, prepareMountpoint } from "../mount/mountpoint.ts";
 import type { Obstacle } from "../mount/obstacles.ts";
 import { unmountOwn } from "../mount/unmount.ts";
-import { MAX_SPLICE } from "../server/splicer.ts";
+import { MAX_SPLICE } from "../protocol/pipe-limits.ts";
 import type { Settings } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
 import type { Mount } from "../support/mount-table.ts";
@@ -32,7 +32,7 @@ const planConnection = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
   const inherited = inheritedDescriptor(directory);
   if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
-  const mayClear = (old: Mount): Effect.Effect<boolean> => Effect.tap(isDead(old), () => removeAbandonedSockets(old));
+  const mayClear = (old: Mount): Effect.Effect<boolean> => Effect.promise(() => isDead(old).finally(() => removeAbandonedSockets(old)));
   const path = yield* prepareMountpoint(directory, mayCreate, mayClear);
   const mounting = Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
     // After an unmount, a new mount may have the very same numbers.
@@ -41,7 +41,7 @@ const planConnection = Effect.fnUntraced(function* (
       : Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
   );
   // Another daemon may have come first by then.
-  return inTurn(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
+  return withMountLock(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
 });
 
 /**

@@ -1,4 +1,7 @@
 /** A daemon that the launcher has started. It skips the command line, which would only slow its start. */
+import { memfdCreate } from "../../ffi/io.ts";
+import { check } from "../../ffi/errno.ts";
+import { readSync, writeFileSync } from "node:fs";
 import { mkdtempSync, realpathSync, rmdirSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
@@ -6,13 +9,25 @@ import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import type * as Scope from "effect/Scope";
 import { write } from "../../ffi/io.ts";
-import { ATTACHMENT, type Launch, type Report } from "../client/launcher.ts";
+import { CHANNEL_FD, type Launch, type Report } from "../control/launch.ts";
 import { settingsOf } from "../settings/settings.ts";
 import { Problem } from "../support/problem.ts";
 import { runProgram } from "../support/program.ts";
 import { runDaemon } from "./daemon.ts";
 
-const CHANNEL_FD = 3;
+/** Copies the archive that the launcher sends first into a memfd, and returns its descriptor. */
+const receiveArchive = (length: number): number => {
+  const fd = check("memfd_create", memfdCreate("files"));
+  const buffer = Buffer.allocUnsafe(Math.min(length, 1 << 20));
+  for (let left = length; left > 0; ) {
+    const received = readSync(CHANNEL_FD, buffer, 0, Math.min(left, buffer.length), null);
+    // The launcher has gone.
+    if (received === 0) process.exit(1);
+    writeFileSync(fd, buffer.subarray(0, received));
+    left -= received;
+  }
+  return fd;
+};
 
 const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scope.Scope> =>
   Effect.acquireRelease(
@@ -28,7 +43,8 @@ const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scop
   );
 
 export const runLaunched = (argument: string): void => {
-  const { directory, isTemporary, options, attachmentIsSeed } = JSON.parse(argument) as Launch;
+  const { directory, isTemporary, options, archiveLength } = JSON.parse(argument) as Launch;
+  const archive = archiveLength === undefined ? undefined : `/dev/fd/${receiveArchive(archiveLength)}`;
   let isReady = false;
   const report = (line: Report): Effect.Effect<void> =>
     Effect.sync(() => {
@@ -49,7 +65,7 @@ export const runLaunched = (argument: string): void => {
 
   const serve = Effect.gen(function* () {
     const chosen = yield* Effect.fromResult(settingsOf(options));
-    const settings = attachmentIsSeed ? { ...chosen, seeds: [...chosen.seeds, ATTACHMENT] } : chosen;
+    const settings = archive === undefined ? chosen : { ...chosen, seeds: [...chosen.seeds, archive] };
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
     yield* runDaemon(path, settings, report({ path }));
   });
@@ -59,7 +75,7 @@ export const runLaunched = (argument: string): void => {
       Effect.as(0),
       Effect.catchIf(
         () => !isReady,
-        ({ message, remedy }) => Effect.as(report({ message, remedy }), 1),
+        ({ message, remedy }) => Effect.as(report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy }), 1),
       ),
     ),
   );

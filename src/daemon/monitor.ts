@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect";
 import type { Address } from "../settings/quantities.ts";
 import { Problem } from "../support/problem.ts";
-import { type Ask, PROBE_PATIENCE } from "./command.ts";
+import { type Ask, PROBE_PATIENCE } from "../control/command.ts";
 import { formatMetrics } from "./metrics.ts";
 import { HTTP_LIMITS } from "./socket-server.ts";
 

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
 import { removeSocket, reserveSocket } from "../control/socket-path.ts";
-import type { Ask } from "./command.ts";
+import type { Ask } from "../control/command.ts";
 
 /** The largest request, in bytes. */
 const MAX_REQUEST = 64 * 1024;

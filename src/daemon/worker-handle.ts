@@ -1,10 +1,10 @@
 import * as Effect from "effect/Effect";
-import type { Job, Order, Outcome } from "../control/jobs.ts";
-import type { Ending } from "../server/device.ts";
+import type { Job, Order, Outcome } from "./worker/jobs.ts";
+import type { Ending } from "./worker/jobs.ts";
 import type { Settings } from "../settings/settings.ts";
 import { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
-import type { Ask } from "./command.ts";
+import type { Ask } from "../control/command.ts";
 import { takeWorker } from "./spare-worker.ts";
 
 /** How long a stop waits for notifications that are under way, in milliseconds. */
@@ -20,6 +20,7 @@ export class ServingThread {
   #state: "starting" | "serving" | Ending = "starting";
 
   constructor() {
+    this.#worker.postMessage(this.#doorbell.parts);
     this.#worker
       .on("message", ({ id, value, problem }: Outcome) => {
         this.#waiting.get(id)?.(problem === undefined ? Effect.succeed(value as never) : new Problem(problem));
@@ -37,7 +38,7 @@ export class ServingThread {
 
   /** Makes the filesystem, and fills it. */
   create(settings: Settings): Effect.Effect<void, Problem> {
-    return this.#run({ kind: "create", settings, doorbell: this.#doorbell.parts });
+    return this.#run({ kind: "create", settings });
   }
 
   /** Returns once INIT has been answered. */

@@ -1,3 +1,4 @@
+import { type Layer } from "../server/session.ts";
 import * as Effect from "effect/Effect";
 import { O_DSYNC } from "../../ffi/constants.ts";
 import { ESTALE } from "../fs/errno.ts";
@@ -25,7 +26,7 @@ export class Disk {
     this.#boot++;
   }
 
-  around(handlers: Handlers): Handlers {
+  readonly layer: Layer = (handlers) => {
     const { durability } = this;
     const fs = this.#fs;
     const sync: Handler<"FSYNC"> = ({ nodeid }, { fsync_flags }) =>

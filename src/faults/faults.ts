@@ -2,13 +2,14 @@ import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
 import * as Result from "effect/Result";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
-import { around, type Interception, type Proceed } from "../server/calls/intercept.ts";
+import { intercepting, type Interception, type Proceed } from "../server/calls/intercept.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
 import { Disk } from "./disk.ts";
-import { Rule, type RuleSpec } from "./rule.ts";
+import { Rule } from "./rule.ts";
+import { type RuleSpec } from "../control/schema.ts";
 import { corrupted, isPaging, shortened } from "./transfers.ts";
-import { parked, Waits } from "./waits.ts";
+import { Waits } from "./waits.ts";
 
 /** Each call visits every rule. */
 const MOST_RULES = 1000;
@@ -29,11 +30,10 @@ export class Faults {
   constructor(session: Session) {
     this.#session = session;
     this.disk = new Disk(session.fs);
-    const layered = around(session.fs, this.disk.around(session.handlers), (interception) =>
-      this.#intercept(interception),
-    );
+    session.addLayer(this.disk.layer);
+    session.addLayer(intercepting(session.fs, (interception) => this.#intercept(interception)));
     // The kernel then copies by reading and writing, which rules can fail.
-    session.route({ ...layered, COPY_FILE_RANGE: () => ENOSYS });
+    session.addLayer((inner) => ({ ...inner, COPY_FILE_RANGE: () => ENOSYS }));
   }
 
   get rules(): ReadonlyArray<Rule> {
@@ -89,7 +89,7 @@ export class Faults {
   #intercept(interception: Interception): Effect.Effect<unknown, Errno> {
     const { call, request, proceed } = interception;
     if (!Latch.isOpen(this.#powered)) {
-      return Effect.andThen(parked(this.#session, this.#powered.await), () => this.#intercept(interception));
+      return Effect.andThen(this.#session.park(this.#powered.await), () => this.#intercept(interception));
     }
     if (call.op === "lookup" || this.#pauses > 0) return proceed(request);
     if (this.isPowerOff && call.op !== "stat") return EIO;
@@ -116,7 +116,7 @@ export class Faults {
       delay === undefined
         ? held
         : Effect.andThen(held, () => (rule.isRemoved ? Effect.void : this.waits.wait(rule, delay)));
-    return Effect.andThen(parked(this.#session, wait), outcome);
+    return Effect.andThen(this.#session.park(wait), outcome);
   }
 
   #outcome(rule: Rule, { call, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {

@@ -1,25 +1,12 @@
+import { type RuleSpec } from "../control/schema.ts";
 import * as Result from "effect/Result";
 import { type ErrnoName, errnos } from "../../ffi/errno.ts";
 import { FAULT_OPS } from "../control/ops.ts";
 import type { Call } from "../server/calls/describe.ts";
-import { parseSelector, type Selection, type Selector } from "../server/calls/selector.ts";
+import { parseSelector, type Selector } from "../server/calls/selector.ts";
+import { type Selection } from "../control/schema.ts";
 import { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
-
-/** A rule as it was given. docs/faults.md has the meaning of each field. */
-export interface RuleSpec extends Selection {
-  readonly after?: number | undefined;
-  readonly times?: number | undefined;
-  readonly probability?: number | undefined;
-  readonly seed?: number | undefined;
-  readonly errno?: string | undefined;
-  readonly delay?: number | undefined;
-  readonly hold?: boolean | undefined;
-  readonly short?: number | undefined;
-  readonly corrupt?: boolean | undefined;
-  readonly powerCut?: string | undefined;
-  readonly stayOff?: boolean | undefined;
-}
 
 const DAMAGING: Readonly<Record<string, string>> = {
   ENOSYS: "it makes the kernel turn the operation off for good",

@@ -10,14 +10,6 @@ interface Wait {
   readonly end: (outcome: Outcome) => void;
 }
 
-/** Marks a request as one that waits before it has begun. A signal to its caller ends the wait with EINTR. */
-export const parked = <E>(session: Session, wait: Effect.Effect<void, E>): Effect.Effect<void, E> =>
-  Effect.acquireUseRelease(
-    Effect.sync(() => session.parkedCount++),
-    () => Effect.interruptible(wait),
-    () => Effect.sync(() => session.parkedCount--),
-  );
-
 /** The calls that rules delay or hold. */
 export class Waits {
   readonly #all = new Set<Wait>();

@@ -1,26 +1,26 @@
 /** Checks and prepares a directory for use as a mountpoint. */
 
+import { describeError } from "../support/plain-problem.ts";
+import { locateIfPresent } from "../support/locate.ts";
 import { mkdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import * as Effect from "effect/Effect";
+import * as Schedule from "effect/Schedule";
 import * as Result from "effect/Result";
 import { O_RDONLY } from "../../ffi/constants.ts";
 import { errnos } from "../../ffi/errno.ts";
 import { close, open, tryLock } from "../../ffi/io.ts";
-import { describeUnlocated, locate, MEMFSD_TYPE, type Mount } from "../support/mount-table.ts";
+import { MEMFSD_TYPE, type Mount } from "../support/mount-table.ts";
+import { locate } from "../support/locate.ts";
 import type { Obstacle } from "./obstacles.ts";
 import { detach } from "./unmount.ts";
 
-const obstacleOfErrno = (errno: number): Obstacle =>
-  errno === errnos.ENOENT
+const obstacleOf = (error: unknown): Obstacle =>
+  (error as NodeJS.ErrnoException).code === "ENOENT"
     ? { reason: "the directory does not exist", remedy: "Create it first, or pass --mkdir." }
-    : { reason: describeUnlocated(errno) };
+    : { reason: describeError(error) };
 
-const attempt = <A>(call: () => A): Effect.Effect<A, Obstacle> =>
-  Effect.try({
-    try: call,
-    catch: (error) => obstacleOfErrno(Math.abs((error as NodeJS.ErrnoException).errno ?? errnos.EIO)),
-  });
+const attempt = <A>(call: () => A): Effect.Effect<A, Obstacle> => Effect.try({ try: call, catch: obstacleOf });
 
 const ALREADY_MOUNTED: Obstacle = {
   reason: "memfsd is serving it already",
@@ -36,9 +36,9 @@ export const prepareMountpoint = Effect.fnUntraced(function* (
   mayCreate: boolean,
   isDead: (mount: Mount) => Effect.Effect<boolean>,
 ): Effect.fn.Return<string, Obstacle> {
-  if (mayCreate && Result.isFailure(locate(given))) yield* attempt(() => mkdirSync(given, { recursive: true }));
+  if (mayCreate && locateIfPresent(given) === undefined) yield* attempt(() => mkdirSync(given, { recursive: true }));
   for (;;) {
-    const { path, mount } = yield* Effect.fromResult(Result.mapError(locate(given), obstacleOfErrno));
+    const { path, mount } = yield* attempt(() => locate(given));
     if (mount?.type !== MEMFSD_TYPE) {
       const stats = yield* attempt(() => statSync(path));
       return stats.isDirectory() ? path : yield* Effect.fail({ reason: "it is not a directory" });
@@ -49,18 +49,16 @@ export const prepareMountpoint = Effect.fnUntraced(function* (
   }
 });
 
-/**
- * Any user who can read a directory can lock it indefinitely, so after this many tries, 2 ms apart, we go on unlocked.
- */
-const LOCK_TRIES = 750;
+/** Any user who can read a directory can lock it for ever, so after these tries we go on without the lock. */
+const LOCK_TRIES = { times: 750, schedule: Schedule.spaced(2) };
 
 /** Runs `step` under a flock(2) on the mountpoint's parent, so that daemons starting together mount one at a time. */
-export const inTurn = <A, E, R>(path: string, step: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+export const withMountLock = <A, E, R>(path: string, step: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
   Effect.acquireUseRelease(
     Effect.sync(() => open(dirname(path), O_RDONLY)),
-    Effect.fnUntraced(function* (fd) {
-      for (let tries = 0; tries < LOCK_TRIES && tryLock(fd) === -errnos.EAGAIN; tries++) yield* Effect.sleep(2);
-      return yield* step;
-    }),
+    (fd) => {
+      const isHeldByOthers = Effect.sync(() => tryLock(fd) === -errnos.EAGAIN);
+      return Effect.andThen(Effect.repeat(isHeldByOthers, { ...LOCK_TRIES, while: (isHeld) => isHeld }), step);
+    },
     (fd) => Effect.sync(() => close(fd)),
   );

@@ -48,7 +48,7 @@ export const NO_NEW_PRIVILEGES: Obstacle = {
   remedy: "Lift no-new-privileges (allowPrivilegeEscalation, NoNewPrivileges=), or run with CAP_SYS_ADMIN.",
 };
 
-export const gainsNoPrivileges = (): boolean => fieldOf(readIfPresent("/proc/self/status"), "NoNewPrivs") === "1";
+export const hasNoNewPrivs = (): boolean => fieldOf(readIfPresent("/proc/self/status"), "NoNewPrivs") === "1";
 
 export const NO_FUSERMOUNT: Obstacle = {
   reason: "without root, mounting needs fusermount3, which is not on PATH",
@@ -73,7 +73,7 @@ export const helperObstacle = (failure: HelperFailure): Obstacle => {
   if (!hasSysAdmin("CapBnd")) return NO_SYS_ADMIN;
   if (profile !== undefined && (hasSysAdmin("CapEff") || message !== "")) return appArmorObstacle(profile);
   if (failure._tag === "Missing") return NO_FUSERMOUNT;
-  if (gainsNoPrivileges() && !hasSysAdmin("CapEff")) return NO_NEW_PRIVILEGES;
+  if (hasNoNewPrivs() && !hasSysAdmin("CapEff")) return NO_NEW_PRIVILEGES;
   if (message.includes("username"))
     return { reason: message, remedy: "Run as a user who is in /etc/passwd, or as root." };
   if (message.includes("no write access")) return { reason: message, remedy: "Mount on a directory that you own." };

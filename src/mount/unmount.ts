@@ -1,40 +1,17 @@
 /** Unmounting: by umount2(2) if permitted, and otherwise through fusermount3. */
+import { locateIfPresent } from "../support/locate.ts";
 import { resolve } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
-import {
-  describeUnlocated,
-  locate,
-  locateWithoutHanging,
-  MEMFSD_TYPE,
-  type Mount,
-  mountTable,
-} from "../support/mount-table.ts";
+import { MEMFSD_TYPE, type Mount, mountTable } from "../support/mount-table.ts";
+import { locate, locateWithoutHanging } from "../support/locate.ts";
 import { cannot, Problem } from "../support/problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";
 import { NO_FUSERMOUNT, type Obstacle } from "./obstacles.ts";
-
-/** Finds the memfsd mount on a directory. `verb` names the command in errors, as in "cannot VERB DIR". */
-export const findMount = Effect.fnUntraced(function* (given: string, verb: string): Effect.fn.Return<Mount, Problem> {
-  const problem = (reason: string, remedy?: string): Problem => cannot(`${verb} ${given}`, reason, remedy);
-  if (given === "") return yield* new Problem({ message: `cannot ${verb} a directory whose name is empty.` });
-  // Normalize the path, since resolving even a final `.` sends a request to the mount's daemon, which may be stuck. A
-  // `..` is left to the kernel, because it may follow a symbolic link.
-  const path = given.split("/").includes("..") ? given : resolve(given);
-  const { mount, container } = yield* Effect.mapError(locateWithoutHanging(path), (errno) =>
-    problem(describeUnlocated(errno)),
-  );
-  if (mount === undefined && container?.type === MEMFSD_TYPE) {
-    return yield* problem("it is not a mountpoint", `The mount that it lies in is ${container.path}.`);
-  }
-  if (mount === undefined) return yield* problem("nothing is mounted there");
-  if (mount.type !== MEMFSD_TYPE) return yield* problem(`it is a ${mount.type} mount, not one of memfsd`);
-  return mount;
-});
 
 const busy = (mount: Mount): Obstacle => ({
   reason: `it is busy: ${holdersOf(mount).join("; ") || "something that this user cannot see is using it"}`,
@@ -71,7 +48,7 @@ export const unmount = (mount: Mount, mode: UnmountMode): Effect.Effect<void, Pr
 export const unmountOwn = Effect.fnUntraced(function* (own: Mount): Effect.fn.Return<void, Problem> {
   const current = mountTable().find(({ id, device }) => id === own.id && device === own.device);
   if (current === undefined) return;
-  const topmost = Result.getOrUndefined(locate(current.path))?.mount;
+  const topmost = locateIfPresent(current.path)?.mount;
   if (topmost?.id === own.id) return yield* unmount(current, "by force");
   return yield* new Problem({ message: `cannot unmount ${current.path}: another mount covers it.` });
 });

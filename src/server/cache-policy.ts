@@ -1,9 +1,8 @@
 /** What the kernel may cache, and which messages it may skip. */
+import { type CacheMode } from "../settings/options.ts";
+import { canSkipOpen } from "../protocol/kernel-bugs.ts";
 import type { Feature } from "../protocol/negotiation.ts";
 import type { OpenOut } from "../protocol/structs.ts";
-
-export const CACHE_MODES = ["write-through", "writeback", "none"] as const;
-export type CacheMode = (typeof CACHE_MODES)[number];
 
 export interface CachePolicy {
   readonly mode: CacheMode;
@@ -39,12 +38,6 @@ const WHEN_CACHING: ReadonlyArray<Feature> = [
   "READDIRPLUS_AUTO",
   "NO_OPENDIR_SUPPORT",
 ];
-
-/** From Linux 6.9 to 6.18.2, read-ahead on a file opened without a message can deadlock against memory reclaim. */
-export const canSkipOpen = (kernelRelease: string): boolean => {
-  const [major = 0, minor = 0, patch = 0] = kernelRelease.split(".").map((part) => Number.parseInt(part, 10) || 0);
-  return !(major === 6 && minor >= 9 && (minor < 18 || (minor === 18 && patch <= 2)));
-};
 
 export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy => {
   if (mode === "none") {

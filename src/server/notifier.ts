@@ -1,6 +1,7 @@
 import { write as writeInBackground } from "node:fs";
 import { Worker } from "node:worker_threads";
 import * as Effect from "effect/Effect";
+import * as Latch from "effect/Latch";
 import { NOTIFIER_THREAD } from "../support/entry-points.ts";
 
 /**
@@ -11,7 +12,11 @@ export class Notifier {
   readonly #fd: number;
   readonly #batches: Array<() => void> = [];
   #worker: Worker | undefined = undefined;
-  #singles = 0;
+  #underWay = 0;
+  readonly #idle = Latch.makeUnsafe(true);
+
+  /** Waits until no notification is under way. */
+  readonly done: Effect.Effect<void> = this.#idle.await;
 
   constructor(fd: number) {
     this.#fd = fd;
@@ -19,13 +24,7 @@ export class Notifier {
 
   /** For a request's own notification, which a thread of Bun's pool writes. */
   send(message: Uint8Array): Effect.Effect<void> {
-    return Effect.callback((resume) => {
-      this.#singles++;
-      writeInBackground(this.#fd, message, () => {
-        this.#singles--;
-        resume(Effect.void);
-      });
-    });
+    return this.#tracked((finish) => writeInBackground(this.#fd, message, finish));
   }
 
   /**
@@ -33,17 +32,23 @@ export class Notifier {
    * that waits for the pool, and the pool would cost a turn of the event loop for each.
    */
   sendAll(messages: ReadonlyArray<Uint8Array>): Effect.Effect<void> {
-    return Effect.callback((resume) => {
+    return this.#tracked((finish) => {
       this.#worker ??= new Worker(NOTIFIER_THREAD, { workerData: this.#fd }).on("message", () =>
         this.#batches.shift()?.(),
       );
-      this.#batches.push(() => resume(Effect.void));
+      this.#batches.push(finish);
       this.#worker.postMessage(Buffer.concat(messages));
     });
   }
 
-  /** Waits until none is under way. */
-  readonly done: Effect.Effect<void> = Effect.suspend(() =>
-    this.#singles + this.#batches.length === 0 ? Effect.void : Effect.andThen(Effect.sleep(1), this.done),
-  );
+  #tracked(start: (finish: () => void) => void): Effect.Effect<void> {
+    return Effect.callback((resume) => {
+      this.#underWay++;
+      Latch.closeUnsafe(this.#idle);
+      start(() => {
+        if (--this.#underWay === 0) Latch.openUnsafe(this.#idle);
+        resume(Effect.void);
+      });
+    });
+  }
 }

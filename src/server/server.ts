@@ -1,3 +1,4 @@
+import { type ServerOptions } from "../settings/settings.ts";
 import { release } from "node:os";
 import type * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
@@ -7,16 +8,12 @@ import { describeErrno } from "../../ffi/errno.ts";
 import { Filesystem } from "../fs/filesystem.ts";
 import type { FilesystemOptions } from "../fs/options.ts";
 import { BlockStore } from "../store/block-store.ts";
-import { type CacheMode, cachePolicy } from "./cache-policy.ts";
+import { cachePolicy } from "./cache-policy.ts";
+import { type CacheMode } from "../settings/options.ts";
 import type { Device } from "./device.ts";
 import { makeHandlers } from "./handlers/index.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Session } from "./session.ts";
-
-export interface ServerOptions {
-  readonly filesystem: FilesystemOptions;
-  readonly cache: CacheMode;
-}
 
 export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem => {
   // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
@@ -39,6 +36,6 @@ export const makeSession = (
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
   const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, device.notifier);
-  session.route(makeHandlers(session));
+  session.setHandlers(makeHandlers(session));
   return session;
 };

@@ -12,6 +12,9 @@ import type { Handlers, Pipeline } from "./pipeline.ts";
 
 const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
 
+/** Wraps handlers in others, as fault rules and traces do. */
+export type Layer = (inner: Handlers) => Handlers;
+
 /** What the handlers of one mount share: the filesystem, and their dealings with the kernel. */
 export class Session {
   readonly fs: Filesystem;
@@ -21,8 +24,10 @@ export class Session {
   readonly startTime: number = Date.now();
   readonly fullness: Fullness;
   /** How many of the waiting requests have not begun their work, and so hold no inode. */
-  parkedCount = 0;
+  #parkedCount = 0;
   #handlers: Handlers | undefined = undefined;
+  /** Innermost first. */
+  readonly #layers = new Set<Layer>();
   readonly #notifier: Device["notifier"];
 
   constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notifier: Device["notifier"]) {
@@ -34,14 +39,37 @@ export class Session {
     pipeline.onNoSpace = () => this.fullness.refused();
   }
 
-  /** The handlers that `route` was last given. A trace wraps them for a while, and then puts them back. */
-  get handlers(): Handlers {
-    return this.#handlers as Handlers;
+  /** Sets the handlers that lie beneath all layers. */
+  setHandlers(handlers: Handlers): void {
+    this.#handlers = handlers;
+    this.#route();
   }
 
-  route(handlers: Handlers): void {
-    this.#handlers = handlers;
-    this.pipeline.route(handlers);
+  /** Puts a layer around the handlers and all earlier layers. Adding it again changes nothing. */
+  addLayer(layer: Layer): void {
+    this.#layers.add(layer);
+    this.#route();
+  }
+
+  removeLayer(layer: Layer): void {
+    this.#layers.delete(layer);
+    this.#route();
+  }
+
+  #route(): void {
+    this.pipeline.route([...this.#layers].reduce((inner, layer) => layer(inner), this.#handlers as Handlers));
+  }
+
+  /**
+   * Makes a request wait before it has begun its work. Commands need not wait for such a request, and a signal to its
+   * caller ends the wait with EINTR.
+   */
+  park<E>(wait: Effect.Effect<void, E>): Effect.Effect<void, E> {
+    return Effect.acquireUseRelease(
+      Effect.sync(() => this.#parkedCount++),
+      () => Effect.interruptible(wait),
+      () => Effect.sync(() => this.#parkedCount--),
+    );
   }
 
   /** Whether the kernel opens files without telling us. */
@@ -81,7 +109,7 @@ export class Session {
   /** Runs an action once what the kernel has queued is served, at a moment when no request is half done. */
   whenQuiet<A>(action: () => A): Effect.Effect<A> {
     return Effect.flatMap(this.backlog.drained, () =>
-      this.pipeline.waitingCount > this.parkedCount ? this.whenQuiet(action) : Effect.succeed(action()),
+      this.pipeline.waitingCount > this.#parkedCount ? this.whenQuiet(action) : Effect.succeed(action()),
     );
   }
 }

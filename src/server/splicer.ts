@@ -1,11 +1,6 @@
+import { MAX_SPLICE, PIPE_SIZE } from "../protocol/pipe-limits.ts";
 import { pipe, read, splice, write } from "../../ffi/io.ts";
 import type { FileSpan } from "../protocol/wire.ts";
-
-/** The most that a process without privileges may ask for. */
-const PIPE_SIZE = 1 << 20;
-
-/** The longest reply that fits: each page takes a slot of the pipe, and so does the header. */
-export const MAX_SPLICE: number = PIPE_SIZE - 4096;
 
 /** Moves a reply from a file to the device through a pipe, which holds pages by reference and so saves a copy. */
 export class Splicer {

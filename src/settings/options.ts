@@ -1,7 +1,7 @@
 /** The mount options: one table for `-o`, for the flags and for the environment. */
 
+import { type GivenOption } from "../control/given-options.ts";
 import * as Result from "effect/Result";
-import { CACHE_MODES, type CacheMode } from "../server/cache-policy.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../support/logging.ts";
 import { Problem } from "../support/problem.ts";
@@ -18,6 +18,9 @@ import {
   parseSizeLimit,
   parseText,
 } from "./quantities.ts";
+
+export const CACHE_MODES = ["write-through", "writeback", "none"] as const;
+export type CacheMode = (typeof CACHE_MODES)[number];
 
 /** Everything that a user can choose. Sizes are in blocks. */
 export interface Choices {
@@ -52,13 +55,6 @@ export interface Choices {
   readonly userInodes: number;
   readonly groupBlocks: number;
   readonly groupInodes: number;
-}
-
-/** One option as it was given. `source` is how the user spelled it: `--size`, `MEMFSD_SIZE` or `-o size`. */
-export interface GivenOption {
-  readonly name: string;
-  readonly value: string | undefined;
-  readonly source: string;
 }
 
 type Option = (value: string | undefined, memory: number) => Parsed<Partial<Choices>>;
@@ -153,13 +149,6 @@ const MEANINGLESS: ReadonlySet<string> = new Set(
 export const isMeaningless = (name: string): boolean => MEANINGLESS.has(name);
 
 export const isKnownOption = (name: string): boolean => OPTIONS.has(name) || isMeaningless(name);
-
-/** Splits a list such as `size=1G,ro`. A comma before a digit belongs to its value, as in `mpol=bind:0,2`. */
-export const splitOptions = (list: string, source: string): ReadonlyArray<GivenOption> =>
-  list.split(/,(?!\d)/).flatMap((option) => {
-    const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
-    return option === "" || name === undefined ? [] : { name, value, source: `${source} ${name}` };
-  });
 
 /** What the options choose. Of two that disagree, the later wins. Percentages are of `memory`. */
 export const parseOptions = (

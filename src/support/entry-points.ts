@@ -9,8 +9,11 @@ const source = (path: string): URL => new URL(path, isCompiled ? COMPILED_SOURCE
 export const SERVING_THREAD: URL = source("daemon/worker/main.ts");
 export const NOTIFIER_THREAD: URL = source("daemon/notifier/main.ts");
 
-/** The first argument of a daemon that the launcher has started. It is no interface. */
+/** The first argument of a daemon that the launcher has started. It is not for users. */
 export const LAUNCHED = "__launched";
+
+/** The first argument of a process that calls syncfs(2) for a client that cannot. It is not for users. */
+export const FLUSHER = "__flusher";
 
 /** The command that runs memfsd itself. From source, it must not pick up the settings of the project that it is run in. */
 export const SELF: ReadonlyArray<string> = isCompiled

@@ -1,12 +1,15 @@
 /** Logs go to stderr. Each thread has its own copy of this module, and is told the settings. */
 
+import { type ProblemText } from "./plain-problem.ts";
 import * as Cause from "effect/Cause";
 import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
 import type * as Logger from "effect/Logger";
 import * as References from "effect/References";
 import { isWritable, write } from "../../ffi/io.ts";
-import { describeProblem, type Problem, printable } from "./problem.ts";
+import { type Problem } from "./problem.ts";
+import { describeProblem } from "./plain-problem.ts";
+import { printable } from "./text.ts";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "none"] as const;
 export const LOG_FORMATS = ["text", "json"] as const;
@@ -51,7 +54,7 @@ export const loggingContext = (): Context.Context<never> =>
   Context.add(Context.make(References.CurrentLoggers, new Set([toStderr])), References.MinimumLogLevel, "Debug");
 
 /** The reason why a command fails is shown at every log level. */
-export const reportProblem = ({ message, remedy }: Pick<Problem, "message" | "remedy">): Effect.Effect<void> =>
+export const reportProblem = ({ message, remedy }: ProblemText): Effect.Effect<void> =>
   Effect.sync(() =>
     print(
       current.format === "json" ? asJson({ level: "error", message, remedy }) : describeProblem({ message, remedy }),

@@ -1,8 +1,6 @@
 /** Reading what may be missing, forbidden or gone by now, as much of /proc and /sys is. */
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
-import * as Result from "effect/Result";
-
-const attempt = <A>(read: () => A): A | undefined => Result.getOrUndefined(Result.try(read));
+import { attempt } from "./attempts.ts";
 
 export const readIfPresent = (path: string): string | undefined => attempt(() => readFileSync(path, "utf8"));
 

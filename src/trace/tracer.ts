@@ -1,28 +1,15 @@
+import { type Layer } from "../server/session.ts";
+import { type TraceRecord } from "../control/schema.ts";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import { errnoName, errnos } from "../../ffi/errno.ts";
 import type { Op } from "../control/ops.ts";
 import type { Errno } from "../fs/errno.ts";
-import { around, type Interception } from "../server/calls/intercept.ts";
+import { intercepting, type Interception } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
 import type { Session } from "../server/session.ts";
 import { fieldOf, readIfPresent } from "../support/proc.ts";
-
-export interface TraceRecord {
-  /** When the call arrived, in milliseconds since 1970. */
-  readonly time: number;
-  readonly pid: number;
-  readonly op: Op;
-  readonly path: string;
-  readonly to?: string | undefined;
-  readonly offset?: number | undefined;
-  readonly bytes?: number | undefined;
-  /** `ok`, or an errno. */
-  readonly result: string;
-  /** In milliseconds. */
-  readonly duration: number;
-}
 
 /** What a trace keeps for a reader that has fallen behind: some 70,000 records with paths of a usual length. */
 const BUFFER_BYTES = 16 * 2 ** 20;
@@ -65,28 +52,29 @@ export class Trace {
   }
 }
 
-/** Records calls. It is in the way of requests only while somebody traces. */
+/** Records calls. Its layer is in place only while there is a trace. */
 export class Tracer {
   readonly #session: Session;
+  readonly #layer: Layer;
   readonly #traces = new Set<Trace>();
   readonly #processOfThread = new Map<number, number>();
 
   constructor(session: Session) {
     this.#session = session;
+    this.#layer = intercepting(session.fs, (interception) => this.#intercept(interception));
   }
 
   start(selects: Selector): Trace {
-    const { fs, handlers, pipeline } = this.#session;
     const trace = new Trace(selects);
     this.#traces.add(trace);
-    pipeline.route(around(fs, handlers, (interception) => this.#intercept(interception)));
+    this.#session.addLayer(this.#layer);
     return trace;
   }
 
   stop(trace: Trace): void {
     this.#traces.delete(trace);
     this.#processOfThread.clear();
-    if (this.#traces.size === 0) this.#session.pipeline.route(this.#session.handlers);
+    if (this.#traces.size === 0) this.#session.removeLayer(this.#layer);
   }
 
   #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {
@@ -115,7 +103,7 @@ export class Tracer {
     return Effect.onExit(proceed(request), (exit) => Effect.sync(() => record(exit)));
   }
 
-  /** FUSE names the thread. */
+  /** FUSE gives a thread id; this finds its process. */
   #processOf(thread: number): number {
     if (this.#processOfThread.size >= MOST_THREADS_KNOWN) this.#processOfThread.clear();
     return this.#processOfThread.getOrInsertComputed(thread, () =>

@@ -2,8 +2,9 @@
 
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
 import * as Result from "effect/Result";
-import { exitWith, startDaemon, startMemfsd } from "../../scripts/support.ts";
-import { locate } from "../../src/support/mount-table.ts";
+import { exitWith } from "../../scripts/support.ts";
+import { startDaemon, startMemfsd } from "../long/daemons.ts";
+import { locate } from "../../src/support/locate.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
 import { mountTmpfs } from "../support/mounts.ts";
 

@@ -1,6 +1,6 @@
 /** What memfsd costs at rest, and how it grows. Each measurement gets a daemon of its own. */
 import { constants, mkdirSync, readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
-import { startMemfsd } from "../../scripts/support.ts";
+import { startMemfsd } from "../long/daemons.ts";
 import { run } from "../support/commands.ts";
 import {
   close,

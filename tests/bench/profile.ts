@@ -1,6 +1,6 @@
 /** Which messages each operation sends to memfsd, and how much of its time the daemon takes over them. */
 import { mkdtempSync, rmSync } from "node:fs";
-import { BINARY, startMemfsd } from "../../scripts/support.ts";
+import { BINARY, startMemfsd } from "../long/daemons.ts";
 import { run } from "../support/commands.ts";
 import { timed } from "./client.ts";
 import { median, warmMemory } from "./contest.ts";

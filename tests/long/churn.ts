@@ -2,7 +2,8 @@
 import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { BINARY, enterMountNamespace, exitWith } from "../../scripts/support.ts";
+import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
+import { BINARY } from "./daemons.ts";
 import { isWithin, mountTable } from "../../src/support/mount-table.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
 import { seededRandom } from "../../src/support/random.ts";

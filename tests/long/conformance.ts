@@ -1,7 +1,8 @@
 /** Runs a built copy of pjdfstest on the compiled binary. Further arguments are mount flags. */
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { enterMountNamespace, exitWith, startMemfsd } from "../../scripts/support.ts";
+import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
+import { startMemfsd } from "./daemons.ts";
 
 const [suite, ...flags] = process.argv.slice(2);
 if (suite === undefined) exitWith("Usage: bun run conformance PATH [mount flags], where PATH is a built pjdfstest.");

@@ -1,9 +1,11 @@
 /** Mixes file work with snapshots, restores, resizes, dropped caches and killed clients. Further arguments are mount flags. */
-import { writeFileSync } from "node:fs";
+import { within } from "../../src/support/attempts.ts";
+import { writeFile } from "node:fs/promises";
 import * as Effect from "effect/Effect";
-import { enterMountNamespace, exitWith, startMemfsd } from "../../scripts/support.ts";
-import { connect } from "../../src/client/client.ts";
-import { restoreSnapshot, takeSnapshot } from "../../src/client/instants.ts";
+import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
+import { startMemfsd } from "./daemons.ts";
+import { connect } from "../../src/client/connect.ts";
+import { restoreSnapshot, takeSnapshot } from "../../src/client/snapshots.ts";
 import type { Status } from "../../src/control/schema.ts";
 import type { Problem } from "../../src/support/problem.ts";
 import { seededRandom } from "../../src/support/random.ts";
@@ -34,8 +36,11 @@ const random = seededRandom(1);
 const below = (bound: number): number => Math.floor(random() * bound);
 
 await using memfsd = await startMemfsd(["--size", "64M", "--log-level", "error", ...flags]);
-const promptly = <A>(effect: Effect.Effect<A, Problem>): Promise<A> =>
-  Effect.runPromise(Effect.timeout(effect, PATIENCE));
+const promptly = <A>(work: Promise<A>): Promise<A> =>
+  within(PATIENCE, work, () => {
+    throw new Error("something hangs");
+  });
+const isDone = (work: Promise<unknown>): Promise<boolean> => promptly(work.then(() => true, () => false));
 const client = await promptly(connect(memfsd.path, "soak"));
 const status = (): Promise<Status> => promptly(client.ask("status", {}));
 const ensure = (condition: boolean, complaint: string): void => {
@@ -46,7 +51,7 @@ const shell = (script: string) =>
   Bun.spawn(["bash", "-c", script], { cwd: memfsd.path, stderr: "ignore", detached: true });
 /** The pipe closes when the script's children have gone too. */
 const outputOf = (child: ReturnType<typeof shell>): Promise<string> =>
-  promptly(Effect.promise(() => child.stdout.text()));
+  promptly(child.stdout.text());
 const startClient = (work: string) => shell(`exec 3>&1 >/dev/null; while :; do (${work}); done`);
 const kill = (child: ReturnType<typeof shell>): Promise<string> => {
   process.kill(-child.pid, "SIGKILL");
@@ -61,18 +66,18 @@ const cycle = async (): Promise<void> => {
   await promptly(takeSnapshot(client, "start"));
   const clients = WORK.map(startClient);
   // A refusal, such as of a size below use, is a right answer here.
-  const attempt = async (count: keyof typeof counts, effect: Effect.Effect<unknown, Problem>): Promise<void> => {
-    if (await promptly(Effect.isSuccess(effect))) counts[count]++;
+  const attempt = async (count: keyof typeof counts, work: Promise<unknown>): Promise<void> => {
+    if (await isDone(work)) counts[count]++;
   };
   const upheavals = [
     () => attempt("snapshots", takeSnapshot(client, `${below(3)}`)),
     () => attempt("restores", restoreSnapshot(client, `${below(3)}`)),
-    () => promptly(Effect.ignore(client.ask("deleteSnapshot", { name: `${below(3)}` }))),
+    () => isDone(client.ask("deleteSnapshot", { name: `${below(3)}` })),
     () => attempt("resizes", client.ask("resize", { size: `${8 + below(56)}M` })),
     () =>
       attempt(
         "cache drops",
-        Effect.sync(() => writeFileSync("/proc/sys/vm/drop_caches", below(8) === 0 ? "3" : "2")),
+        writeFile("/proc/sys/vm/drop_caches", below(8) === 0 ? "3" : "2"),
       ),
     async () => {
       const index = below(WORK.length);
@@ -87,7 +92,8 @@ const cycle = async (): Promise<void> => {
   } finally {
     await Promise.all(clients.map(kill));
   }
-  await promptly(Effect.andThen(client.ask("resize", { size: "64M" }), takeSnapshot(client, "end")));
+  await promptly(client.ask("resize", { size: "64M" }));
+  await promptly(takeSnapshot(client, "end"));
   await promptly(restoreSnapshot(client, "start"));
   ensure((await outputOf(shell(FINGERPRINT))) === fingerprint, "a restored tree differs from its snapshot");
   counts["trees compared"]++;

@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { closeSync, constants, fsyncSync, openSync, writeSync } from "node:fs";
-import { CACHE_MODES } from "../../src/server/cache-policy.ts";
+import { CACHE_MODES } from "../../src/settings/options.ts";
 import { run } from "../support/commands.ts";
 import { contents, counting, MiB, makeFile, open, PAGE, withFile } from "../support/files.ts";
 import { mountMemfsd, until } from "../support/mounts.ts";

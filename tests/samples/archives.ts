@@ -8,7 +8,7 @@ import { read, seek } from "../../src/fs/contents.ts";
 import { checkInvariants } from "../../src/fs/invariants.ts";
 import { list } from "../../src/fs/listing.ts";
 import { seed } from "../../src/seed/seed.ts";
-import { describeProblem } from "../../src/support/problem.ts";
+import { describeProblem } from "../../src/support/plain-problem.ts";
 import { encodeRecord } from "../../src/tar/pax.ts";
 import { encodeHeader, paddingAfter } from "../../src/tar/tar-header.ts";
 import { writeTar } from "../../src/tar/tar-writer.ts";

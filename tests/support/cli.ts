@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as Result from "effect/Result";
 import { findSockets } from "../../src/control/socket-path.ts";
-import { locate } from "../../src/support/mount-table.ts";
+import { locate } from "../../src/support/locate.ts";
 import { readIfPresent } from "../../src/support/proc.ts";
 import { BINARY } from "./mounts.ts";
 

@@ -2,9 +2,10 @@ import { describe, expect, test } from "bun:test";
 import * as Result from "effect/Result";
 import { defaultLimits, overcommitWarning } from "../../src/settings/budget.ts";
 import { cgroupMemoryLimit } from "../../src/settings/memory.ts";
-import { parseOptions, splitOptions } from "../../src/settings/options.ts";
+import { parseOptions } from "../../src/settings/options.ts";
+import { splitOptions } from "../../src/control/given-options.ts";
 import { parseMountTable } from "../../src/support/mount-table.ts";
-import { describeProblem } from "../../src/support/problem.ts";
+import { describeProblem } from "../../src/support/plain-problem.ts";
 
 const GIB = 2 ** 30;
 const parse = (list) => Result.merge(parseOptions(splitOptions(list, "-o"), 8 * GIB));

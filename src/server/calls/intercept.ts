@@ -1,3 +1,4 @@
+import { type Layer } from "../session.ts";
 import type * as Effect from "effect/Effect";
 import type { Errno } from "../../fs/errno.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
@@ -16,12 +17,8 @@ export interface Interception {
   readonly proceed: Proceed;
 }
 
-/** The same handlers, with `intercept` around each request that is a program's call. */
-export const around = (
-  fs: Filesystem,
-  handlers: Handlers,
-  intercept: (interception: Interception) => Effect.Effect<unknown, Errno>,
-): Handlers => {
+/** A layer that runs `intercept` in place of each request that is a program's call. */
+export const intercepting = (fs: Filesystem, intercept: (interception: Interception) => Effect.Effect<unknown, Errno>): Layer => (handlers) => {
   const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
     const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
     const handler: typeof handle = (header, request) => {

@@ -4,7 +4,7 @@ import { resolve } from "node:path";
 import { parseArgs } from "node:util";
 import * as Result from "effect/Result";
 import { enterMountNamespace, exitWith } from "../../../scripts/support.ts";
-import { CACHE_MODES } from "../../../src/server/cache-policy.ts";
+import { CACHE_MODES } from "../../../src/settings/options.ts";
 import { formatCount } from "../../../src/support/text.ts";
 import { killChildren, type Outcome, runTrial } from "./trial.ts";
 import { TOOLS, workloadsOf } from "./workloads.ts";

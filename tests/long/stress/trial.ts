@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { MNT_DETACH } from "../../../ffi/constants.ts";
 import { umount } from "../../../ffi/mount.ts";
-import { BINARY } from "../../../scripts/support.ts";
+import { BINARY } from "../daemons.ts";
 import type { Status } from "../../../src/control/schema.ts";
 import type { Workload } from "./workloads.ts";
 

@@ -6,7 +6,7 @@ import type { Doorbell } from "../../../support/doorbell.ts";
 import { Problem } from "../../../support/problem.ts";
 import { ArchiveError } from "../../../tar/archive-error.ts";
 import { writeTar } from "../../../tar/tar-writer.ts";
-import type { Executors } from "../../command.ts";
+import type { Executors } from "../../../control/command.ts";
 import { entriesAt } from "../export-entries.ts";
 import { Leases } from "../leases.ts";
 

@@ -5,7 +5,7 @@ import * as Result from "effect/Result";
 import type { Faults } from "../../../faults/faults.ts";
 import type { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
-import type { Executors } from "../../command.ts";
+import type { Executors } from "../../../control/command.ts";
 
 export const snapshotExecutors = (session: Session, snapshots: Snapshots, faults: Faults | undefined) =>
   ({

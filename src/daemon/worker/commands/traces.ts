@@ -5,7 +5,7 @@ import { parseSelector } from "../../../server/calls/selector.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import { type Trace, Tracer } from "../../../trace/tracer.ts";
-import type { Executors } from "../../command.ts";
+import type { Executors } from "../../../control/command.ts";
 import { Leases } from "../leases.ts";
 
 export const traceExecutors = (session: Session, doorbell: Doorbell) => {

@@ -13,7 +13,7 @@ import { parseOptions } from "../../../settings/options.ts";
 import { BLOCK_SIZE } from "../../../store/block-store.ts";
 import { Problem } from "../../../support/problem.ts";
 import { formatBytes, formatCount } from "../../../support/text.ts";
-import type { Executors } from "../../command.ts";
+import type { Executors } from "../../../control/command.ts";
 
 const usage = (used: number, allowed: number): Status["bytes"] => ({
   used,
@@ -37,13 +37,13 @@ export const usageExecutors = (session: Session, snapshots: Snapshots, faults: F
       inodes: usage(used.inodes, limits.inodes),
       memory: { daemon: process.memoryUsage.rss(), data: fs.store.residentBytes, limit: usableMemory() },
       requests: { ...pipeline.statistics.counts, waiting: pipeline.waitingCount },
-      faults: faults
-        ? { rules: faults.rules.length, isPowerOff: faults.isPowerOff, unsynced: unsyncedIn(faults.disk.durability) }
-        : null,
       snapshots: {
         names: snapshots.names,
         bytes: usage(fs.space.historyBlocks * BLOCK_SIZE, fs.space.historyLimit * BLOCK_SIZE),
       },
+      faults: faults
+        ? { rules: faults.rules.length, isPowerOff: faults.isPowerOff, unsynced: unsyncedIn(faults.disk.durability) }
+        : null,
     };
   };
 

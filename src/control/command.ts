@@ -1,8 +1,8 @@
 import type * as Effect from "effect/Effect";
-import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
+import type { CommandName, ReplyOf, RequestOf } from "./schema.ts";
 import type { Problem } from "../support/problem.ts";
 
-/** Has a command carried out: across the socket for a client, and across threads within the daemon. */
+/** Has the serving thread carry out a command. */
 export type Ask = <Name extends CommandName>(
   name: Name,
   request: RequestOf<Name>,

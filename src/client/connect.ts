@@ -1,0 +1,72 @@
+/** Sending commands to the daemon of a mount. Finding it has a time limit, so a stuck one cannot hang that. */
+import { PROBE_PATIENCE } from "../control/command.ts";
+import { isDead } from "../control/liveness.ts";
+import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
+import { findSockets } from "../control/socket-path.ts";
+import { attempt, ignore, sleep, within } from "../support/attempts.ts";
+import { type Mount, ownerOf } from "../support/mount-table.ts";
+import { PlainProblem, type ProblemText } from "../support/plain-problem.ts";
+import { findMount } from "./find-mount.ts";
+import { flushByHelper } from "./flushers.ts";
+import { post } from "./http.ts";
+
+export interface Client {
+  readonly mount: Mount;
+  /** Rejects with a PlainProblem. Aborting `signal` ends the wait, but not the command. */
+  ask<Name extends CommandName>(name: Name, request: RequestOf<Name>, signal?: AbortSignal): Promise<ReplyOf<Name>>;
+  /** Makes the kernel send the writes that it has kept: stores into shared mappings, and under writeback all. */
+  flush(): Promise<void>;
+}
+
+/** The socket appears a moment after the mount. This is how many looks, 20 ms apart, wait for it. */
+const LOOKS = 25;
+
+const askAt =
+  (socket: string, path: string): Client["ask"] =>
+  async (name, request, signal) => {
+    const answer = await post(socket, name, JSON.stringify(request), signal);
+    if (answer === undefined) throw new PlainProblem(`the daemon of ${path} has gone.`);
+    const { status, isJson, body } = answer;
+    const value = isJson ? attempt(() => JSON.parse(body.toString())) : undefined;
+    if (status !== 200) {
+      const { message = `the daemon refused the request (HTTP ${status}).`, remedy }: ProblemText = value ?? {};
+      throw new PlainProblem(message, remedy);
+    }
+    if (name === "exportRead") return body;
+    if (value instanceof Object) return value;
+    throw new PlainProblem(`the daemon of ${path} gave an answer that this version cannot read.`);
+  };
+
+/** Fails unless the serving thread answers soon. */
+export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<A>): Promise<A> => {
+  const controller = new AbortController();
+  return within(PROBE_PATIENCE, ask(controller.signal), () => {
+    throw new PlainProblem(
+      `the daemon of ${path} is stuck: it has not answered in ${PROBE_PATIENCE / 1000} s.`,
+      "See whether it is stopped or short of memory. Once it is killed, a new one clears its mount.",
+    );
+  }).finally(() => controller.abort());
+};
+
+/**
+ * Finds the daemon behind a mountpoint. `verb` says in a message what was to be done. A caller that can call syncfs(2)
+ * itself passes that as `flush`, which saves starting a process for it.
+ */
+export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> => {
+  const problem = (reason: string, remedy: string): Error => PlainProblem.cannot(`${verb} ${given}`, reason, remedy);
+  const mount = await findMount(given, verb);
+  const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
+  for (let look = 0; look < LOOKS; look++) {
+    for (const socket of findSockets(mount)) {
+      const ask = askAt(socket, given);
+      const answer = await promptly(given, (signal) => ask("ping", {}, signal).catch(ignore));
+      if (answer !== undefined) return { mount, ask, flush: () => flush(mount.path) };
+    }
+    if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
+    if (look === 0 && (await isDead(mount))) {
+      throw problem("its daemon has died", "Start memfsd there again, which clears it, or run: memfsd unmount");
+    }
+    await sleep(20);
+  }
+  throw problem("its control socket cannot be found", "Run this where the daemon runs: in its container.");
+};

@@ -1,0 +1,80 @@
+/** Pulling an archive of one instant of the tree from the daemon. */
+import { open, rename, rm, stat } from "node:fs/promises";
+import { basename, dirname, join } from "node:path";
+import { ignore } from "../support/attempts.ts";
+import { locate, locateIfPresent } from "../support/locate.ts";
+import { describeError, PlainProblem } from "../support/plain-problem.ts";
+import type { Client } from "./connect.ts";
+
+export interface ExportOptions {
+  readonly signal?: AbortSignal;
+  /** Gets the number of bytes so far. */
+  readonly onProgress?: (bytes: number) => void;
+}
+
+/** Runs `use` on the pieces of a new export, and ends the export afterwards. */
+export const withExport = async <A>(
+  client: Client,
+  use: (pieces: AsyncGenerator<Uint8Array>) => Promise<A>,
+  signal?: AbortSignal,
+): Promise<A> => {
+  await client.flush();
+  const lease = await client.ask("exportStart", {});
+  async function* pieces(): AsyncGenerator<Uint8Array> {
+    for (;;) {
+      const piece = await client.ask("exportRead", lease, signal);
+      if (piece.length === 0) return;
+      yield piece;
+    }
+  }
+  return use(pieces()).finally(() => client.ask("exportEnd", lease).catch(ignore));
+};
+
+const writeArchive = async (client: Client, file: string, { signal, onProgress }: ExportOptions): Promise<void> => {
+  const problem = (reason: string, remedy?: string): Error => PlainProblem.cannot(`export to ${file}`, reason, remedy);
+  if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
+    throw problem("an archive is renamed into place, so it needs a file and not a descriptor");
+  }
+  if (/\.t?(gz|zst|xz|bz2)$/.test(file)) {
+    throw problem("an export is not compressed", "Export to a .tar, and compress that.");
+  }
+
+  // A symbolic link stays, and the archive goes where it leads.
+  const existing = locateIfPresent(file)?.path;
+  const target = existing ?? file;
+  const folder = locate(dirname(target));
+  if (folder.container?.device === client.mount.device) {
+    throw problem("it lies in the mount itself", "Choose a file outside the mount.");
+  }
+  const former = existing === undefined ? undefined : await stat(existing);
+  if (file.endsWith("/") || former?.isFile() === false) throw problem("it is not a regular file");
+
+  const draft = join(folder.path, `.${basename(target).slice(0, 50)}.${crypto.randomUUID()}.tmp`);
+  const output = await open(draft, "wx", former?.mode ?? 0o666);
+  const copy = async (pieces: AsyncIterable<Uint8Array>): Promise<void> => {
+    let written = 0;
+    for await (const piece of pieces) {
+      await output.writeFile(piece);
+      written += piece.length;
+      onProgress?.(written);
+    }
+  };
+  try {
+    if (former !== undefined) {
+      // Only root may give a file away.
+      await output.chown(former.uid, former.gid).catch(ignore);
+      await output.chmod(former.mode & 0o777).catch(ignore);
+    }
+    await withExport(client, copy, signal);
+    await output.sync();
+    await rename(draft, target);
+  } finally {
+    await Promise.allSettled([output.close(), rm(draft, { force: true })]);
+  }
+};
+
+/** Writes an archive beside `file`, and renames it into place when it is whole. */
+export const exportToFile = (client: Client, file: string, options: ExportOptions = {}): Promise<void> =>
+  writeArchive(client, file, options).catch((error) => {
+    throw error instanceof PlainProblem ? error : PlainProblem.cannot(`export to ${file}`, describeError(error));
+  });

@@ -1,0 +1,25 @@
+/** What the launcher and a daemon that it starts say to each other. Their channel is a pair of sockets. */
+import type { ProblemText } from "../support/plain-problem.ts";
+import type { GivenOption } from "./given-options.ts";
+
+/** The daemon's end of the channel. */
+export const CHANNEL_FD = 3;
+
+/** Where the daemon finds a /dev/fuse that is already mounted, if the launcher passes one on. */
+export const INHERITED_DEVICE = "/dev/fd/4";
+
+/** The daemon's argument, as JSON. */
+export interface Launch {
+  readonly directory: string;
+  /**
+   * A temporary daemon mounts on a new directory within `directory`. When the process that launched it lets go of it,
+   * or ends in whatever way, it unmounts and removes that.
+   */
+  readonly isTemporary: boolean;
+  readonly options: ReadonlyArray<GivenOption>;
+  /** The length of an archive that the launcher writes to the channel first. It is loaded after any other seed. */
+  readonly archiveLength?: number | undefined;
+}
+
+/** The one line that the daemon writes to the channel. */
+export type Report = { readonly path: string } | ProblemText;

@@ -1,0 +1,32 @@
+/**
+ * What the main thread and the serving thread say to each other. The first message is the parts of the doorbell.
+ * Every later one is an order, and gets exactly one outcome.
+ */
+
+import { type ProblemText } from "../../support/plain-problem.ts";
+import type { Settings } from "../../settings/settings.ts";
+import type { DoorbellParts } from "../../support/doorbell.ts";
+import type { CommandName } from "../../control/schema.ts";
+
+export type { Ending } from "../../server/device.ts";
+
+export type Job =
+  | { readonly kind: "create"; readonly settings: Settings }
+  /** Done when INIT has been answered. */
+  | { readonly kind: "serve"; readonly fd: number }
+  /** Done when the connection has ended. */
+  | { readonly kind: "end" }
+  /** Done when no notification is on its way. */
+  | { readonly kind: "wind down" }
+  | { readonly kind: "command"; readonly name: CommandName; readonly request: unknown };
+
+export interface Order {
+  readonly id: number;
+  readonly job: Job;
+}
+
+export interface Outcome {
+  readonly id: number;
+  readonly value?: unknown;
+  readonly problem?: ProblemText;
+}

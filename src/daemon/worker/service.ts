@@ -1,0 +1,77 @@
+/** All that the serving thread holds for one mount. */
+import * as Deferred from "effect/Deferred";
+import * as Effect from "effect/Effect";
+import type { Executors } from "../../control/command.ts";
+import type { Faults } from "../../faults/faults.ts";
+import type { Filesystem } from "../../fs/filesystem.ts";
+import { Device, type Ending } from "../../server/device.ts";
+import { serve } from "../../server/loop.ts";
+import { makeFilesystem, makeSession } from "../../server/server.ts";
+import type { Settings } from "../../settings/settings.ts";
+import type { Doorbell } from "../../support/doorbell.ts";
+import { configureLogs } from "../../support/logging.ts";
+import { Problem } from "../../support/problem.ts";
+import { readIfPresent } from "../../support/proc.ts";
+import type { Job } from "./jobs.ts";
+
+/** The block store is one sparse file of the greatest size. */
+const FILE_SIZE_LIMITED = {
+  message: "cannot start under a limit on the size of files.",
+  remedy: "Run: ulimit -f unlimited. The limit that --size sets is enough.",
+};
+
+/** A filesystem that is being served. */
+export interface Service {
+  /** Waits until the connection has ended. */
+  readonly ended: Effect.Effect<Ending, Problem>;
+  /** Waits until no notification is under way. */
+  readonly windDown: Effect.Effect<void>;
+  execute(job: Extract<Job, { kind: "command" }>): Effect.Effect<unknown, Problem>;
+}
+
+/** Makes the filesystem, and loads its seeds. */
+export const createFilesystem = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return<Filesystem, Problem> {
+  configureLogs(settings.log);
+  if (!/^Max file size +unlimited/m.test(readIfPresent("/proc/self/limits") ?? "")) {
+    return yield* new Problem(FILE_SIZE_LIMITED);
+  }
+  const fs = makeFilesystem(settings.server);
+  if (settings.seeds.length > 0) {
+    const { loadSeeds } = yield* Effect.promise(() => import("../../seed/load-seeds.ts"));
+    yield* loadSeeds(fs, settings);
+  }
+  return fs;
+});
+
+/** Starts to serve a mounted /dev/fuse, and returns when INIT has been answered. */
+export const startService = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  settings: Settings,
+  doorbell: Doorbell,
+  fd: number,
+): Effect.fn.Return<Service, Problem> {
+  const device = new Device(fd);
+  const session = makeSession(fs, settings.server, device, yield* Effect.context());
+  const faults: Faults | undefined = settings.hasFaults
+    ? new (yield* Effect.promise(() => import("../../faults/faults.ts"))).Faults(session)
+    : undefined;
+  const ended = yield* Deferred.make<Ending, Problem>();
+  const agreed = Effect.callback<void>((resume) => {
+    serve(session, device, doorbell, () => resume(Effect.void)).then(
+      (ending) => Deferred.doneUnsafe(ended, Effect.succeed(ending)),
+      (error) => Deferred.doneUnsafe(ended, new Problem({ message: `the serving thread crashed: ${error}` })),
+    );
+  });
+  yield* Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);
+
+  // Many mounts never get a command, so the code for commands is loaded with the first.
+  const executors: Effect.Effect<Executors> = yield* Effect.cached(
+    Effect.promise(async () => (await import("./commands/index.ts")).makeExecutors(session, doorbell, faults)),
+  );
+  return {
+    ended: Deferred.await(ended),
+    windDown: device.notifier.done,
+    execute: ({ name, request }) =>
+      Effect.flatMap(executors, (all) => all[name](request as never) as Effect.Effect<unknown, Problem>),
+  };
+});

@@ -1,0 +1,44 @@
+/** Finds the mount that a path is on. The last step does not touch that filesystem, so it may be dead or stuck. */
+import { isUtf8 } from "node:buffer";
+import { closeSync, open, openSync, readFileSync, readlinkSync } from "node:fs";
+import { O_CLOEXEC, O_PATH } from "../../ffi/constants.ts";
+import { attempt, within } from "./attempts.ts";
+import { type Mount, mountTable } from "./mount-table.ts";
+import { fieldOf } from "./proc.ts";
+
+export interface Location {
+  /** Absolute, and without symbolic links. */
+  readonly path: string;
+  /** The topmost mount on exactly this path, if there is one. */
+  readonly mount: Mount | undefined;
+  /** The mount that the path lies in. */
+  readonly container: Mount | undefined;
+}
+
+/** How long a filesystem on the way to a path may take to answer, in milliseconds. */
+const PATIENCE = 3000;
+
+/** Takes a descriptor opened with O_PATH, and closes it. */
+const locationOf = (fd: number): Location => {
+  const path = readlinkSync(`/proc/self/fd/${fd}`, "buffer");
+  const id = Number(fieldOf(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1"), "mnt_id"));
+  closeSync(fd);
+  if (!isUtf8(path)) throw new Error("its full path is not UTF-8");
+  const container = mountTable().find((mount) => mount.id === id);
+  return { path: `${path}`, mount: container?.path === `${path}` ? container : undefined, container };
+};
+
+/** Throws if the path cannot be resolved. Resolving it asks the daemon of any mount that it leads through. */
+export const locate = (given: string): Location => locationOf(openSync(given, O_PATH | O_CLOEXEC));
+
+export const locateIfPresent = (given: string): Location | undefined => attempt(() => locate(given));
+
+/** Like `locate`, but on a thread of the pool, and it gives up if such a daemon is stuck. */
+export const locateWithoutHanging = (given: string): Promise<Location> => {
+  const opened = new Promise<number>((resolve, reject) =>
+    open(given, O_PATH | O_CLOEXEC, (error, fd) => (error ? reject(error) : resolve(fd))),
+  );
+  return within(PATIENCE, opened.then(locationOf), () => {
+    throw new Error("a filesystem on the way there is stuck");
+  });
+};

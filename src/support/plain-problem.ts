@@ -1,0 +1,42 @@
+/** Failures that are told to the user, for code that does not load Effect. `problem.ts` has the same for code that does. */
+import { printable } from "./text.ts";
+
+/** What failed and why, then what to do about it. It is shown without a stack trace. */
+export interface ProblemText {
+  readonly message: string;
+  readonly remedy?: string | undefined;
+}
+
+export class PlainProblem extends Error implements ProblemText {
+  readonly remedy: string | undefined;
+
+  constructor(message: string, remedy?: string) {
+    super(message);
+    this.remedy = remedy;
+  }
+
+  /** The usual form: `cannot mount /scratch: it is not a directory.` */
+  static cannot(action: string, reason: string, remedy?: string): PlainProblem {
+    return new PlainProblem(`cannot ${action}: ${reason}.`, remedy);
+  }
+}
+
+export const describeProblem = ({ message, remedy }: ProblemText): string =>
+  `memfsd: ${printable(message)}${remedy === undefined ? "" : `\n${printable(remedy)}`}`;
+
+/** Where the runtime's words for an errno differ from those of strerror(3), which other programs print. */
+const USUAL_WORDS: Readonly<Record<string, string>> = {
+  EDQUOT: "Disk quota exceeded",
+  EIO: "Input/output error",
+  EISDIR: "Is a directory",
+  ELOOP: "Too many levels of symbolic links",
+  ENAMETOOLONG: "File name too long",
+  ENOTCONN: "Transport endpoint is not connected",
+};
+
+/** The reason in an error of `node:fs`, such as "Permission denied". */
+export const describeError = (error: unknown): string => {
+  const { code = "", message } = error as NodeJS.ErrnoException;
+  const words = /^E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1];
+  return USUAL_WORDS[code] ?? words?.replace(/^./, (first) => first.toUpperCase()) ?? message;
+};
