@@ -19,4 +19,3 @@ export const enterMountNamespace = async (): Promise<boolean> => {
   for (const signal of ["SIGINT", "SIGTERM"] as const) process.on(signal, () => again.kill(signal));
   process.exit(await again.exited);
 };
-

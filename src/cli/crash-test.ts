@@ -1,11 +1,9 @@
-import { type CrashTest } from "../client/crash-test.ts";
-import { PlainProblem } from "../support/plain-problem.ts";
-import { fromPromise } from "../support/problem.ts";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
+import { type CrashTest, crashTest, describePoint } from "../client/crash-test.ts";
+import { PlainProblem } from "../support/plain-problem.ts";
+import { fromPromise } from "../support/problem.ts";
 import { connect } from "./connect.ts";
-import { crashTest, describePoint } from "../client/crash-test.ts";
-import { Problem } from "../support/problem.ts";
 import { print } from "./output.ts";
 import { directory, selection, tearingSeed } from "./parameters.ts";
 

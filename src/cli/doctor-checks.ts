@@ -1,5 +1,5 @@
 /** Whether this process can mount: the checks behind `doctor`. */
-import { fromPromise } from "../support/problem.ts";
+
 import { statSync, writeFileSync } from "node:fs";
 import { release, tmpdir } from "node:os";
 import { join } from "node:path";
@@ -10,6 +10,7 @@ import { launch } from "../client/launcher.ts";
 import { findFusermount } from "../mount/fusermount.ts";
 import * as obstacles from "../mount/obstacles.ts";
 import { canSkipOpen } from "../protocol/kernel-bugs.ts";
+import { fromPromise } from "../support/problem.ts";
 import { readIfPresent } from "../support/proc.ts";
 
 export interface Finding {

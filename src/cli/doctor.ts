@@ -1,6 +1,6 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { type Problem } from "../support/problem.ts";
+import type { Problem } from "../support/problem.ts";
 import { printable } from "../support/text.ts";
 import { type Finding, inspect, tryMount } from "./doctor-checks.ts";
 import { print } from "./output.ts";

@@ -1,10 +1,10 @@
-import { fromPromise } from "../support/problem.ts";
 import { isatty } from "node:tty";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "./connect.ts";
-import { exportToFile } from "src/client/export.ts";
+import { exportToFile } from "../client/export.ts";
+import { fromPromise } from "../support/problem.ts";
 import { formatBytes } from "../support/text.ts";
+import { connect } from "./connect.ts";
 import { directory } from "./parameters.ts";
 
 /** Headers take about this much of an archive for each inode. */

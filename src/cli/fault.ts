@@ -1,9 +1,9 @@
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
-import { connect } from "./connect.ts";
 import type { ReplyOf, RuleSpec } from "../control/schema.ts";
 import { printable, printableJson } from "../support/text.ts";
+import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { described, directory, selection, toggle, valued } from "./parameters.ts";
 
@@ -12,23 +12,23 @@ const number = (name: string, metavar: string, description: string): Flag.Flag<n
 
 /** A flag for each field of a rule: the type makes sure that none is missing. */
 const ruleFlags = {
-    ...selection,
-    after: number("after", "N", "Let the first N matching calls pass"),
-    times: number("times", "N", "Fire at most N times"),
-    probability: number("probability", "P", "Fire on this share of the calls, from 0 to 1"),
-    seed: number("seed", "N", "Repeats --probability and --corrupt, and lets some writes survive --power-cut"),
-    errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
-    delay: number("delay", "MILLISECONDS", "Make the call wait"),
-    hold: toggle("hold", "Make the call wait for `fault release`"),
-    short: number("short", "BYTES", "Read or write at most this many bytes"),
-    corrupt: toggle("corrupt", "Invert one byte of what is read or written"),
-    powerCut: valued("power-cut", "WHEN", "Cut the power before or after the call"),
-    stayOff: toggle("stay-off", "After the cut, fail every call until the rule is cleared"),
+  ...selection,
+  after: number("after", "N", "Let the first N matching calls pass"),
+  times: number("times", "N", "Fire at most N times"),
+  probability: number("probability", "P", "Fire on this share of the calls, from 0 to 1"),
+  seed: number("seed", "N", "Repeats --probability and --corrupt, and lets some writes survive --power-cut"),
+  errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
+  delay: number("delay", "MILLISECONDS", "Make the call wait"),
+  hold: toggle("hold", "Make the call wait for `fault release`"),
+  short: number("short", "BYTES", "Read or write at most this many bytes"),
+  corrupt: toggle("corrupt", "Invert one byte of what is read or written"),
+  powerCut: valued("power-cut", "WHEN", "Cut the power before or after the call"),
+  stayOff: toggle("stay-off", "After the cut, fail every call until the rule is cleared"),
 } satisfies { [Field in keyof Required<RuleSpec>]: Flag.Flag<RuleSpec[Field]> };
 
 const add = Command.make(
   "add",
-{ directory, ...ruleFlags },
+  { directory, ...ruleFlags },
   Effect.fnUntraced(function* ({ directory, ...rule }) {
     const { ask } = yield* connect(directory, "add a rule to");
     yield* print((yield* ask("faultAdd", rule)).id.toString());

@@ -1,14 +1,13 @@
 /** `mount.memfsd`, which mount(8) runs for `-t memfsd`: `SOURCE DIR [-sfnv] [-o OPTIONS] [-t TYPE]`. */
 
-import { fromPromise } from "../support/problem.ts";
 import { parseArgs } from "node:util";
 import * as Effect from "effect/Effect";
-import { launch } from "../client/launcher.ts";
-import { remount } from "../mount/mount.ts";
 import { findMount } from "../client/find-mount.ts";
-import { isKnownOption } from "../settings/options.ts";
+import { launch } from "../client/launcher.ts";
 import { type GivenOption, splitOptions } from "../control/given-options.ts";
-import { Problem } from "../support/problem.ts";
+import { remount } from "../mount/mount.ts";
+import { isKnownOption } from "../settings/options.ts";
+import { fromPromise, Problem } from "../support/problem.ts";
 import { runProgram } from "../support/program.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { resize } from "./resize.ts";
@@ -48,7 +47,8 @@ const mountForFstab = Effect.fnUntraced(function* (args: ReadonlyArray<string>):
   ];
   const { kernel } = yield* adoptSettings(options);
   if (values.fake) return;
-  if (!isRemount) return void (yield* fromPromise((signal) => launch({ directory, isTemporary: false, options }, signal)));
+  if (!isRemount)
+    return void (yield* fromPromise((signal) => launch({ directory, isTemporary: false, options }, signal)));
   // mount(8) adds the mount's present options to those of a remount, FUSE's own among them.
   const [size, inodes] = [last("size")?.value, last("nr_inodes")?.value];
   if ((size ?? inodes) !== undefined) yield* resize(directory, size, inodes);

@@ -1,10 +1,10 @@
-import { INHERITED_DEVICE } from "../control/launch.ts";
-import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { launch } from "../client/launcher.ts";
+import { INHERITED_DEVICE } from "../control/launch.ts";
 import { runDaemon } from "../daemon/daemon.ts";
 import { inheritedDescriptor } from "../mount/inherited.ts";
+import { fromPromise } from "../support/problem.ts";
 import { setRole } from "../support/signals.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { directoryFlags, givenOptions, mountFlags } from "./mount-flags.ts";

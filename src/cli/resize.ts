@@ -1,7 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "./connect.ts";
 import { Problem } from "../support/problem.ts";
+import { connect } from "./connect.ts";
 import { directory, optionalArgument, valued } from "./parameters.ts";
 
 export const resize = Effect.fnUntraced(function* (

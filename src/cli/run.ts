@@ -1,8 +1,8 @@
-import { fromPromise } from "../support/problem.ts";
 import { tmpdir } from "node:os";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { launch } from "../client/launcher.ts";
+import { fromPromise } from "../support/problem.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { givenOptions, mountFlags } from "./mount-flags.ts";
 import { argument } from "./parameters.ts";
@@ -16,7 +16,9 @@ export const runCommand = Command.make(
     const options = givenOptions(input);
     yield* adoptSettings(options);
     process.exitCode = yield* Effect.acquireUseRelease(
-      Effect.interruptible(fromPromise((signal) => launch({ directory: tmpdir(), isTemporary: true, options }, signal))),
+      Effect.interruptible(
+        fromPromise((signal) => launch({ directory: tmpdir(), isTemporary: true, options }, signal)),
+      ),
       ({ path }) => supervise(input.command, path, descriptors),
       ({ stop }) => Effect.promise(stop),
     );

@@ -1,10 +1,9 @@
-import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "./connect.ts";
 import { takeSnapshot } from "../client/snapshots.ts";
-import { Problem } from "../support/problem.ts";
+import { fromPromise, Problem } from "../support/problem.ts";
 import { printable } from "../support/text.ts";
+import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { directory, optionalArgument, toggle } from "./parameters.ts";
 

@@ -1,13 +1,11 @@
-import { fromPromise } from "../support/problem.ts";
 import { Command, Flag } from "effect/cli";
-import * as Schedule from "effect/Schedule";
 import * as Effect from "effect/Effect";
+import * as Schedule from "effect/Schedule";
 import { promptly } from "../client/connect.ts";
-import { connect } from "./connect.ts";
 import type { Status } from "../control/schema.ts";
-import { Problem } from "../support/problem.ts";
-import { printable, printableJson } from "../support/text.ts";
-import { formatBytes, formatCount } from "../support/text.ts";
+import { fromPromise, Problem } from "../support/problem.ts";
+import { formatBytes, formatCount, printable, printableJson } from "../support/text.ts";
+import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { described, directory, toggle } from "./parameters.ts";
 

@@ -1,8 +1,8 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { connect } from "./connect.ts";
 import type { ReplyOf } from "../control/schema.ts";
 import { printable, printableJson } from "../support/text.ts";
+import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { directory, selection, toggle } from "./parameters.ts";
 

@@ -1,13 +1,13 @@
-import { fromPromise } from "../support/problem.ts";
 import { Command } from "effect/cli";
-import * as Schedule from "effect/Schedule";
 import * as Effect from "effect/Effect";
-import { connect } from "./connect.ts";
+import * as Schedule from "effect/Schedule";
+import { findMount } from "../client/find-mount.ts";
 import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { unmount } from "../mount/unmount.ts";
-import { findMount } from "../client/find-mount.ts";
 import type { Mount } from "../support/mount-table.ts";
 import type { Problem } from "../support/problem.ts";
+import { fromPromise } from "../support/problem.ts";
+import { connect } from "./connect.ts";
 import { directory, toggle } from "./parameters.ts";
 
 /** Nothing is lost with a dead mount. Calls that a fault rule holds are let go, and their callers get a second to finish. */

@@ -1,6 +1,6 @@
 import type * as Effect from "effect/Effect";
-import type { CommandName, ReplyOf, RequestOf } from "./schema.ts";
 import type { Problem } from "../support/problem.ts";
+import type { CommandName, ReplyOf, RequestOf } from "./schema.ts";
 
 /** Has the serving thread carry out a command. */
 export type Ask = <Name extends CommandName>(

@@ -13,4 +13,3 @@ export const splitOptions = (list: string, source: string): ReadonlyArray<GivenO
     const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
     return option === "" || name === undefined ? [] : { name, value, source: `${source} ${name}` };
   });
-

@@ -3,10 +3,10 @@
  * device. The mode keeps other users out, the random part keeps them from taking the name first, and a client trusts
  * only a directory whose owner it has reason to trust.
  */
-import { attempt } from "../support/attempts.ts";
+
 import { lstatSync, mkdtempSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
-import * as Result from "effect/Result";
+import { attempt } from "../support/attempts.ts";
 import { isWithin, MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../support/mount-table.ts";
 import { listIfPresent } from "../support/proc.ts";
 

@@ -7,7 +7,7 @@ import type * as Scope from "effect/Scope";
 import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
 import { type Connection, cannotMount, mount } from "../mount/mount.ts";
-import { withMountLock, prepareMountpoint } from "../mount/mountpoint.ts";
+import { prepareMountpoint, withMountLock } from "../mount/mountpoint.ts";
 import type { Obstacle } from "../mount/obstacles.ts";
 import { unmountOwn } from "../mount/unmount.ts";
 import { MAX_SPLICE } from "../protocol/pipe-limits.ts";
@@ -32,7 +32,8 @@ const planConnection = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
   const inherited = inheritedDescriptor(directory);
   if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
-  const mayClear = (old: Mount): Effect.Effect<boolean> => Effect.promise(() => isDead(old).finally(() => removeAbandonedSockets(old)));
+  const mayClear = (old: Mount): Effect.Effect<boolean> =>
+    Effect.promise(() => isDead(old).finally(() => removeAbandonedSockets(old)));
   const path = yield* prepareMountpoint(directory, mayCreate, mayClear);
   const mounting = Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
     // After an unmount, a new mount may have the very same numbers.

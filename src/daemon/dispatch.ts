@@ -1,9 +1,10 @@
 /** From a request on the control socket to its answer. Only what the schema allows reaches the serving thread. */
-import { type ProblemText } from "../support/plain-problem.ts";
+
 import * as Effect from "effect/Effect";
 import * as Schema from "effect/Schema";
-import { type CommandName, commands, type RequestOf } from "../control/schema.ts";
 import type { Ask } from "../control/command.ts";
+import { type CommandName, commands, type RequestOf } from "../control/schema.ts";
+import type { ProblemText } from "../support/plain-problem.ts";
 
 const refuse = (status: number, { message, remedy }: ProblemText): Response =>
   Response.json({ message, remedy }, { status });

@@ -1,14 +1,13 @@
 /** A daemon that the launcher has started. It skips the command line, which would only slow its start. */
-import { memfdCreate } from "../../ffi/io.ts";
-import { check } from "../../ffi/errno.ts";
-import { readSync, writeFileSync } from "node:fs";
-import { mkdtempSync, realpathSync, rmdirSync } from "node:fs";
+
+import { mkdtempSync, readSync, realpathSync, rmdirSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import type * as Scope from "effect/Scope";
-import { write } from "../../ffi/io.ts";
+import { check } from "../../ffi/errno.ts";
+import { memfdCreate, write } from "../../ffi/io.ts";
 import { CHANNEL_FD, type Launch, type Report } from "../control/launch.ts";
 import { settingsOf } from "../settings/settings.ts";
 import { Problem } from "../support/problem.ts";
@@ -75,7 +74,11 @@ export const runLaunched = (argument: string): void => {
       Effect.as(0),
       Effect.catchIf(
         () => !isReady,
-        ({ message, remedy }) => Effect.as(report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy }), 1),
+        ({ message, remedy }) =>
+          Effect.as(
+            report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy }),
+            1,
+          ),
       ),
     ),
   );

@@ -1,8 +1,8 @@
 /** `--listen`: read-only `/metrics` and `/healthz`. */
 import * as Effect from "effect/Effect";
+import { type Ask, PROBE_PATIENCE } from "../control/command.ts";
 import type { Address } from "../settings/quantities.ts";
 import { Problem } from "../support/problem.ts";
-import { type Ask, PROBE_PATIENCE } from "../control/command.ts";
 import { formatMetrics } from "./metrics.ts";
 import { HTTP_LIMITS } from "./socket-server.ts";
 

@@ -1,8 +1,8 @@
 /** The control socket: HTTP over a Unix socket, with `POST /COMMAND` and JSON both ways. */
 import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
-import { removeSocket, reserveSocket } from "../control/socket-path.ts";
 import type { Ask } from "../control/command.ts";
+import { removeSocket, reserveSocket } from "../control/socket-path.ts";
 
 /** The largest request, in bytes. */
 const MAX_REQUEST = 64 * 1024;

@@ -1,11 +1,10 @@
 import * as Effect from "effect/Effect";
-import type { Job, Order, Outcome } from "./worker/jobs.ts";
-import type { Ending } from "./worker/jobs.ts";
+import type { Ask } from "../control/command.ts";
 import type { Settings } from "../settings/settings.ts";
 import { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
-import type { Ask } from "../control/command.ts";
 import { takeWorker } from "./spare-worker.ts";
+import type { Ending, Job, Order, Outcome } from "./worker/jobs.ts";
 
 /** How long a stop waits for notifications that are under way, in milliseconds. */
 const WIND_DOWN = 1000;

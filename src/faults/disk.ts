@@ -1,11 +1,11 @@
-import { type Layer } from "../server/session.ts";
 import * as Effect from "effect/Effect";
 import { O_DSYNC } from "../../ffi/constants.ts";
 import { ESTALE } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { Durability } from "../fs/history/durability.ts";
 import { cutPower } from "../fs/history/power-cut.ts";
-import type { Handler, Handlers } from "../server/pipeline.ts";
+import type { Handler } from "../server/pipeline.ts";
+import type { Layer } from "../server/session.ts";
 
 /** The imagined disk beneath a mount: it learns from requests what has been synced, and can lose its power. */
 export class Disk {
@@ -51,5 +51,5 @@ export class Disk {
         return reply;
       }),
     };
-  }
+  };
 }

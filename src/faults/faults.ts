@@ -1,13 +1,13 @@
 import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
 import * as Result from "effect/Result";
+import type { RuleSpec } from "../control/schema.ts";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
-import { intercepting, type Interception, type Proceed } from "../server/calls/intercept.ts";
+import { type Interception, intercepting, type Proceed } from "../server/calls/intercept.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
 import { Disk } from "./disk.ts";
 import { Rule } from "./rule.ts";
-import { type RuleSpec } from "../control/schema.ts";
 import { corrupted, isPaging, shortened } from "./transfers.ts";
 import { Waits } from "./waits.ts";
 

@@ -1,10 +1,9 @@
-import { type RuleSpec } from "../control/schema.ts";
 import * as Result from "effect/Result";
 import { type ErrnoName, errnos } from "../../ffi/errno.ts";
 import { FAULT_OPS } from "../control/ops.ts";
+import type { RuleSpec } from "../control/schema.ts";
 import type { Call } from "../server/calls/describe.ts";
 import { parseSelector, type Selector } from "../server/calls/selector.ts";
-import { type Selection } from "../control/schema.ts";
 import { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
 

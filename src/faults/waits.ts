@@ -1,6 +1,5 @@
 import * as Effect from "effect/Effect";
 import type { Errno } from "../fs/errno.ts";
-import type { Session } from "../server/session.ts";
 import type { Rule } from "./rule.ts";
 
 type Outcome = Effect.Effect<void, Errno>;

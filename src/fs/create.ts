@@ -7,7 +7,7 @@ import { EINVAL, ENAMETOOLONG, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import { INHERITED_FLAGS } from "./flags.ts";
 import { inherit } from "./inheritance.ts";
-import { type InodeInit, blocksForTarget, Directory, type Inode, RegularFile, SpecialFile, Symlink } from "./inode.ts";
+import { blocksForTarget, Directory, type Inode, type InodeInit, RegularFile, SpecialFile, Symlink } from "./inode.ts";
 import { type CannotAddName, requireFreeName } from "./names.ts";
 import type { NoRoom } from "./space.ts";
 import { totalXattrSpace } from "./xattr-space.ts";

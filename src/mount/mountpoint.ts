@@ -1,17 +1,15 @@
 /** Checks and prepares a directory for use as a mountpoint. */
 
-import { describeError } from "../support/plain-problem.ts";
-import { locateIfPresent } from "../support/locate.ts";
 import { mkdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
-import * as Result from "effect/Result";
 import { O_RDONLY } from "../../ffi/constants.ts";
 import { errnos } from "../../ffi/errno.ts";
 import { close, open, tryLock } from "../../ffi/io.ts";
+import { locate, locateIfPresent } from "../support/locate.ts";
 import { MEMFSD_TYPE, type Mount } from "../support/mount-table.ts";
-import { locate } from "../support/locate.ts";
+import { describeError } from "../support/plain-problem.ts";
 import type { Obstacle } from "./obstacles.ts";
 import { detach } from "./unmount.ts";
 

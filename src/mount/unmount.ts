@@ -1,13 +1,11 @@
 /** Unmounting: by umount2(2) if permitted, and otherwise through fusermount3. */
-import { locateIfPresent } from "../support/locate.ts";
-import { resolve } from "node:path";
+
 import * as Effect from "effect/Effect";
-import * as Result from "effect/Result";
 import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
-import { MEMFSD_TYPE, type Mount, mountTable } from "../support/mount-table.ts";
-import { locate, locateWithoutHanging } from "../support/locate.ts";
+import { locateIfPresent } from "../support/locate.ts";
+import { type Mount, mountTable } from "../support/mount-table.ts";
 import { cannot, Problem } from "../support/problem.ts";
 import { unmountByHelper } from "./fusermount.ts";
 import { holdersOf } from "./holders.ts";

@@ -27,7 +27,8 @@ export interface FlagsCall {
   readonly newFlags: number | undefined;
 }
 
-const toXflags = (flags: number): number => FLAG_PAIRS.reduce((all, [flag, xflag]) => (flags & flag ? all | xflag : all), 0);
+const toXflags = (flags: number): number =>
+  FLAG_PAIRS.reduce((all, [flag, xflag]) => (flags & flag ? all | xflag : all), 0);
 
 const fromFsxattr = (fsxattr: Buffer): number => {
   const [xflags = 0, extentSize, , projectId, cowExtentSize] = [0, 4, 8, 12, 16].map((at) => fsxattr.readUInt32LE(at));

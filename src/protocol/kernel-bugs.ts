@@ -5,4 +5,3 @@ export const canSkipOpen = (kernelRelease: string): boolean => {
   const [major = 0, minor = 0, patch = 0] = kernelRelease.split(".").map((part) => Number.parseInt(part, 10) || 0);
   return !(major === 6 && minor >= 9 && (minor < 18 || (minor === 18 && patch <= 2)));
 };
-

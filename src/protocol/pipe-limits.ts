@@ -5,4 +5,3 @@ export const PIPE_SIZE: number = 1 << 20;
 
 /** The longest reply that fits: each page takes a slot of the pipe, and so does the header. */
 export const MAX_SPLICE: number = PIPE_SIZE - 4096;
-

@@ -1,8 +1,9 @@
 /** What the kernel may cache, and which messages it may skip. */
-import { type CacheMode } from "../settings/options.ts";
+
 import { canSkipOpen } from "../protocol/kernel-bugs.ts";
 import type { Feature } from "../protocol/negotiation.ts";
 import type { OpenOut } from "../protocol/structs.ts";
+import type { CacheMode } from "../settings/options.ts";
 
 export interface CachePolicy {
   readonly mode: CacheMode;

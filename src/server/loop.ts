@@ -7,8 +7,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { makePoll } from "../../ffi/io.ts";
 import type { Doorbell } from "../support/doorbell.ts";
 import { Collector } from "./collector.ts";
-import type { Device } from "./device.ts";
-import type { Ending } from "./device.ts";
+import type { Device, Ending } from "./device.ts";
 import type { Session } from "./session.ts";
 
 /**

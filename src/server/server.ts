@@ -1,4 +1,3 @@
-import { type ServerOptions } from "../settings/settings.ts";
 import { release } from "node:os";
 import type * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
@@ -6,10 +5,9 @@ import { clockGettime } from "../../ffi/clock.ts";
 import { CLOCK_REALTIME, CLOCK_REALTIME_COARSE } from "../../ffi/constants.ts";
 import { describeErrno } from "../../ffi/errno.ts";
 import { Filesystem } from "../fs/filesystem.ts";
-import type { FilesystemOptions } from "../fs/options.ts";
+import type { ServerOptions } from "../settings/settings.ts";
 import { BlockStore } from "../store/block-store.ts";
 import { cachePolicy } from "./cache-policy.ts";
-import { type CacheMode } from "../settings/options.ts";
 import type { Device } from "./device.ts";
 import { makeHandlers } from "./handlers/index.ts";
 import { Pipeline } from "./pipeline.ts";

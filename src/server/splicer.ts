@@ -1,5 +1,5 @@
-import { MAX_SPLICE, PIPE_SIZE } from "../protocol/pipe-limits.ts";
 import { pipe, read, splice, write } from "../../ffi/io.ts";
+import { MAX_SPLICE, PIPE_SIZE } from "../protocol/pipe-limits.ts";
 import type { FileSpan } from "../protocol/wire.ts";
 
 /** Moves a reply from a file to the device through a pipe, which holds pages by reference and so saves a copy. */

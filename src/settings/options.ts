@@ -1,7 +1,7 @@
 /** The mount options: one table for `-o`, for the flags and for the environment. */
 
-import { type GivenOption } from "../control/given-options.ts";
 import * as Result from "effect/Result";
+import type { GivenOption } from "../control/given-options.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../support/logging.ts";
 import { Problem } from "../support/problem.ts";

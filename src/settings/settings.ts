@@ -1,15 +1,14 @@
 /** From what the user chose to what each part of the daemon is told. */
 
-import { type FilesystemOptions } from "../fs/options.ts";
-import { type CacheMode } from "./options.ts";
 import * as Result from "effect/Result";
+import type { GivenOption } from "../control/given-options.ts";
+import type { FilesystemOptions } from "../fs/options.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
 import { DEFAULT_LOG, type LogSettings } from "../support/logging.ts";
 import { Problem } from "../support/problem.ts";
 import { defaultHistoryLimit, defaultLimits, overcommitWarning } from "./budget.ts";
 import { usableMemory } from "./memory.ts";
-import { type Choices, isMeaningless, parseOptions } from "./options.ts";
-import { type GivenOption } from "../control/given-options.ts";
+import { type CacheMode, type Choices, isMeaningless, parseOptions } from "./options.ts";
 import type { Address } from "./quantities.ts";
 
 export interface ServerOptions {

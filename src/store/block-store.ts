@@ -178,7 +178,11 @@ export class BlockStore {
     for (const [start, end] of past) pastCounts.add(start, end, 1);
     for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
     for (const { start, end } of all(counts)) {
-      assertEqual(this.#unreferenced.runAt(start, end), { start, end, value: undefined }, "a block in use is marked free");
+      assertEqual(
+        this.#unreferenced.runAt(start, end),
+        { start, end, value: undefined },
+        "a block in use is marked free",
+      );
       counts.add(start, end, -1);
     }
     assertEqual(all(this.#extraReferences), all(counts), "shared blocks are miscounted");

@@ -1,14 +1,12 @@
 /** Logs go to stderr. Each thread has its own copy of this module, and is told the settings. */
 
-import { type ProblemText } from "./plain-problem.ts";
 import * as Cause from "effect/Cause";
 import * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
 import type * as Logger from "effect/Logger";
 import * as References from "effect/References";
 import { isWritable, write } from "../../ffi/io.ts";
-import { type Problem } from "./problem.ts";
-import { describeProblem } from "./plain-problem.ts";
+import { describeProblem, type ProblemText } from "./plain-problem.ts";
 import { printable } from "./text.ts";
 
 export const LOG_LEVELS = ["debug", "info", "warn", "error", "none"] as const;

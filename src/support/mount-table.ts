@@ -45,4 +45,3 @@ export const ownerOf = ({ options }: Mount): number =>
 /** Whether a path is a directory, or lies beneath it. Both are absolute and normal. */
 export const isWithin = (path: string, directory: string): boolean =>
   path === directory || path.startsWith(directory === "/" ? "/" : `${directory}/`);
-

@@ -1,14 +1,12 @@
-import { type Layer } from "../server/session.ts";
-import { type TraceRecord } from "../control/schema.ts";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import { errnoName, errnos } from "../../ffi/errno.ts";
-import type { Op } from "../control/ops.ts";
+import type { TraceRecord } from "../control/schema.ts";
 import type { Errno } from "../fs/errno.ts";
-import { intercepting, type Interception } from "../server/calls/intercept.ts";
+import { type Interception, intercepting } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
-import type { Session } from "../server/session.ts";
+import type { Layer, Session } from "../server/session.ts";
 import { fieldOf, readIfPresent } from "../support/proc.ts";
 
 /** What a trace keeps for a reader that has fallen behind: some 70,000 records with paths of a usual length. */

@@ -1,11 +1,10 @@
 /** The filesystems that are measured. A role is "ours", "peer" (the ratio is against the best) or "reference". */
 
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
-import * as Result from "effect/Result";
 import { exitWith } from "../../scripts/support.ts";
-import { startDaemon, startMemfsd } from "../long/daemons.ts";
-import { locate } from "../../src/support/locate.ts";
+import { locateIfPresent } from "../../src/support/locate.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
+import { startDaemon, startMemfsd } from "../long/daemons.ts";
 import { mountTmpfs } from "../support/mounts.ts";
 
 const readOrEmpty = (path) => readIfPresent(path) ?? "";
@@ -34,7 +33,7 @@ export const freshTmpfs = async () => {
 
 const alreadyMounted = (role) => (argument) => {
   const [, name, path] = /^([^=]+)=(.+)$/.exec(argument) ?? exitWith(`Expected NAME=DIR, not ${argument}.`);
-  const mount = Result.getOrUndefined(locate(path))?.container ?? exitWith(`${path} does not exist.`);
+  const mount = locateIfPresent(path)?.container ?? exitWith(`${path} does not exist.`);
   return { name, role, path, pid: daemonOf(mount) };
 };
 

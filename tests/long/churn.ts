@@ -3,10 +3,10 @@ import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync } from "node:
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
-import { BINARY } from "./daemons.ts";
 import { isWithin, mountTable } from "../../src/support/mount-table.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
 import { seededRandom } from "../../src/support/random.ts";
+import { BINARY } from "./daemons.ts";
 
 const [rounds = 500, seed = 1] = process.argv.slice(2).map(Number);
 if (!Number.isInteger(rounds) || !Number.isInteger(seed)) exitWith("Usage: bun run churn [ROUNDS] [SEED]");

@@ -1,15 +1,14 @@
 /** Mixes file work with snapshots, restores, resizes, dropped caches and killed clients. Further arguments are mount flags. */
-import { within } from "../../src/support/attempts.ts";
+
 import { writeFile } from "node:fs/promises";
-import * as Effect from "effect/Effect";
 import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
-import { startMemfsd } from "./daemons.ts";
 import { connect } from "../../src/client/connect.ts";
 import { restoreSnapshot, takeSnapshot } from "../../src/client/snapshots.ts";
 import type { Status } from "../../src/control/schema.ts";
-import type { Problem } from "../../src/support/problem.ts";
+import { within } from "../../src/support/attempts.ts";
 import { seededRandom } from "../../src/support/random.ts";
 import { formatBytes, formatCount } from "../../src/support/text.ts";
+import { startMemfsd } from "./daemons.ts";
 
 const [minutes = "20", ...flags] = process.argv.slice(2);
 if (!(Number(minutes) > 0)) exitWith("Usage: bun run soak [MINUTES] [mount flags]");
@@ -40,7 +39,13 @@ const promptly = <A>(work: Promise<A>): Promise<A> =>
   within(PATIENCE, work, () => {
     throw new Error("something hangs");
   });
-const isDone = (work: Promise<unknown>): Promise<boolean> => promptly(work.then(() => true, () => false));
+const isDone = (work: Promise<unknown>): Promise<boolean> =>
+  promptly(
+    work.then(
+      () => true,
+      () => false,
+    ),
+  );
 const client = await promptly(connect(memfsd.path, "soak"));
 const status = (): Promise<Status> => promptly(client.ask("status", {}));
 const ensure = (condition: boolean, complaint: string): void => {
@@ -50,8 +55,7 @@ const ensure = (condition: boolean, complaint: string): void => {
 const shell = (script: string) =>
   Bun.spawn(["bash", "-c", script], { cwd: memfsd.path, stderr: "ignore", detached: true });
 /** The pipe closes when the script's children have gone too. */
-const outputOf = (child: ReturnType<typeof shell>): Promise<string> =>
-  promptly(child.stdout.text());
+const outputOf = (child: ReturnType<typeof shell>): Promise<string> => promptly(child.stdout.text());
 const startClient = (work: string) => shell(`exec 3>&1 >/dev/null; while :; do (${work}); done`);
 const kill = (child: ReturnType<typeof shell>): Promise<string> => {
   process.kill(-child.pid, "SIGKILL");
@@ -74,11 +78,7 @@ const cycle = async (): Promise<void> => {
     () => attempt("restores", restoreSnapshot(client, `${below(3)}`)),
     () => isDone(client.ask("deleteSnapshot", { name: `${below(3)}` })),
     () => attempt("resizes", client.ask("resize", { size: `${8 + below(56)}M` })),
-    () =>
-      attempt(
-        "cache drops",
-        writeFile("/proc/sys/vm/drop_caches", below(8) === 0 ? "3" : "2"),
-      ),
+    () => attempt("cache drops", writeFile("/proc/sys/vm/drop_caches", below(8) === 0 ? "3" : "2")),
     async () => {
       const index = below(WORK.length);
       await kill(clients[index] as ReturnType<typeof shell>);

@@ -1,7 +1,6 @@
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import * as Result from "effect/Result";
 import { findSockets } from "../../src/control/socket-path.ts";
 import { locate } from "../../src/support/locate.ts";
 import { readIfPresent } from "../../src/support/proc.ts";
@@ -55,6 +54,6 @@ export const inUserSandbox = async (script, options = {}) => {
 export const statusOf = async (path) => JSON.parse((await memfsd("status", path, "--json")).stdout);
 
 /** The control sockets that exist for a mount of root's. */
-export const socketsOf = (path) => findSockets(Result.getOrThrow(locate(path)).mount);
+export const socketsOf = (path) => findSockets(locate(path).mount);
 
 export const isAlive = (pid) => /^State:\t[^Z]/m.test(readIfPresent(`/proc/${pid}/status`) ?? "");

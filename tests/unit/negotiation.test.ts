@@ -1,6 +1,6 @@
 import { describe, expect, test } from "bun:test";
-import { negotiate } from "../../src/protocol/negotiation.ts";
 import { canSkipOpen } from "../../src/protocol/kernel-bugs.ts";
+import { negotiate } from "../../src/protocol/negotiation.ts";
 import { name, readIn, scriptedKernel, u32, u64 } from "../support/scripted-kernel.ts";
 
 const BIG_WRITES = 1 << 5;

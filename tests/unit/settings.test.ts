@@ -1,9 +1,9 @@
 import { describe, expect, test } from "bun:test";
 import * as Result from "effect/Result";
+import { splitOptions } from "../../src/control/given-options.ts";
 import { defaultLimits, overcommitWarning } from "../../src/settings/budget.ts";
 import { cgroupMemoryLimit } from "../../src/settings/memory.ts";
 import { parseOptions } from "../../src/settings/options.ts";
-import { splitOptions } from "../../src/control/given-options.ts";
 import { parseMountTable } from "../../src/support/mount-table.ts";
 import { describeProblem } from "../../src/support/plain-problem.ts";
 

@@ -3,10 +3,9 @@
  * Every later one is an order, and gets exactly one outcome.
  */
 
-import { type ProblemText } from "../../support/plain-problem.ts";
-import type { Settings } from "../../settings/settings.ts";
-import type { DoorbellParts } from "../../support/doorbell.ts";
 import type { CommandName } from "../../control/schema.ts";
+import type { Settings } from "../../settings/settings.ts";
+import type { ProblemText } from "../../support/plain-problem.ts";
 
 export type { Ending } from "../../server/device.ts";
 

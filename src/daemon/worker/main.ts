@@ -64,7 +64,15 @@ const takeJobs = (doorbell: Doorbell): void => {
       parentPort?.postMessage(outcome, transferred);
       if (job.kind !== "end") doorbell.jobDone();
     };
-    fork(Effect.map(outcomeOf(id, Effect.suspend(() => stage(job, advance))), deliver));
+    fork(
+      Effect.map(
+        outcomeOf(
+          id,
+          Effect.suspend(() => stage(job, advance)),
+        ),
+        deliver,
+      ),
+    );
   });
 };
 

@@ -30,7 +30,9 @@ export interface Service {
 }
 
 /** Makes the filesystem, and loads its seeds. */
-export const createFilesystem = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return<Filesystem, Problem> {
+export const createFilesystem = Effect.fnUntraced(function* (
+  settings: Settings,
+): Effect.fn.Return<Filesystem, Problem> {
   configureLogs(settings.log);
   if (!/^Max file size +unlimited/m.test(readIfPresent("/proc/self/limits") ?? "")) {
     return yield* new Problem(FILE_SIZE_LIMITED);

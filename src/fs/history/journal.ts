@@ -2,7 +2,7 @@ import type { Binding, Name } from "../entries.ts";
 import type { Watcher } from "../filesystem.ts";
 import type { Directory, Inode } from "../inode.ts";
 import type { Space } from "../space.ts";
-import { imageBytes, type Image, type State } from "./image.ts";
+import { type Image, imageBytes, type State } from "./image.ts";
 
 /** The approximate heap size of one record, not counting its image or its name. */
 export const RECORD_BYTES = 128;

@@ -18,7 +18,8 @@ function* survivingSpans(file: RegularFile, durable: State, random: () => number
   for (const { start, end } of file.data?.writtenSince(durable.data) ?? []) {
     for (let block = start; block < end; block++) {
       const draw = random();
-      const sectors = draw < 0.4 ? 0 : draw < 0.8 ? SECTORS_PER_BLOCK : 1 + Math.floor(random() * (SECTORS_PER_BLOCK - 1));
+      const sectors =
+        draw < 0.4 ? 0 : draw < 0.8 ? SECTORS_PER_BLOCK : 1 + Math.floor(random() * (SECTORS_PER_BLOCK - 1));
       const offset = BigInt(block) * BigInt(BLOCK_SIZE);
       const length = Math.min(sectors * SECTOR_SIZE, Number(file.size - offset));
       if (length > 0) yield [offset, length];

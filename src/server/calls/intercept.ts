@@ -1,10 +1,9 @@
-import { type Layer } from "../session.ts";
 import type * as Effect from "effect/Effect";
 import type { Errno } from "../../fs/errno.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { OperationName } from "../../protocol/operations.ts";
 import type { InHeader } from "../../protocol/structs.ts";
-import type { Handlers } from "../pipeline.ts";
+import type { Layer } from "../session.ts";
 import { type Call, makeDescribers } from "./describe.ts";
 
 /** Runs the request, or an altered one. */
@@ -18,15 +17,17 @@ export interface Interception {
 }
 
 /** A layer that runs `intercept` in place of each request that is a program's call. */
-export const intercepting = (fs: Filesystem, intercept: (interception: Interception) => Effect.Effect<unknown, Errno>): Layer => (handlers) => {
-  const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
-    const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
-    const handler: typeof handle = (header, request) => {
-      const call = describe(header, request as never);
-      if (call === undefined) return handle(header, request);
-      return intercept({ call, header, request, proceed: (altered) => handle(header, altered) });
-    };
-    return [name, handler];
-  });
-  return { ...handlers, ...Object.fromEntries(wrapped) };
-};
+export const intercepting =
+  (fs: Filesystem, intercept: (interception: Interception) => Effect.Effect<unknown, Errno>): Layer =>
+  (handlers) => {
+    const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
+      const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
+      const handler: typeof handle = (header, request) => {
+        const call = describe(header, request as never);
+        if (call === undefined) return handle(header, request);
+        return intercept({ call, header, request, proceed: (altered) => handle(header, altered) });
+      };
+      return [name, handler];
+    });
+    return { ...handlers, ...Object.fromEntries(wrapped) };
+  };

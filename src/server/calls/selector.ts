@@ -1,7 +1,8 @@
 /** Selects the calls that a fault rule or a trace applies to, by operation and by path. */
-import { type Selection } from "../../control/schema.ts";
+
 import * as Result from "effect/Result";
 import { FAULT_OPS, type Op } from "../../control/ops.ts";
+import type { Selection } from "../../control/schema.ts";
 import { Problem } from "../../support/problem.ts";
 import type { Call } from "./describe.ts";
 

@@ -4,8 +4,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { MNT_DETACH } from "../../../ffi/constants.ts";
 import { umount } from "../../../ffi/mount.ts";
-import { BINARY } from "../daemons.ts";
 import type { Status } from "../../../src/control/schema.ts";
+import { BINARY } from "../daemons.ts";
 import type { Workload } from "./workloads.ts";
 
 export interface Outcome {

@@ -1,12 +1,12 @@
 /** The commands by which a client pulls an archive, piece by piece, while the mount is served in between. */
 import * as Effect from "effect/Effect";
+import type { Executors } from "../../../control/command.ts";
 import { Journal } from "../../../fs/history/journal.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import { Problem } from "../../../support/problem.ts";
 import { ArchiveError } from "../../../tar/archive-error.ts";
 import { writeTar } from "../../../tar/tar-writer.ts";
-import type { Executors } from "../../../control/command.ts";
 import { entriesAt } from "../export-entries.ts";
 import { Leases } from "../leases.ts";
 

@@ -1,9 +1,9 @@
 /** The commands of `--faults`. */
 import * as Effect from "effect/Effect";
+import type { Executors } from "../../../control/command.ts";
 import type { Faults } from "../../../faults/faults.ts";
 import type { Rule } from "../../../faults/rule.ts";
 import { Problem } from "../../../support/problem.ts";
-import type { Executors } from "../../../control/command.ts";
 
 const NOT_ENABLED = {
   message: "this mount was started without --faults, so it has no fault rules and no power cuts.",

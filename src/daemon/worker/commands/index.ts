@@ -1,8 +1,8 @@
+import type { Executors } from "../../../control/command.ts";
 import type { Faults } from "../../../faults/faults.ts";
 import { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
-import type { Executors } from "../../../control/command.ts";
 import { exportExecutors } from "./exports.ts";
 import { faultExecutors } from "./faults.ts";
 import { snapshotExecutors } from "./snapshots.ts";

@@ -2,10 +2,10 @@
 
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
+import type { Executors } from "../../../control/command.ts";
 import type { Faults } from "../../../faults/faults.ts";
 import type { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
-import type { Executors } from "../../../control/command.ts";
 
 export const snapshotExecutors = (session: Session, snapshots: Snapshots, faults: Faults | undefined) =>
   ({

@@ -1,11 +1,11 @@
 /** The commands by which a client pulls a trace. A reader that is slow only loses records. */
 import * as Effect from "effect/Effect";
+import type { Executors } from "../../../control/command.ts";
 import { TRACE_OPS } from "../../../control/ops.ts";
 import { parseSelector } from "../../../server/calls/selector.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import { type Trace, Tracer } from "../../../trace/tracer.ts";
-import type { Executors } from "../../../control/command.ts";
 import { Leases } from "../leases.ts";
 
 export const traceExecutors = (session: Session, doorbell: Doorbell) => {

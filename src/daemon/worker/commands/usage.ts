@@ -2,6 +2,7 @@
 
 import * as Effect from "effect/Effect";
 import { version } from "../../../../package.json";
+import type { Executors } from "../../../control/command.ts";
 import type { Status } from "../../../control/schema.ts";
 import type { Faults } from "../../../faults/faults.ts";
 import type { Snapshots } from "../../../fs/history/snapshots.ts";
@@ -13,7 +14,6 @@ import { parseOptions } from "../../../settings/options.ts";
 import { BLOCK_SIZE } from "../../../store/block-store.ts";
 import { Problem } from "../../../support/problem.ts";
 import { formatBytes, formatCount } from "../../../support/text.ts";
-import type { Executors } from "../../../control/command.ts";
 
 const usage = (used: number, allowed: number): Status["bytes"] => ({
   used,
