@@ -1,6 +1,6 @@
 /** A crash shows as a rejection, since only a problem gives a message. */
 
-import { expect, test } from "bun:test";
+import { expect } from "bun:test";
 import { gzipSync, zstdCompressSync } from "node:zlib";
 import * as fc from "fast-check";
 import { isHeader } from "../../src/tar/tar-header.ts";
@@ -17,13 +17,15 @@ import {
   time,
 } from "../samples/archives.ts";
 import { EVERYTHING } from "../samples/export-v1.ts";
-import { fuzzing } from "../support/fuzzing.ts";
+import { holds } from "../support/fuzzing.ts";
 
-const holds = (name, arbitrary, check) =>
-  test(name, () => fc.assert(fc.asyncProperty(arbitrary, check), fuzzing(200)), fuzzing.timeout);
+const runs = 200;
 
-const seedsOrIsRefused = async (archive) =>
-  expect((await refusalOf(archive)) ?? "seeded").toMatch(/^(seeded$|memfsd: cannot seed)/);
+const seedsOrIsRefused = async (archive, count) => {
+  const refusal = await refusalOf(archive);
+  expect(refusal ?? "seeded").toMatch(/^(seeded$|memfsd: cannot seed)/);
+  count(refusal === undefined ? "seeded" : "refused");
+};
 
 const bytes = (min, minLength, maxLength) =>
   fc.uint8Array({ min, minLength, maxLength, size: "max" }).map((array) => Buffer.from(array).toString("latin1"));
@@ -51,21 +53,30 @@ const change = fc.tuple(
 );
 holds(
   "a mutated archive seeds or is refused",
+  { runs, shares: { seeded: 0.15, refused: 0.15 } },
   fc.array(change, { minLength: 1, maxLength: 4 }).map(mutated),
   seedsOrIsRefused,
 );
 
-holds("an archive that is cut short is refused", fc.tuple(compressors, fc.nat()), async ([compress, cut]) => {
-  const archive = compress(SAMPLE);
-  expect(await refusalOf(archive.subarray(0, cut % archive.length))).toMatch(/truncated|empty|not a tar/);
-});
+holds(
+  "an archive seeds if it is whole, and is refused if it is cut short",
+  { runs, shares: { seeded: 0.1, refused: 0.5 } },
+  fc.tuple(compressors, fc.option(fc.nat(), { freq: 5 })),
+  async ([compress, cut], count) => {
+    const archive = compress(SAMPLE);
+    if (cut === null) expect(await seededTree(archive)).toEqual(expectedTree(EVERYTHING));
+    else expect(await refusalOf(archive.subarray(0, cut % archive.length))).toMatch(/truncated|empty|not a tar/);
+    count(cut === null ? "seeded" : "refused");
+  },
+);
 
 holds(
   "damaged compression seeds or is refused",
+  { runs, shares: { seeded: 0.1, refused: 0.3 } },
   fc.tuple(compressors, fc.nat(), fc.nat(255)),
-  ([compress, at, byte]) => {
+  ([compress, at, byte], count) => {
     const archive = compress(SAMPLE);
-    return seedsOrIsRefused(archive.with(at % archive.length, byte));
+    return seedsOrIsRefused(archive.with(at % archive.length, byte), count);
   },
 );
 
@@ -94,6 +105,7 @@ const anyMember = fc.oneof(
 );
 holds(
   "a generated archive seeds or is refused",
+  { runs, shares: { seeded: 0.1, refused: 0.3 } },
   fc.array(anyMember).map((members) => rawTar(...members, member({}))),
   seedsOrIsRefused,
 );
@@ -123,10 +135,16 @@ const anyTree = fc.uniqueArray(fc.tuple(anyName, fc.nat(0o7777), fc.oneof(anyFil
   maxLength: 4,
 });
 
-holds("whatever is written is read back", anyTree, async (nodes) => {
-  const entries = [
-    directory(""),
-    ...nodes.map(([name, permissions, node]) => entry(name, node.type | permissions, node)),
-  ];
-  expect(await seededTree(tarOf(...entries))).toEqual(expectedTree(entries));
-});
+holds(
+  "whatever is written is read back",
+  { runs, shares: { file: 0.3, device: 0.3 } },
+  anyTree,
+  async (nodes, count) => {
+    for (const [, , { data }] of nodes) count(data ? "file" : "device");
+    const entries = [
+      directory(""),
+      ...nodes.map(([name, permissions, node]) => entry(name, node.type | permissions, node)),
+    ];
+    expect(await seededTree(tarOf(...entries))).toEqual(expectedTree(entries));
+  },
+);

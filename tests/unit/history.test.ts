@@ -19,7 +19,7 @@ import { rename } from "../../src/fs/rename.ts";
 import { removeXattr, setXattr } from "../../src/fs/xattrs.ts";
 import { makeFilesystem } from "../../src/server/server.ts";
 import { makeSettings } from "../../src/settings/settings.ts";
-import { fuzzing } from "../support/fuzzing.ts";
+import { holds } from "../support/fuzzing.ts";
 
 const CALLER = { uid: 1, gid: 1, isCapable: () => false, isInGroup: () => true };
 
@@ -84,6 +84,9 @@ class Disk {
   }
 }
 
+/** What a step returns if it could not be made. */
+const REFUSED = Effect.fail("refused");
+
 const makeWorld = () => {
   const choices = { blocks: 40, inodes: 24, userBlocks: 30, groupInodes: 20, historyBlocks: 60 };
   const fs = makeFilesystem(makeSettings(choices, 2 ** 30).server);
@@ -98,7 +101,7 @@ const makeWorld = () => {
     return all.sort((a, b) => a.id - b.id)[index % all.length];
   };
   const place = (index) => ({ parent: pick(index >> 2, "directory"), name: "abcd"[index & 3] });
-  const onFile = (index, action) => (pick(index, "file") ? action(pick(index, "file")) : undefined);
+  const onFile = (index, action) => (pick(index, "file") ? action(pick(index, "file")) : REFUSED);
   const make = (mode) => (a, b) =>
     Effect.map(
       create(fs, place(a).parent, place(a).name, { mode, umask: 0, target: "t".repeat(b % 200) }, CALLER),
@@ -120,7 +123,7 @@ const makeWorld = () => {
     create: make(0o100644),
     mkdir: make(0o40755),
     symlink: make(0o120777),
-    link: (a, b) => (pick(a).linkCount > 0 ? link(fs, pick(a), place(b).parent, place(b).name) : undefined),
+    link: (a, b) => (pick(a).linkCount > 0 ? link(fs, pick(a), place(b).parent, place(b).name) : REFUSED),
     unlink: (a) => unlink(fs, place(a).parent, place(a).name),
     rmdir: (a) => rmdir(fs, place(a).parent, place(a).name),
     rename: (a, b, c) => rename(fs, place(a), place(b), c % 4 === 0 ? 2 : 0, CALLER),
@@ -141,7 +144,7 @@ const makeWorld = () => {
     xattr: (a, b) =>
       b % 3 === 0 ? removeXattr(fs, pick(a), "user.k") : setXattr(fs, pick(a), "user.k", "v".repeat(b % 900), 0),
     read: (a) => markAccessed(fs, pick(a)),
-    forget: (a) => (pick(a) === fs.root ? undefined : fs.forget(pick(a).id, 1)),
+    forget: (a) => (pick(a) === fs.root ? REFUSED : fs.forget(pick(a).id, 1)),
     fsync: (a) => {
       durability.sync(pick(a));
       disk.sync(pick(a));
@@ -152,11 +155,12 @@ const makeWorld = () => {
         disk.copies.get(file).bytes = bytesOf(file);
       }),
     snapshot: (a) => {
-      if (Result.isSuccess(snapshots.take(`${a % 3}`))) trees.set(`${a % 3}`, dump(fs.root));
+      if (Result.isFailure(snapshots.take(`${a % 3}`))) return REFUSED;
+      trees.set(`${a % 3}`, dump(fs.root));
     },
-    deleteSnapshot: (a) => void snapshots.delete(`${a % 5}`),
+    deleteSnapshot: (a) => Effect.fromResult(snapshots.delete(`${a % 5}`)),
     restore: (a) => {
-      if (Result.isFailure(snapshots.restore(`${a % 3}`))) return;
+      if (Result.isFailure(snapshots.restore(`${a % 3}`))) return REFUSED;
       expect(dump(fs.root)).toEqual(trees.get(`${a % 3}`));
       durability.clear();
       disk.syncAll(fs);
@@ -187,29 +191,29 @@ const makeWorld = () => {
 
 const COMMON = ["create", "mkdir", "rename", "rename", "write", "write", "fsync", "fsync", "unlink"];
 
-test(
+const { steps: allSteps, fs: unused } = makeWorld();
+unused.store.close();
+const KINDS = Object.keys(allSteps);
+const number = fc.noBias(fc.nat(40_000));
+const step = fc.tuple(fc.noBias(fc.constantFrom(...KINDS, ...COMMON)), number, number, number);
+
+holds(
   "restores, exports and power cuts give the tree that a full copy would, and the invariants always hold",
-  () => {
-    const { steps: all, fs: unused } = makeWorld();
-    unused.store.close();
-    const number = fc.noBias(fc.nat(40_000));
-    const step = fc.tuple(fc.noBias(fc.constantFrom(...Object.keys(all), ...COMMON)), number, number, number);
-    const property = fc.property(fc.array(step, { maxLength: 150, size: "max" }), (sequence) => {
-      const { fs, steps } = makeWorld();
-      try {
-        for (const [name, ...numbers] of sequence) {
-          const effect = steps[name](...numbers);
-          if (effect !== undefined) Effect.runSync(Effect.catch(effect, () => Effect.void));
-          fs.store.flush();
-          checkInvariants(fs);
-        }
-      } finally {
-        fs.store.close();
+  { runs: 300, shares: { refused: 0.1, ...Object.fromEntries(KINDS.map((kind) => [kind, 0.0003])) } },
+  fc.array(step, { maxLength: 150, size: "max" }),
+  (sequence, count) => {
+    const { fs, steps } = makeWorld();
+    try {
+      for (const [kind, ...numbers] of sequence) {
+        const effect = steps[kind](...numbers) ?? Effect.void;
+        count(Effect.runSync(Effect.match(effect, { onSuccess: () => kind, onFailure: () => "refused" })));
+        fs.store.flush();
+        checkInvariants(fs);
       }
-    });
-    fc.assert(property, fuzzing(300));
+    } finally {
+      fs.store.close();
+    }
   },
-  fuzzing.timeout,
 );
 
 test.each([

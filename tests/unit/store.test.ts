@@ -6,27 +6,27 @@ import { pwrite } from "../../ffi/io.ts";
 import { BLOCK_SIZE, BlockStore } from "../../src/store/block-store.ts";
 import { FileData } from "../../src/store/file-data.ts";
 import { RangeMap } from "../../src/store/range-map.ts";
-import { fuzzing } from "../support/fuzzing.ts";
+import { holds } from "../support/fuzzing.ts";
 
-test(
+const rangeStep = fc.tuple(fc.nat(40), fc.nat(12), fc.option(fc.nat(2), { nil: undefined }));
+
+holds(
   "a range map agrees with an array, and joins equal neighbours",
-  () => {
-    const step = fc.tuple(fc.nat(40), fc.nat(12), fc.option(fc.nat(2), { nil: undefined }));
-    const agrees = (steps) => {
-      const map = new RangeMap();
-      const model = Array.from({ length: 60 });
-      for (const [start, length, value] of steps) {
-        if (value === undefined) map.clear(start, start + length);
-        else map.set(start, start + length, value);
-        model.fill(value, start, start + length);
-      }
-      const runs = map.runs(0, model.length);
-      expect(runs.flatMap(({ start, end, value }) => Array(end - start).fill(value))).toEqual(model);
-      expect(runs.length).toBe(model.filter((value, at) => at === 0 || value !== model[at - 1]).length);
-    };
-    fc.assert(fc.property(fc.array(step, { maxLength: 40, size: "max" }), agrees), fuzzing(200));
+  { runs: 200, shares: { "many runs": 0.5 } },
+  fc.array(rangeStep, { maxLength: 40, size: "max" }),
+  (steps, count) => {
+    const map = new RangeMap();
+    const model = Array.from({ length: 60 });
+    for (const [start, length, value] of steps) {
+      if (value === undefined) map.clear(start, start + length);
+      else map.set(start, start + length, value);
+      model.fill(value, start, start + length);
+    }
+    const runs = map.runs(0, model.length);
+    expect(runs.flatMap(({ start, end, value }) => Array(end - start).fill(value))).toEqual(model);
+    expect(runs.length).toBe(model.filter((value, at) => at === 0 || value !== model[at - 1]).length);
+    count(runs.length > 4 ? "many runs" : "few runs");
   },
-  fuzzing.timeout,
 );
 
 /** The memory that the newest store holds, from the kernel's own count. */
@@ -41,17 +41,20 @@ const nearBlockEdge = fc
   .tuple(fc.nat(5), fc.constantFrom(0, 0, 0, 1, 100, BLOCK_SIZE - 1))
   .map(([block, rest]) => block * BLOCK_SIZE + rest);
 
-test.each([0n, 2n ** 63n - BigInt(SPAN)])(
-  "files that share blocks stay apart, from offset %p",
-  (base) => {
-    const step = fc.record({
-      kind: fc.constantFrom("write", "write", "punch", "reserve", "copy", "copy"),
-      file: fc.nat(2),
-      offset: nearBlockEdge,
-      from: nearBlockEdge,
-      length: nearBlockEdge,
-    });
-    const agrees = (steps) => {
+const fileStep = fc.record({
+  kind: fc.constantFrom("write", "write", "punch", "reserve", "copy", "copy"),
+  file: fc.nat(2),
+  offset: nearBlockEdge,
+  from: nearBlockEdge,
+  length: nearBlockEdge,
+});
+
+for (const base of [0n, 2n ** 63n - BigInt(SPAN)]) {
+  holds(
+    `files that share blocks stay apart, from offset ${base}`,
+    { runs: 200, shares: { "with data": 0.4 } },
+    fc.array(fileStep, { maxLength: 30, size: "max" }),
+    (steps, count) => {
       const store = new BlockStore();
       const files = [0, 1, 2].map(() => ({ data: new FileData(store), model: Buffer.alloc(SPAN) }));
       for (const [index, { kind, file, offset, from, length }] of steps.entries()) {
@@ -70,17 +73,16 @@ test.each([0n, 2n ** 63n - BigInt(SPAN)])(
         const bytes = Buffer.alloc(SPAN, 0xee);
         data.read(base, bytes);
         expect(bytes.equals(model)).toBe(true);
+        count(bytes.some((byte) => byte !== 0) ? "with data" : "all zeros");
         data.punch(0n);
         expect(data.blockCount).toBe(0);
       }
       store.reclaim(Number.POSITIVE_INFINITY);
       expect(memfdBytes()).toBe(0);
       store.close();
-    };
-    fc.assert(fc.property(fc.array(step, { maxLength: 30, size: "max" }), agrees), fuzzing(200));
-  },
-  fuzzing.timeout,
-);
+    },
+  );
+}
 
 test("a copy takes no memory until it is written, and new blocks pay back released ones", () => {
   const store = new BlockStore();
