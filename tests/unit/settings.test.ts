@@ -19,10 +19,55 @@ describe("options", () => {
     ["8Mi", 8 * 2 ** 20],
     ["8MiB", 8 * 2 ** 20],
     ["1.5G", 1.5 * GIB],
+    ["3t", 3 * 2 ** 40],
+    ["3P", 3 * 2 ** 50],
+    ["8E", 2 ** 63],
+    ["12.5%", GIB],
     ["50%", 4 * GIB],
     ["0", Number.POSITIVE_INFINITY],
   ])("size=%s is %d bytes", (text, bytes) => {
     expect(parse(`size=${text}`).blocks * 4096).toBe(bytes);
+  });
+
+  test.each([
+    ["nr_blocks=3,nr_inodes=1.5k", { blocks: 3, inodes: 1536 }],
+    ["nr_inodes=4t,snapshot_size=8k", { inodes: 2 ** 42, historyBlocks: 2 }],
+    ["nr_inodes=0", { inodes: Number.POSITIVE_INFINITY }],
+    ["mode=01750,uid=4294967294,gid=010", { mode: 0o1750, uid: 4294967294, gid: 10 }],
+    ["cache=none,log_level=debug,log_format=json", { cache: "none", logLevel: "debug", logFormat: "json" }],
+    [
+      "allow_other,faults=0,mkdir,daemon=0",
+      { allowOther: true, hasFaults: false, mayCreate: true, inBackground: false },
+    ],
+    ["seed=-,fsname=a=b", { seed: "/dev/stdin", source: "a=b" }],
+    ["listen=localhost:65535", { listen: { hostname: "localhost", port: 65535 } }],
+    ["listen=[::1]:0", { listen: { hostname: "::1", port: 0 } }],
+    ["usrquota_block_hardlimit=9k,usrquota_inode_hardlimit=3", { userBlocks: 2, userInodes: 3 }],
+    ["grpquota_block_hardlimit=9k,grpquota_inode_hardlimit=3", { groupBlocks: 2, groupInodes: 3 }],
+    ["dirsync,suiddir,defaults", { dirsync: true, inheritOwner: true }],
+    ...["atime", "relatime", "nostrictatime"].map((name) => [name, { accessTimes: "relatime" }]),
+    ...["strictatime", "norelatime"].map((name) => [name, { accessTimes: "strictatime" }]),
+    ["noatime", { accessTimes: "noatime" }],
+  ])("%s chooses %j", (list, choices) => {
+    expect(parse(list)).toEqual(choices);
+  });
+
+  test.each([
+    ["ro", "rw", "ro"],
+    ["nosuid", "suid", "nosuid"],
+    ["nodev", "dev", "nodev"],
+    ["noexec", "exec", "noexec"],
+    ["nosymfollow", "symfollow", "nosymfollow"],
+    ["sync", "async", "sync"],
+    ["diratime", "nodiratime", "directoryAccessTimes"],
+    ["grpid", "nogrpid", "inheritGroup"],
+    ["bsdgroups", "sysvgroups", "inheritGroup"],
+    ["faults=true", "faults=false", "hasFaults"],
+    ["faults=YES", "faults=NO", "hasFaults"],
+    ["faults=on", "faults=off", "hasFaults"],
+    ["faults=1", "faults=0", "hasFaults"],
+  ])("%s is the opposite of %s", (on, off, choice) => {
+    expect([parse(on), parse(off)]).toEqual([{ [choice]: true }, { [choice]: false }]);
   });
 
   test.each([
@@ -34,6 +79,10 @@ describe("options", () => {
     "size=1e3",
     "size=9E",
     "nr_inodes=50%",
+    "nr_inodes=1kb",
+    "nr_inodes=5t",
+    "faults=maybe",
+    "fsname=",
     "mode=888",
     "mode=17777",
     "uid=-1",
@@ -87,6 +136,19 @@ describe("the cgroup's memory limit", () => {
       "/sys/fs/cgroup/memory/memory.limit_in_bytes": "3000\n",
     };
     expect(limit("31 20 0:27 /docker/1 /sys/fs/cgroup/memory ro - cgroup cgroup rw,memory", files)).toBe(3000);
+  });
+
+  test("is found in version 1 among other controllers, when the group lies outside the mount", () => {
+    const mountinfo = [
+      "31 20 0:27 /docker/1 /cgroup/memory ro - cgroup cgroup rw,blkio,memory",
+      "32 20 0:28 /docker/1 /cgroup/cpu ro - cgroup cgroup rw,cpu",
+    ];
+    const files = {
+      "/proc/self/cgroup": "4:blkio,memory:/docker/2\n",
+      "/cgroup/memory/memory.limit_in_bytes": "3000\n",
+      "/cgroup/2/memory.limit_in_bytes": "1000\n",
+    };
+    expect(limit(mountinfo.join("\n"), files)).toBe(3000);
   });
 
   test("is absent without one", () => {

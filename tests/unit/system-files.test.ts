@@ -1,0 +1,124 @@
+/** The readers of what Linux says in /proc and in its account files. */
+import { describe, expect, test } from "bun:test";
+import { execFileSync } from "node:child_process";
+import * as fc from "fast-check";
+import { groupId, userId } from "../../ffi/accounts.ts";
+import { inheritedDescriptor } from "../../src/mount/inherited.ts";
+import { packDevice, unpackDevice } from "../../src/support/device-number.ts";
+import { isWithin, ownerOf, parseMountTable } from "../../src/support/mount-table.ts";
+import { fieldOf } from "../../src/support/proc.ts";
+import { anyOf, holds } from "../support/fuzzing.ts";
+import { needs } from "../support/requirements.ts";
+
+const path = fc.array(anyOf(..."a/ \t\n\\-é", " - ", "\\040"), { maxLength: 6 }).map((parts) => `/${parts.join("")}`);
+const mount = fc.record({
+  id: fc.nat(),
+  parentId: fc.nat(),
+  device: anyOf("0:45", "259:1"),
+  root: path,
+  path,
+  type: anyOf("tmpfs", "fuse.memfsd"),
+  options: anyOf(["rw"], ["ro", "user_id=1000"]),
+});
+const optionalFields = anyOf("", "shared:1 ", "shared:1 master:2 ");
+const source = anyOf("memfsd", "-", "");
+
+/** The kernel writes these four characters in octal. */
+const escaped = (text) => text.replace(/[ \t\n\\]/g, (each) => `\\${each.charCodeAt(0).toString(8).padStart(3, "0")}`);
+
+holds(
+  "mountinfo gives each mount as it is, and none for a line that is not one",
+  { runs: 300, shares: { accepted: 0.3, refused: 0.2 } },
+  fc.array(fc.oneof(fc.tuple(mount, optionalFields, source), anyOf("", "30 20 0:26 /"))),
+  (rows, count) => {
+    const lineOf = ([{ id, parentId, device, root, path, type, options }, optional, source]) =>
+      `${id} ${parentId} ${device} ${escaped(root)} ${escaped(path)} rw,nosuid ${optional}- ${type} ${source} ${options}`;
+    const text = rows.map((row) => `${Array.isArray(row) ? lineOf(row) : row}\n`).join("");
+    expect(parseMountTable(text)).toEqual(rows.filter(Array.isArray).map(([mount]) => mount));
+    for (const row of rows) count(Array.isArray(row) ? "accepted" : "refused");
+  },
+);
+
+test("a mount's owner is its user_id, and otherwise root", () => {
+  expect(ownerOf({ options: ["rw", "group_id=5", "user_id=1000"] })).toBe(1000);
+  expect(ownerOf({ options: ["rw"] })).toBe(0);
+});
+
+test.each([
+  ["/a", "/a", true],
+  ["/a/b", "/a", true],
+  ["/a", "/", true],
+  ["/ab", "/a", false],
+  ["/", "/a", false],
+])("%s is within %s: %p", (path, directory, expected) => {
+  expect(isWithin(path, directory)).toBe(expected);
+});
+
+test("a field of /proc is found by its whole name, at the start of a line", () => {
+  const status = "Name:\tPid:\t1\nPPid:\t2\nPid:\t3\nGroups:\t4 5 \n";
+  expect(["Pid", "Groups", "Group"].map((name) => fieldOf(status, name))).toEqual(["3", "4 5 ", undefined]);
+  expect(fieldOf(undefined, "Pid")).toBeUndefined();
+});
+
+test.each([
+  ["/dev/fd/12", 12],
+  ["/dev/fd/", undefined],
+  ["/dev/fd/3/a", undefined],
+  ["/a/dev/fd/3", undefined],
+])("the mountpoint %s is descriptor %p", (given, fd) => {
+  expect(inheritedDescriptor(given)).toBe(fd);
+});
+
+test.each([
+  [1, 3, 0x103],
+  [0xabc, 0xfedcb, 0xfedabccb],
+])("device %d:%d is packed as Linux packs it", (major, minor, device) => {
+  expect([packDevice(major, minor), unpackDevice(device)]).toEqual([device, { major, minor }]);
+});
+
+test.each([
+  ["passwd", userId],
+  ["group", groupId],
+])("the ids in %s are those that getent gives", (database, idOf) => {
+  const rows = execFileSync("getent", [database], { encoding: "latin1" }).trim().split("\n");
+  for (const [name, , id] of rows.map((row) => row.split(":"))) expect(idOf(name)).toBe(Number(id));
+  expect(idOf("no such account")).toBeUndefined();
+});
+
+describe("a process's status", () => {
+  const source = (file) => JSON.stringify(Bun.resolveSync(file, import.meta.dir));
+  const SCRIPT = `
+    import { gainsNoPrivileges, hasSysAdmin } from ${source("../../src/mount/obstacles.ts")};
+    import { ProcessCaller } from ${source("../../src/server/process-caller.ts")};
+    import { catchStopSignals } from ${source("../../src/support/signals.ts")};
+    const caller = new ProcessCaller({ uid: 0, gid: 0, pid: process.pid });
+    catchStopSignals("client");
+    console.log(JSON.stringify({
+      groups: [0, 1, 12, 34].filter((gid) => caller.isInGroup(gid)),
+      hasFsetid: caller.isCapable("FSETID"),
+      hasSysAdmin: [hasSysAdmin("CapEff"), hasSysAdmin("CapBnd")],
+      gainsNoPrivileges: gainsNoPrivileges(),
+      stopsOnHangUp: process.listenerCount("SIGHUP") > 0,
+    }));`;
+  const statusUnder = (...words) => JSON.parse(execFileSync("env", [...words, process.execPath, "-e", SCRIPT]));
+
+  needs("root", "setpriv").test("shows the privileges that it has", () => {
+    expect(statusUnder("--default-signal=HUP", "setpriv", "--groups=12,34")).toMatchObject({
+      groups: [0, 12, 34],
+      hasFsetid: true,
+      hasSysAdmin: [true, true],
+      stopsOnHangUp: true,
+    });
+  });
+
+  needs("root", "setpriv").test("shows the privileges that it lacks", () => {
+    const limits = ["--clear-groups", "--securebits=+noroot", "--inh-caps=-all", "--no-new-privs"];
+    expect(statusUnder("--ignore-signal=HUP", "setpriv", ...limits)).toEqual({
+      groups: [0],
+      hasFsetid: false,
+      hasSysAdmin: [false, true],
+      gainsNoPrivileges: true,
+      stopsOnHangUp: false,
+    });
+  });
+});
