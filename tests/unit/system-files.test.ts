@@ -1,14 +1,19 @@
 /** The readers of what Linux says in /proc and in its account files. */
 import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
+import { copyFileSync, readdirSync, realpathSync } from "node:fs";
 import * as fc from "fast-check";
 import { groupId, userId } from "../../ffi/accounts.ts";
+import { holdersOf } from "../../src/mount/holders.ts";
 import { inheritedDescriptor } from "../../src/mount/inherited.ts";
 import { packDevice, unpackDevice } from "../../src/support/device-number.ts";
 import { isWithin, ownerOf, parseMountTable } from "../../src/support/mount-table.ts";
 import { fieldOf } from "../../src/support/proc.ts";
+import { Tracer } from "../../src/trace/tracer.ts";
+import { scratchDirectory } from "../support/cli.ts";
 import { anyOf, holds } from "../support/fuzzing.ts";
-import { needs } from "../support/requirements.ts";
+import { needs, which } from "../support/requirements.ts";
+import { name, scriptedKernel, u32, u64 } from "../support/scripted-kernel.ts";
 
 const path = fc.array(anyOf(..."a/ \t\n\\-é", " - ", "\\040"), { maxLength: 6 }).map((parts) => `/${parts.join("")}`);
 const mount = fc.record({
@@ -56,7 +61,7 @@ test.each([
 
 test("a field of /proc is found by its whole name, at the start of a line", () => {
   const status = "Name:\tPid:\t1\nPPid:\t2\nPid:\t3\nGroups:\t4 5 \n";
-  expect(["Pid", "Groups", "Group"].map((name) => fieldOf(status, name))).toEqual(["3", "4 5 ", undefined]);
+  expect(["Pid", "Groups", "Group"].map((field) => fieldOf(status, field))).toEqual(["3", "4 5 ", undefined]);
   expect(fieldOf(undefined, "Pid")).toBeUndefined();
 });
 
@@ -81,8 +86,34 @@ test.each([
   ["group", groupId],
 ])("the ids in %s are those that getent gives", (database, idOf) => {
   const rows = execFileSync("getent", [database], { encoding: "latin1" }).trim().split("\n");
-  for (const [name, , id] of rows.map((row) => row.split(":"))) expect(idOf(name)).toBe(Number(id));
+  for (const [account, , id] of rows.map((row) => row.split(":"))) expect(idOf(account)).toBe(Number(id));
   expect(idOf("no such account")).toBeUndefined();
+});
+
+test("a process holds a mount by its directory or by its program, but not a mount with a similar path", async () => {
+  using scratch = scratchDirectory();
+  const path = realpathSync(scratch.path);
+  copyFileSync(which("bash"), `${path}/bash`);
+  const start = (program, cwd) => Bun.spawn([program, "-c", "echo; read"], { cwd, stdin: "pipe" });
+  await using inside = start("bash", path);
+  await using mapping = start(`${path}/bash`, "/");
+  for (const { stdout } of [inside, mapping]) await stdout.getReader().read();
+  expect(holdersOf({ id: -1, path }).toSorted()).toEqual(
+    [`process ${inside.pid} (bash) works in ${path}`, `process ${mapping.pid} (bash) runs or maps a file there`].sort(),
+  );
+  expect(holdersOf({ id: -1, path: path.slice(0, -1) })).toEqual([]);
+});
+
+test("a trace names the process of the thread that made a call", () => {
+  using kernel = scriptedKernel({ choices: { hasFaults: true } });
+  kernel.init();
+  const trace = new Tracer(kernel.session).start(() => true);
+  const thread = readdirSync("/proc/self/task")
+    .map(Number)
+    .find((id) => id !== process.pid);
+  const mkdir = [u32(50, 9), u64(100, 1), u32(0, 0, thread, 0), u32(0o755, 0), name("d")];
+  kernel.sendBytes(Buffer.concat(mkdir));
+  expect(trace.read().records).toMatchObject([{ op: "mkdir", pid: process.pid }]);
 });
 
 describe("a process's status", () => {
