@@ -4,7 +4,7 @@ import { decodeFlagsCall } from "../../src/protocol/flag-ioctls.ts";
 import { operations } from "../../src/protocol/operations.ts";
 import { inHeader } from "../../src/protocol/structs.ts";
 import { MalformedMessage, Reader } from "../../src/protocol/wire.ts";
-import { name, u32, u64 } from "../support/scripted-kernel.ts";
+import { name, readIn, u32, u64 } from "../support/scripted-kernel.ts";
 
 const readerOf = (bytes) => {
   const reader = new Reader();
@@ -92,6 +92,11 @@ describe.each([
   test("is refused if its last byte is missing", () => {
     expect(() => decode(operation, bytes.subarray(0, -1))).toThrow(MalformedMessage);
   });
+});
+
+test("a READ may ask for 1 MiB, and no more", () => {
+  expect(decode("READ", readIn(0, 2 ** 20)).size).toBe(2 ** 20);
+  expect(() => decode("READ", readIn(0, 2 ** 20 + 1))).toThrow(MalformedMessage);
 });
 
 test.each(

@@ -1,7 +1,7 @@
 /** The readers of what Linux says in /proc and in its account files. */
 import { describe, expect, test } from "bun:test";
 import { execFileSync } from "node:child_process";
-import { copyFileSync, readdirSync, realpathSync } from "node:fs";
+import { copyFileSync, readdirSync, realpathSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { groupId, userId } from "../../ffi/accounts.ts";
 import { holdersOf } from "../../src/mount/holders.ts";
@@ -26,7 +26,7 @@ const mount = fc.record({
   options: anyOf(["rw"], ["ro", "user_id=1000"]),
 });
 const optionalFields = anyOf("", "shared:1 ", "shared:1 master:2 ");
-const source = anyOf("memfsd", "-", "");
+const mountSource = anyOf("memfsd", "-", "");
 
 /** The kernel writes these four characters in octal. */
 const escaped = (text) => text.replace(/[ \t\n\\]/g, (each) => `\\${each.charCodeAt(0).toString(8).padStart(3, "0")}`);
@@ -34,7 +34,7 @@ const escaped = (text) => text.replace(/[ \t\n\\]/g, (each) => `\\${each.charCod
 holds(
   "mountinfo gives each mount as it is, and none for a line that is not one",
   { runs: 300, shares: { accepted: 0.3, refused: 0.2 } },
-  fc.array(fc.oneof(fc.tuple(mount, optionalFields, source), anyOf("", "30 20 0:26 /"))),
+  fc.array(fc.oneof(fc.tuple(mount, optionalFields, mountSource), anyOf("", "30 20 0:26 /"))),
   (rows, count) => {
     const lineOf = ([{ id, parentId, device, root, path, type, options }, optional, source]) =>
       `${id} ${parentId} ${device} ${escaped(root)} ${escaped(path)} rw,nosuid ${optional}- ${type} ${source} ${options}`;
@@ -116,8 +116,10 @@ test("a trace names the process of the thread that made a call", () => {
   expect(trace.read().records).toMatchObject([{ op: "mkdir", pid: process.pid }]);
 });
 
+/** The specifier by which a script in a child process imports a module. */
+const source = (file) => JSON.stringify(Bun.resolveSync(file, import.meta.dir));
+
 describe("a process's status", () => {
-  const source = (file) => JSON.stringify(Bun.resolveSync(file, import.meta.dir));
   const SCRIPT = `
     import { gainsNoPrivileges, hasSysAdmin } from ${source("../../src/mount/obstacles.ts")};
     import { ProcessCaller } from ${source("../../src/server/process-caller.ts")};
@@ -153,3 +155,24 @@ describe("a process's status", () => {
     });
   });
 });
+
+for (const [text, verdict] of [
+  ["mount_max = 9\n user_allow_other \n", "ok"],
+  ["#user_allow_other\n", "note"],
+]) {
+  needs("root", "setpriv", "fusermount3").test(
+    `doctor's verdict on ${JSON.stringify(text)} in fuse.conf is ${verdict}`,
+    () => {
+      using scratch = scratchDirectory();
+      writeFileSync(`${scratch.path}/conf`, text);
+      const script = `
+      import { inspect } from ${source("../../src/cli/doctor-checks.ts")};
+      console.log(JSON.stringify(inspect()));`;
+      const shell = 'mount --bind conf /etc/fuse.conf && setpriv --securebits=+noroot --inh-caps=-all "$0" -e "$1"';
+      const output = execFileSync("unshare", ["--mount", "sh", "-c", shell, process.execPath, script], {
+        cwd: scratch.path,
+      });
+      expect(JSON.parse(output)).toContainEqual(expect.objectContaining({ subject: "user_allow_other", verdict }));
+    },
+  );
+}
