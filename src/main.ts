@@ -13,7 +13,7 @@ const isMountHelper =
   basename(process.argv0).startsWith("mount.") ||
   (!isCommand(first) && args[2] === "-o" && args.slice(0, 2).every((arg) => !arg.startsWith("-")));
 
-// Such as that Bun cannot call C, which is what a low `ulimit -v` or `ulimit -d` comes to.
+// Reports a module that fails to load. Under a low `ulimit -v` or `ulimit -d` Bun has no JIT, which FFI needs.
 const cannotLoad = (error: Error): never => {
   const remedy = error.message.includes("JIT") ? "\nBun needs more address space: raise ulimit -v and ulimit -d." : "";
   console.error(`memfsd: cannot start: ${error.message}${remedy}`);

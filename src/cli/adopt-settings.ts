@@ -4,7 +4,7 @@ import { type Settings, settingsOf } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
 import type { Problem } from "../support/problem.ts";
 
-/** Checks the options, takes up their log settings, and warns of what is doubtful in them. */
+/** Validates the options, applies their log settings, and logs any warnings about them. */
 export const adoptSettings = Effect.fnUntraced(function* (
   options: ReadonlyArray<GivenOption>,
 ): Effect.fn.Return<Settings, Problem> {

@@ -1,4 +1,4 @@
-/** Apart from the commands themselves, so that `main.ts` can tell a mount before it loads them. */
+/** The names are kept apart from the commands, so that `main.ts` can recognize a mount without loading those. */
 export const COMMAND_NAMES = [
   "mount",
   "unmount",

@@ -64,14 +64,14 @@ const allowOther = (): Outcome => {
   return isSet ? ok("set in /etc/fuse.conf") : note(obstacles.NO_ALLOW_OTHER);
 };
 
-/** Only a real mount shows what a profile allows. */
+/** Only a real mount shows whether a seccomp or AppArmor profile allows mounting. */
 const appArmor = (): Outcome => {
   const profile = obstacles.appArmorProfile();
   if (profile === undefined) return ok("no profile confines this process");
   return note({ ...obstacles.appArmorObstacle(profile), reason: `the profile ${profile} may forbid mounting` });
 };
 
-/** What can be told without mounting. */
+/** The checks that need no mount. */
 export const inspect = (): ReadonlyArray<Finding> =>
   Object.entries({
     kernel,

@@ -14,7 +14,7 @@ const SOCKET = "control";
 
 const self = (): number => process.geteuid?.() ?? 0;
 
-/** Fixed places, since a client need not share the daemon's environment. One within memfsd could hang whoever looks. */
+/** The folders are fixed, since a client has another environment. Those on memfsd are skipped: reading one could hang. */
 const placesFor = (users: ReadonlyArray<number>): ReadonlyArray<string> => {
   const onFuse = mountTable().filter(({ type }) => type === MEMFSD_TYPE);
   return [...new Set(users.map((uid) => `/run/user/${uid}`)), "/run", "/dev/shm", "/tmp"].filter(
@@ -42,7 +42,7 @@ export const removeSocket = (socket: string): void =>
 
 /** Makes the directory for a new socket in the first place that allows it, and returns the socket's path. */
 export const reserveSocket = (device: string): string | undefined => {
-  // No daemon that is alive can have this device.
+  // The device number is ours now, so any socket with it was left by a dead daemon.
   socketsOwnedBy([self()], device).forEach(removeSocket);
   for (const place of placesFor([self()])) {
     const directory = attempt(() => mkdtempSync(join(place, `memfsd-${device}-`)));

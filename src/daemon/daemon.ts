@@ -36,12 +36,12 @@ const planConnection = Effect.fnUntraced(function* (
     Effect.promise(() => isDead(old).finally(() => removeAbandonedSockets(old)));
   const path = yield* prepareMountpoint(directory, mayCreate, mayClear);
   const mounting = Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
-    // After an unmount, a new mount may have the very same numbers.
+    // If someone else has unmounted, a new mount may have the same mount id and device, and must be left alone.
     (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
       ? Effect.void
       : Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
   );
-  // Another daemon may have come first by then.
+  // The mountpoint is checked again under the lock, since another daemon may have mounted there meanwhile.
   return withMountLock(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
 });
 

@@ -9,7 +9,7 @@ import type { ProblemText } from "../support/plain-problem.ts";
 const refuse = (status: number, { message, remedy }: ProblemText): Response =>
   Response.json({ message, remedy }, { status });
 
-/** Left to itself, the collector would let the pieces of an export pile up, which a small container cannot spare. */
+/** Collects garbage first. Otherwise the pieces of an export pile up, and can exceed a small container's memory. */
 const respondWithBytes = (bytes: Uint8Array): Response => {
   Bun.gc(false);
   return new Response(bytes);

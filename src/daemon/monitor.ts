@@ -11,8 +11,8 @@ const METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8";
 const text = (status: number, body: string): Response => new Response(`${body}\n`, { status });
 
 /**
- * All the requests of one moment share one question to the serving thread, and the next is asked no sooner than this
- * many milliseconds after it. So no flood of requests slows file service, and a stuck thread gathers no backlog.
+ * Concurrent HTTP requests share one command to the serving thread, and the next is sent no sooner than this many
+ * milliseconds after its answer. So a flood of requests cannot slow the mount, nor queue up behind a stuck thread.
  */
 const SPACING = 20;
 

@@ -31,7 +31,7 @@ export const serveControl = Effect.fnUntraced(
     );
     const fetch = async (request: Request, server: Bun.Server<undefined>): Promise<Response> => {
       const body = await request.text();
-      // From here on it is the client that waits.
+      // The request is complete, and a command may take long, so the idle timeout no longer applies.
       server.timeout(request, 0);
       // The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them.
       return (await import("./dispatch.ts")).dispatch(ask, request, body);

@@ -7,11 +7,11 @@ import { cutPower } from "../fs/history/power-cut.ts";
 import type { Handler } from "../server/pipeline.ts";
 import type { Layer } from "../server/session.ts";
 
-/** The imagined disk beneath a mount: it learns from requests what has been synced, and can lose its power. */
+/** The simulated disk under a mount. It watches requests to track what has been synced, and carries out power cuts. */
 export class Disk {
   readonly durability: Durability;
   readonly #fs: Filesystem;
-  /** Counts the cuts. The root cannot get a new id, so an open directory carries this as its handle. */
+  /** Goes up with each cut. It is the handle of open directories, since the root cannot go stale by a new node id. */
   #boot = 1;
 
   /** What the filesystem holds by now is durable. */

@@ -64,7 +64,7 @@ export class Rule {
   readonly id: number;
   readonly spec: RuleSpec;
   readonly random: () => number;
-  /** A call that has waited may still come by. */
+  /** A call that was delayed or held keeps the old list of rules, and must skip those removed since. */
   isRemoved = false;
   matched = 0;
   fired = 0;

@@ -9,8 +9,8 @@ export interface DoorbellParts {
 const ONE = new Uint8Array(BigUint64Array.of(1n).buffer);
 
 /**
- * Tells the serving thread that it has work beside requests. It sleeps in poll(2) and turns its event loop only for a
- * reason, so a message alone would never be seen. Each thread makes its own Doorbell from the same parts.
+ * Wakes the serving thread for work other than FUSE requests. That thread blocks in poll(2) and runs its event loop only
+ * while a job is pending, so it would never see a `postMessage` alone. Each thread makes a Doorbell from the same parts.
  */
 export class Doorbell {
   readonly parts: DoorbellParts;

@@ -9,7 +9,7 @@ const isHangUpIgnored = (): boolean => /^SigIgn:.*[13579bdf]$/m.test(readIfPrese
 let role: "daemon" | "client" = "client";
 let handler = (signal: NodeJS.Signals): void => process.exit(statusAfter(signal));
 
-/** A signal is how a daemon is meant to end. For a client it is a job left undone. */
+/** A signal is a daemon's normal end, so it exits with 0. A client has been interrupted, and exits with a failure. */
 export const statusAfter = (signal: NodeJS.Signals): number =>
   role === "daemon" ? 0 : 128 + constants.signals[signal];
 

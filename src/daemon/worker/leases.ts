@@ -12,7 +12,7 @@ interface Lease<Resource> {
   readonly timer: NodeJS.Timeout | undefined;
 }
 
-/** What clients hold between two commands. A client that dies gives nothing back, so its lease runs out. */
+/** Resources that a client keeps between commands. Each is released when its client, which may be dead, stays away. */
 export class Leases<Resource> {
   readonly #what: string;
   readonly #doorbell: Doorbell;
@@ -26,7 +26,7 @@ export class Leases<Resource> {
     this.#release = release;
   }
 
-  /** One that `neverExpires` is for a client whose end is the daemon's end too. */
+  /** `neverExpires` is for the fixture, whose daemon exits when the client does. */
   grant(acquire: () => Resource, neverExpires = false): Effect.Effect<{ readonly id: number }, Problem> {
     if (this.#byId.size >= MOST_LEASES) {
       return new Problem({ message: `a mount serves at most ${MOST_LEASES} ${this.#what}s at once.` });

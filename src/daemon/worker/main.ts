@@ -56,7 +56,7 @@ const takeJobs = (doorbell: Doorbell): void => {
     stage = next;
   };
   parentPort?.on("message", ({ id, job }: Order) => {
-    // The end is waited for all along, which is no reason to keep the event loop turning.
+    // The "end" job is pending for the mount's whole life, and must not keep the thread from sleeping in poll(2).
     if (job.kind === "end") doorbell.jobDone();
     const deliver = (outcome: Outcome): void => {
       // Bytes are handed over, since a copy would be garbage that nothing here hurries to collect.
