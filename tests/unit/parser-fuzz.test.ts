@@ -9,7 +9,7 @@ import * as Schema from "effect/Schema";
 import * as fc from "fast-check";
 import { splitOptions } from "../../src/control/given-options.ts";
 import { FAULT_OPS } from "../../src/control/ops.ts";
-import { commands, Refusal } from "../../src/control/schema.ts";
+import { commands } from "../../src/control/schema.ts";
 import { dispatch } from "../../src/daemon/dispatch.ts";
 import { makeExecutors } from "../../src/daemon/worker/commands/index.ts";
 import { Faults } from "../../src/faults/faults.ts";
@@ -24,6 +24,8 @@ import { decodePath, encodePath } from "../../src/support/text.ts";
 import { acl } from "../samples/archives.ts";
 import { anyOf, holds, sometimes } from "../support/fuzzing.ts";
 import { name, scriptedKernel, u32, u64, writeIn } from "../support/scripted-kernel.ts";
+
+const Refusal = Schema.Struct({ message: Schema.String, remedy: Schema.optional(Schema.String) });
 
 const joined = (...pieces) => fc.array(fc.oneof(...pieces), { maxLength: 12 }).map((all) => all.join(""));
 const binary = fc.string({ unit: fc.nat(255).map(String.fromCharCode) });

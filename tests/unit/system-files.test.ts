@@ -121,7 +121,7 @@ const source = (file) => JSON.stringify(Bun.resolveSync(file, import.meta.dir));
 
 describe("a process's status", () => {
   const SCRIPT = `
-    import { gainsNoPrivileges, hasSysAdmin } from ${source("../../src/mount/obstacles.ts")};
+    import { hasNoNewPrivs, hasSysAdmin } from ${source("../../src/mount/obstacles.ts")};
     import { ProcessCaller } from ${source("../../src/server/process-caller.ts")};
     import { catchStopSignals } from ${source("../../src/support/signals.ts")};
     const caller = new ProcessCaller({ uid: 0, gid: 0, pid: process.pid });
@@ -130,7 +130,7 @@ describe("a process's status", () => {
       groups: [0, 1, 12, 34].filter((gid) => caller.isInGroup(gid)),
       hasFsetid: caller.isCapable("FSETID"),
       hasSysAdmin: [hasSysAdmin("CapEff"), hasSysAdmin("CapBnd")],
-      gainsNoPrivileges: gainsNoPrivileges(),
+      hasNoNewPrivs: hasNoNewPrivs(),
       stopsOnHangUp: process.listenerCount("SIGHUP") > 0,
     }));`;
   const statusUnder = (...words) => JSON.parse(execFileSync("env", [...words, process.execPath, "-e", SCRIPT]));
@@ -150,7 +150,7 @@ describe("a process's status", () => {
       groups: [0],
       hasFsetid: false,
       hasSysAdmin: [false, true],
-      gainsNoPrivileges: true,
+      hasNoNewPrivs: true,
       stopsOnHangUp: false,
     });
   });
