@@ -1,7 +1,18 @@
 /** Finding, adding and removing names. The kernel has checked permissions and the sticky bit already. */
 import * as Effect from "effect/Effect";
 import { NAME_MAX, type Name } from "./entries.ts";
-import { EEXIST, EINVAL, EISDIR, ENAMETOOLONG, ENOENT, ENOTDIR, ENOTEMPTY, EPERM, type Errno } from "./errno.ts";
+import {
+  EEXIST,
+  EINVAL,
+  EISDIR,
+  ENAMETOOLONG,
+  ENOENT,
+  ENOTDIR,
+  ENOTEMPTY,
+  EPERM,
+  type Errno,
+  ESTALE,
+} from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import type { Directory, Inode } from "./inode.ts";
 import { INODE_SPACE } from "./space.ts";
@@ -9,6 +20,20 @@ import { INODE_SPACE } from "./space.ts";
 /** The inode that `name` refers to in `parent`, or undefined if there is no such entry. */
 export const lookup = (parent: Directory, name: Name): Effect.Effect<Inode | undefined, Errno<"ENAMETOOLONG">> =>
   name.length > NAME_MAX ? ENAMETOOLONG : Effect.succeed(parent.entries.get(name));
+
+/**
+ * open_by_handle_at(2) of an inode that the kernel has forgotten. It asks for `.` of any kind of inode, and then for
+ * `..` of each directory up to one that it knows. A deleted inode is stale even while its FORGET is on its way.
+ */
+export const lookupByHandle = Effect.fnUntraced(function* (
+  fs: Filesystem,
+  id: number,
+  name: "." | "..",
+): Effect.fn.Return<Inode, Errno<"ESTALE" | "ENOTDIR">> {
+  const inode = yield* fs.inode(id);
+  if (inode.linkCount === 0) return yield* ESTALE;
+  return name === "." ? inode : (yield* fs.directory(id)).parent;
+});
 
 export type CannotAddName = Errno<"EEXIST" | "EINVAL" | "ENAMETOOLONG" | "ENOENT" | "EPERM">;
 

@@ -8,6 +8,7 @@ export const MINOR = 45;
 /** The bit of each INIT flag that memfsd can use. Those from 32 on travel in `flags2`. */
 const FEATURE_BITS = {
   ASYNC_READ: 0,
+  EXPORT_SUPPORT: 4,
   BIG_WRITES: 5,
   DONT_MASK: 6,
   HAS_IOCTL_DIR: 11,

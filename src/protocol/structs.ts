@@ -69,7 +69,7 @@ export type AttrOut = ValueOf<typeof attrOut>;
 /** Node ids never repeat, so the generation is always zero. */
 export const entryOut = struct({
   nodeid: u53,
-  generation: unused(8),
+  generation: u53,
   entry_valid: u53,
   attr_valid: u53,
   valid_nsec: unused(8),
@@ -225,4 +225,5 @@ export const ioctlOut = struct({ result_flags_and_iovs: unused(16) });
 
 export const notifyInvalInodeOut = struct({ ino: u53, off: i64, len: unused(8) });
 /** The name follows, with a NUL. */
+export const notifyDeleteOut = struct({ parent: u53, child: u53, namelen: u32, padding: unused(4) });
 export const notifyInvalEntryOut = struct({ parent: u53, namelen: u32, flags: unused(4) });

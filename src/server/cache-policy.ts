@@ -21,6 +21,7 @@ const ALWAYS: ReadonlyArray<Feature> = [
   "ASYNC_READ",
   "ASYNC_DIO",
   "ABORT_ERROR",
+  "EXPORT_SUPPORT",
   "BIG_WRITES",
   "MAX_PAGES",
   "PARALLEL_DIROPS",

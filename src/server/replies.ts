@@ -11,6 +11,13 @@ const SECTORS_PER_BLOCK = BLOCK_SIZE / 512;
 
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 
+/**
+ * A file handle (name_to_handle_at(2)) is a node id and a generation. One daemon never reuses an id, but the next one
+ * does, so each has a generation of its own. The kernel keeps 32 bits of it, and requires zero for the root.
+ */
+const GENERATION = 1 + Math.floor(Math.random() * (2 ** 32 - 1));
+const ROOT_ID = 1;
+
 const attrOf = (inode: Inode): Attr => ({
   ino: inode.id,
   size: inode.size,
@@ -58,7 +65,8 @@ export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => (
  */
 export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut => {
   inode.lookupCount++;
-  return { nodeid: inode.id, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
+  const generation = inode.id === ROOT_ID ? 0 : GENERATION;
+  return { nodeid: inode.id, generation, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
 };
 
 /**
@@ -66,6 +74,7 @@ export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut =>
  */
 export const noEntryReply = ({ lifetime }: CachePolicy): EntryOut => ({
   nodeid: 0,
+  generation: 0,
   entry_valid: lifetime,
   attr_valid: 0,
   attr: NO_ATTR,

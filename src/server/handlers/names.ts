@@ -5,7 +5,7 @@ import { markAccessed } from "../../fs/access-time.ts";
 import { create, createUnnamed, type NodeRequest } from "../../fs/create.ts";
 import type { Name } from "../../fs/entries.ts";
 import { EINVAL, ENOSYS } from "../../fs/errno.ts";
-import { link, lookup, rmdir, unlink } from "../../fs/names.ts";
+import { link, lookup, lookupByHandle, rmdir, unlink } from "../../fs/names.ts";
 import { rename } from "../../fs/rename.ts";
 import type { RenameRequest } from "../../protocol/operations.ts";
 import type { InHeader } from "../../protocol/structs.ts";
@@ -34,6 +34,7 @@ export const nameHandlers = (session: Session) => {
 
   return {
     LOOKUP: Effect.fnUntraced(function* ({ nodeid }, name) {
+      if (name === "." || name === "..") return entryReply(policy, yield* lookupByHandle(fs, nodeid, name));
       const inode = yield* lookup(yield* fs.directory(nodeid), name);
       return inode === undefined ? noEntryReply(policy) : entryReply(policy, inode);
     }),
