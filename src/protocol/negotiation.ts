@@ -28,6 +28,7 @@ const FEATURE_BITS = {
   SETXATTR_EXT: 29,
   INIT_EXT: 30,
   DIRECT_IO_ALLOW_MMAP: 36,
+  ALLOW_IDMAP: 40,
 } as const;
 
 export type Feature = keyof typeof FEATURE_BITS;

@@ -29,7 +29,6 @@ const ALWAYS: ReadonlyArray<Feature> = [
   "DONT_MASK",
   "POSIX_ACL",
   "SETXATTR_EXT",
-  "HANDLE_KILLPRIV_V2",
   "EXPLICIT_INVAL_DATA",
 ];
 

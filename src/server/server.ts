@@ -5,6 +5,7 @@ import { clockGettime } from "../../ffi/clock.ts";
 import { CLOCK_REALTIME, CLOCK_REALTIME_COARSE } from "../../ffi/constants.ts";
 import { describeErrno } from "../../ffi/errno.ts";
 import { Filesystem } from "../fs/filesystem.ts";
+import type { Feature } from "../protocol/negotiation.ts";
 import type { ServerOptions } from "../settings/settings.ts";
 import { BlockStore } from "../store/block-store.ts";
 import { cachePolicy } from "./cache-policy.ts";
@@ -18,6 +19,11 @@ export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem
   const clock = cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
   return new Filesystem(filesystem, new BlockStore(), () => clockGettime(clock));
 };
+
+const privilegeFeatures = ({ allowIdMaps, kernelClearsSetId }: ServerOptions): ReadonlyArray<Feature> => [
+  ...(allowIdMaps ? (["ALLOW_IDMAP"] as const) : []),
+  ...(kernelClearsSetId ? [] : (["HANDLE_KILLPRIV_V2"] as const)),
+];
 
 /** Joins a filesystem to a device. Requests run with the services of `context`. */
 export const makeSession = (
@@ -33,7 +39,9 @@ export const makeSession = (
     if (errno === undefined) return;
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
-  const session = new Session(fs, cachePolicy(options.cache, release()), pipeline, device.notifier);
+  const caching = cachePolicy(options.cache, release());
+  const policy = { ...caching, features: [...caching.features, ...privilegeFeatures(options)] };
+  const session = new Session(fs, policy, pipeline, device.notifier);
   session.setHandlers(makeHandlers(session));
   return session;
 };

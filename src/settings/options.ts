@@ -30,6 +30,7 @@ export interface Choices {
   readonly uid: number;
   readonly gid: number;
   readonly allowOther: boolean;
+  readonly allowIdMaps: boolean;
   readonly cache: CacheMode;
   readonly hasFaults: boolean;
   readonly seed: string | undefined;
@@ -89,6 +90,7 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     uid: takes("uid", parseId),
     gid: takes("gid", parseId),
     allow_other: takes("allowOther", parseSwitch),
+    idmap: takes("allowIdMaps", parseSwitch),
     cache: takes("cache", (text) => parseChoice(text, CACHE_MODES)),
     faults: takes("hasFaults", parseSwitch),
     seed: takes("seed", (text) => parseText(text === "-" ? "/dev/stdin" : text)),

@@ -14,6 +14,9 @@ import type { Address } from "./quantities.ts";
 export interface ServerOptions {
   readonly filesystem: FilesystemOptions;
   readonly cache: CacheMode;
+  readonly allowIdMaps: boolean;
+  /** Whether the kernel clears set-id bits itself, which is exact but costs a request before each write. */
+  readonly kernelClearsSetId: boolean;
 }
 
 export interface Settings {
@@ -41,6 +44,7 @@ const defaults = (memory: number): Choices => ({
   uid: process.geteuid?.() ?? 0,
   gid: process.getegid?.() ?? 0,
   allowOther: false,
+  allowIdMaps: false,
   cache: "write-through",
   hasFaults: false,
   seed: undefined,
@@ -86,6 +90,9 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
       cache: all.hasFaults ? "none" : all.cache,
+      allowIdMaps: all.allowIdMaps,
+      // With id maps allowed, requests do not say who is calling, so the daemon could not do it.
+      kernelClearsSetId: all.allowIdMaps,
       filesystem: {
         limits: { blocks: all.blocks, inodes: all.inodes },
         historyLimit: all.historyBlocks ?? defaultHistoryLimit(all, memory),

@@ -20,6 +20,11 @@ const FILE_SIZE_LIMITED = {
   remedy: "Run: ulimit -f unlimited. The limit that --size sets is enough.",
 };
 
+const NO_ID_MAPS = {
+  message: "cannot use -o idmap: this kernel has no id-mapped mounts for FUSE.",
+  remedy: "They need Linux 6.12 or later. Leave the option out to mount without them.",
+};
+
 /** A filesystem that is being served. */
 export interface Service {
   /** Waits until the connection has ended. */
@@ -65,6 +70,8 @@ export const startService = Effect.fnUntraced(function* (
     );
   });
   yield* Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);
+  const { isAgreed, features } = session.pipeline;
+  if (settings.server.allowIdMaps && isAgreed && !features.has("ALLOW_IDMAP")) return yield* new Problem(NO_ID_MAPS);
 
   // Many mounts never get a command, so the code for commands is loaded with the first.
   const executors: Effect.Effect<Executors> = yield* Effect.cached(
