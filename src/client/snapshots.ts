@@ -1,4 +1,7 @@
 /** Taking and restoring snapshots. What the kernel has not yet sent belongs to the tree, so both flush it first. */
+import { access } from "node:fs/promises";
+import { PROBE_PATIENCE } from "../control/command.ts";
+import { ignore, within } from "../support/attempts.ts";
 import type { Client } from "./connect.ts";
 
 export const takeSnapshot = async (client: Client, name: string, signal?: AbortSignal): Promise<void> => {
@@ -6,7 +9,19 @@ export const takeSnapshot = async (client: Client, name: string, signal?: AbortS
   await client.ask("snapshot", { name }, signal);
 };
 
+/**
+ * Only a lookup of its new path makes the kernel move a directory, and so correct `..` for the processes inside it.
+ * The daemon cannot do that: it may not see its mount, and must never wait for it.
+ */
+const lookUp = async ({ mount }: Client, paths: ReadonlyArray<string>): Promise<void> => {
+  const root = Buffer.from(`${mount.path}/`);
+  for (const path of paths) await access(Buffer.concat([root, Buffer.from(path, "latin1")])).catch(ignore);
+};
+
 export const restoreSnapshot = async (client: Client, name: string, signal?: AbortSignal): Promise<void> => {
   await client.flush();
-  await client.ask("restore", { name }, signal);
+  // An older daemon does not send `moved`.
+  const { moved = [] } = await client.ask("restore", { name }, signal);
+  // A call that a fault rule holds may have locked a directory on the way.
+  if (moved.length > 0) await within(PROBE_PATIENCE, lookUp(client, moved), ignore);
 };

@@ -110,7 +110,8 @@ export const commands = {
   resize: command({ size: MaybeText, inodes: MaybeText }, Schema.Struct({ warning: MaybeText })),
 
   snapshot: command({ name: Schema.String }, Nothing),
-  restore: command({ name: Schema.String }, Nothing),
+  /** `moved` has the paths of directories for the client to look up, in Latin-1 and relative to the root. */
+  restore: command({ name: Schema.String }, Schema.Struct({ moved: Schema.Array(Schema.String) })),
   deleteSnapshot: command({ name: Schema.String }, Nothing),
 
   exportStart: command({}, Lease),

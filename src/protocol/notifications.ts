@@ -2,11 +2,12 @@
  * Notifications: messages that memfsd sends to the kernel without a request. They have the header of a reply, with
  * `unique` set to zero and the notification's code in the error field.
  */
-import { notifyInvalEntryOut, notifyInvalInodeOut } from "./structs.ts";
+import { notifyDeleteOut, notifyInvalEntryOut, notifyInvalInodeOut } from "./structs.ts";
 import { Writer } from "./wire.ts";
 
 const NOTIFY_INVAL_INODE = 2;
 const NOTIFY_INVAL_ENTRY = 3;
+const NOTIFY_DELETE = 6;
 
 /**
  * Makes the kernel drop an inode's cached attributes. With "everything" it also drops the cached pages, after writing
@@ -26,4 +27,16 @@ export const invalidateEntry = (parent: number, name: string): Uint8Array => {
   writer.struct(notifyInvalEntryOut, { parent, namelen: name.length });
   writer.text(name, name.length + 1);
   return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_INVAL_ENTRY));
+};
+
+/**
+ * Like `invalidateEntry`. If the cached name refers to `child`, the kernel also marks that inode as deleted, so its
+ * inotify watchers get IN_DELETE_SELF once it is closed. The watchers of `parent` get nothing.
+ */
+export const deleteEntry = (parent: number, name: string, child: number): Uint8Array => {
+  const writer = new Writer(64 + name.length);
+  writer.begin();
+  writer.struct(notifyDeleteOut, { parent, child, namelen: name.length });
+  writer.text(name, name.length + 1);
+  return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_DELETE));
 };

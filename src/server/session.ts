@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect";
 import type { Errno } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
-import type { Stale } from "../fs/history/revert.ts";
+import type { Stale } from "../fs/history/stale.ts";
 import type { Inode } from "../fs/inode.ts";
-import { invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
+import { deleteEntry, invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
 import { Backlog } from "./backlog.ts";
 import type { CachePolicy } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
@@ -100,7 +100,9 @@ export class Session {
   /** Names go first: the kernel makes them wait for listings and lookups that are still on their way into its cache. */
   invalidateAll({ names, attributes, listings }: Stale): Effect.Effect<void> {
     return this.#notifier.sendAll([
-      ...names.map(([parent, name]) => invalidateEntry(parent, name)),
+      ...names.map(([parent, name, deleted]) =>
+        deleted === undefined ? invalidateEntry(parent, name) : deleteEntry(parent, name, deleted),
+      ),
       ...attributes.map((id) => invalidateInode(id, "attributes")),
       ...listings.map((id) => invalidateInode(id, "everything")),
     ]);

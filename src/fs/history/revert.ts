@@ -1,24 +1,20 @@
 /** Reverts the live tree to an earlier state, for a snapshot restore or a power cut. */
-import { linksOf, type Name } from "../entries.ts";
 import type { Filesystem } from "../filesystem.ts";
 import { blocksOf, type Directory, type Inode } from "../inode.ts";
 import type { Limits } from "../options.ts";
+import { pathsOf } from "../paths.ts";
 import { INODE_SPACE, inodeSpaceOf } from "../space.ts";
 import { isUnchangedSince } from "./image.ts";
 import type { Difference } from "./journal.ts";
+import { isCached, type Stale, staleAfter } from "./stale.ts";
 
-/** What the kernel may have cached that a revert has made wrong. Inodes are given by the ids they had before it. */
-export interface Stale {
-  readonly names: Array<readonly [number, Name]>;
-  readonly attributes: Array<number>;
-  readonly listings: Array<number>;
+export interface Reverted extends Stale {
+  /**
+   * The new paths of the cached directories that have moved. No notification can move a directory. The kernel does so
+   * when it next looks up the new path, and until then `..` and getcwd(3) are wrong for a process inside it.
+   */
+  readonly moved: ReadonlyArray<string>;
 }
-
-/**
- * An arbitrary name, which need not exist. The kernel locks a directory to invalidate any name in it, so invalidating
- * this one waits for calls in that directory whose replies the kernel has not finished caching.
- */
-const ANY_NAME = "\x01";
 
 /** The blocks and inodes that would be in use after `revert`. */
 export const usageAfterRevert = (fs: Filesystem, { states }: Difference): Limits => {
@@ -37,6 +33,17 @@ export const usageAfterRevert = (fs: Filesystem, { states }: Difference): Limits
   return { blocks, inodes: Math.ceil(inodeSpace / INODE_SPACE) };
 };
 
+/** The inodes that a difference removes, or restores under a new id. */
+const retiredBy = (fs: Filesystem, { states }: Difference): ReadonlySet<Inode> => {
+  const retired = new Set<Inode>();
+  for (const [inode, state] of states) {
+    const exists = state !== null && fs.has(inode);
+    const keepsId = exists && (inode.kind === "directory" ? inode.linkCount > 0 : isUnchangedSince(inode, state));
+    if (!keepsId) retired.add(inode);
+  }
+  return retired;
+};
+
 /**
  * Applies a difference to the live tree. If it is a journal, the caller must `unwatch` it first.
  *
@@ -44,44 +51,26 @@ export const usageAfterRevert = (fs: Filesystem, { states }: Difference): Limits
  * numbers, it is then a different file: it has no cached pages, and a descriptor of the old file cannot write to it. A
  * directory that still exists keeps its id, so that it remains usable as a working directory.
  */
-export const revert = (fs: Filesystem, { states, names }: Difference): Stale => {
-  const stale: Stale = { names: [], attributes: [], listings: [] };
-  const isCached = (inode: Inode): boolean => fs.has(inode) && (inode.lookupCount > 0 || inode === fs.root);
-  const staleListings = new Set<Directory>();
-  const markNameStale = (parent: Directory, name: Name): void => {
-    if (isCached(parent)) stale.names.push([parent.id, name]);
-  };
-
-  for (const [parent, bindings] of names) {
+export const revert = (fs: Filesystem, difference: Difference): Reverted => {
+  const retired = retiredBy(fs, difference);
+  const stale = staleAfter(fs, difference, retired);
+  const moved: Array<Directory> = [];
+  for (const [parent, bindings] of difference.names) {
     for (const [name, binding] of bindings) {
-      if (binding === undefined && parent.entries.get(name) === undefined) continue;
-      fs.bind(parent, name, binding?.target, binding?.position);
-      if (states.get(parent) !== null) markNameStale(parent, name);
-    }
-    staleListings.add(parent);
-  }
-
-  for (const [inode, state] of states) {
-    if (isCached(inode)) stale.attributes.push(inode.id);
-    if (state === null) {
-      fs.evict(inode);
-      continue;
-    }
-    const isUnchanged = fs.has(inode) && !names.has(inode as Directory) && isUnchangedSince(inode, state);
-    const keepsId = isUnchanged || (inode.kind === "directory" && fs.has(inode) && inode.linkCount > 0);
-    if (!keepsId) {
-      for (const { parent, name } of linksOf(inode)) {
-        if (isCached(inode)) markNameStale(parent, name);
-        staleListings.add(parent);
+      const [current, target] = [parent.entries.get(name), binding?.target];
+      if (current === undefined && target === undefined) continue;
+      if (target?.kind === "directory" && target !== current && !retired.has(target) && isCached(fs, target)) {
+        moved.push(target);
       }
-    } else if (inode.kind === "directory" && !isUnchanged) {
-      staleListings.add(inode);
-      markNameStale(inode, ANY_NAME);
-      markNameStale(inode.parent, ANY_NAME);
+      fs.bind(parent, name, target, binding?.position);
     }
-    fs.restoreState(inode, state);
-    if (!keepsId) fs.assignNewId(inode);
   }
-  for (const directory of staleListings) if (isCached(directory)) stale.listings.push(directory.id);
-  return stale;
+  for (const [inode, state] of difference.states) {
+    if (state === null) fs.evict(inode);
+    else {
+      fs.restoreState(inode, state);
+      if (retired.has(inode)) fs.assignNewId(inode);
+    }
+  }
+  return { ...stale, moved: moved.flatMap(pathsOf) };
 };

@@ -5,7 +5,7 @@ import { formatBytes, formatCount } from "../../support/text.ts";
 import type { Filesystem } from "../filesystem.ts";
 import { IMAGE_BYTES } from "./image.ts";
 import { Journal, RECORD_BYTES } from "./journal.ts";
-import { revert, type Stale, usageAfterRevert } from "./revert.ts";
+import { type Reverted, revert, usageAfterRevert } from "./revert.ts";
 
 /** Limited because every change to the tree calls every snapshot's journal. */
 const MAX_SNAPSHOTS = 256;
@@ -79,13 +79,13 @@ export class Snapshots {
     });
   }
 
-  restore(name: string): Result.Result<Stale, Problem> {
+  restore(name: string): Result.Result<Reverted, Problem> {
     return Result.map(this.checkRestore(name), (journal) => {
       this.#fs.unwatch(journal);
-      const stale = revert(this.#fs, journal);
+      const reverted = revert(this.#fs, journal);
       journal.clear();
       this.#fs.watch(journal);
-      return stale;
+      return reverted;
     });
   }
 

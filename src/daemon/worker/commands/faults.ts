@@ -3,6 +3,8 @@ import * as Effect from "effect/Effect";
 import type { Executors } from "../../../control/command.ts";
 import type { Faults } from "../../../faults/faults.ts";
 import type { Rule } from "../../../faults/rule.ts";
+import { deletionsOf } from "../../../fs/history/stale.ts";
+import type { Session } from "../../../server/session.ts";
 import { Problem } from "../../../support/problem.ts";
 
 const NOT_ENABLED = {
@@ -10,7 +12,19 @@ const NOT_ENABLED = {
   remedy: "Mount with --faults, or in a test with faults: true.",
 };
 
-export const faultExecutors = (enabled: Faults | undefined) => {
+/**
+ * A cut gives every inode a new id, so the watchers of files are told that theirs is deleted. Directories are left out:
+ * an open one would then list as empty instead of giving ESTALE.
+ */
+const cutAndTellWatchers = (session: Session, faults: Faults, seed: number | undefined): Effect.Effect<void> => {
+  // Notifications need the rules paused, which would let calls through while a rule keeps the power off.
+  if (faults.isPowerOff) return faults.cutPower(seed);
+  const files = session.fs.allInodes().filter(({ kind }) => kind !== "directory");
+  const stale = { names: deletionsOf(session.fs, files), attributes: [], listings: [] };
+  return faults.paused(Effect.andThen(faults.cutPower(seed), session.invalidateAll(stale)));
+};
+
+export const faultExecutors = (session: Session, enabled: Faults | undefined) => {
   const withFaults =
     <Request, Reply>(run: (faults: Faults, request: Request) => Effect.Effect<Reply, Problem>) =>
     (request: Request): Effect.Effect<Reply, Problem> =>
@@ -47,6 +61,6 @@ export const faultExecutors = (enabled: Faults | undefined) => {
       Effect.map(ruleOf(faults, id), (rule) => ({ released: faults.waits.end(Effect.void, rule) })),
     ),
 
-    powerCut: withFaults((faults, { seed }) => Effect.as(faults.cutPower(seed), {})),
+    powerCut: withFaults((faults, { seed }) => Effect.as(cutAndTellWatchers(session, faults, seed), {})),
   } satisfies Partial<Executors>;
 };

@@ -15,7 +15,7 @@ export const makeExecutors = (session: Session, doorbell: Doorbell, faults: Faul
   return {
     ...usageExecutors(session, snapshots, faults),
     ...snapshotExecutors(session, snapshots, faults),
-    ...faultExecutors(faults),
+    ...faultExecutors(session, faults),
     ...traceExecutors(session, doorbell),
     ...exportExecutors(session, doorbell),
   };

@@ -24,10 +24,9 @@ export const snapshotExecutors = (session: Session, snapshots: Snapshots, faults
       const restored = session.whenQuiet(() =>
         Result.tap(snapshots.restore(name), () => faults?.disk.durability.clear()),
       );
-      const restore = Effect.flatMap(Effect.flatMap(restored, Effect.fromResult), (stale) =>
-        session.invalidateAll(stale),
+      const restore = Effect.flatMap(Effect.flatMap(restored, Effect.fromResult), (reverted) =>
+        Effect.as(session.invalidateAll(reverted), { moved: reverted.moved }),
       );
-      yield* faults?.paused(restore) ?? restore;
-      return {};
+      return yield* faults?.paused(restore) ?? restore;
     }),
   }) satisfies Partial<Executors>;
