@@ -69,7 +69,7 @@ export const mountTmpfs = async (options = "size=64M") => {
   return {
     path,
     async [Symbol.asyncDispose]() {
-      runOrThrow("umount", "--lazy", path);
+      runOrThrow("umount", "-l", path);
       rmdirSync(path);
     },
   };
