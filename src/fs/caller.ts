@@ -7,6 +7,9 @@ export interface Owner {
 
 /** The process that made a call. Its two methods may read /proc, which is slow, so call them only when needed. */
 export interface Caller extends Owner {
-  isCapable(capability: Capability): boolean;
+  /** Whether the kernel has already taken set-group-ID from a new file's mode, if the caller may not have it. */
+  readonly isNewModeChecked?: boolean;
+  /** Root of a user namespace has capabilities only over a `file` whose owner and group that namespace maps. */
+  isCapable(capability: Capability, file?: Owner): boolean;
   isInGroup(gid: number): boolean;
 }

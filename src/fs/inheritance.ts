@@ -4,7 +4,6 @@ import { aclWithMode, isExtendedAcl, permissionsOfAcl } from "./acl.ts";
 import type { Caller, Owner } from "./caller.ts";
 import type { Directory } from "./inode.ts";
 import type { FilesystemOptions } from "./options.ts";
-import { mayKeepSetGroupId } from "./set-id.ts";
 
 export interface Inheritance extends Owner {
   readonly mode: number;
@@ -17,6 +16,12 @@ const inheritedAcls = (defaultAcl: string, mode: number): Map<string, string> | 
   if ((mode & S_IFMT) === S_IFDIR) acls.set(DEFAULT_ACL, defaultAcl);
   return acls.size > 0 ? acls : undefined;
 };
+
+/** The kernel checks only a group that comes from a set-group-ID directory: it does not know of `grpid`. */
+const mayCreateSetGroupId = (parent: Directory, gid: number, caller: Caller): boolean =>
+  (caller.isNewModeChecked && (parent.mode & S_ISGID) !== 0) ||
+  caller.isInGroup(gid) ||
+  caller.isCapable("FSETID", parent);
 
 export const inherit = (
   options: FilesystemOptions,
@@ -33,7 +38,7 @@ export const inherit = (
   const gid = parentIsSetGroupId || options.inheritGroup ? parent.gid : caller.gid;
   if (isDirectory && parentIsSetGroupId) mode |= S_ISGID;
   // Otherwise anyone could make a program that runs as the directory's group.
-  if (!isDirectory && mode & S_ISGID && mode & S_IXGRP && !mayKeepSetGroupId(gid, caller)) mode &= ~S_ISGID;
+  if (!isDirectory && mode & S_ISGID && mode & S_IXGRP && !mayCreateSetGroupId(parent, gid, caller)) mode &= ~S_ISGID;
 
   const inheritsOwner = options.inheritOwner && parent.mode & S_ISUID && parent.uid !== 0 && parent.uid !== caller.uid;
   if (inheritsOwner && isDirectory) mode |= S_ISUID;

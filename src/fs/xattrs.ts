@@ -2,7 +2,6 @@
 import * as Effect from "effect/Effect";
 import { ACCESS_ACL, DEFAULT_ACL, S_ISGID, XATTR_CREATE, XATTR_REPLACE } from "../../ffi/constants.ts";
 import { isAclName, isExtendedAcl, isValidAcl, permissionsOfAcl } from "./acl.ts";
-import type { Caller } from "./caller.ts";
 import { EEXIST, EINVAL, ENODATA, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import type { Inode } from "./inode.ts";
@@ -36,11 +35,11 @@ export const getXattr = (inode: Inode, name: string): Effect.Effect<string, BadN
   return value === undefined ? Effect.flatMapEager(requireKnownName(name), () => ENODATA) : Effect.succeed(value);
 };
 
-/** listxattr(2), in tmpfs's order. `trusted.*` shows only to a caller with CAP_SYS_ADMIN. */
-export const listXattrs = (inode: Inode, caller: Caller): ReadonlyArray<string> => {
+/** listxattr(2), in tmpfs's order. `trusted.*` shows only if `seesTrusted`, which takes CAP_SYS_ADMIN. */
+export const listXattrs = (inode: Inode, seesTrusted: () => boolean): ReadonlyArray<string> => {
   const { xattrs } = inode;
   if (xattrs === undefined) return [];
-  const isVisible = (name: string): boolean => !name.startsWith("trusted.") || caller.isCapable("SYS_ADMIN");
+  const isVisible = (name: string): boolean => !name.startsWith("trusted.") || seesTrusted();
   const others = [...xattrs.keys()].filter((name) => !isAclName(name) && isVisible(name));
   return [...[ACCESS_ACL, DEFAULT_ACL].filter((name) => xattrs.has(name)), ...others.sort().reverse()];
 };

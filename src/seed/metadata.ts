@@ -65,7 +65,7 @@ export const setMetadata = Effect.fnUntraced(function* (
   entry: Entry,
   caller: Caller,
 ): Effect.fn.Return<void, ArchiveError | Errno> {
-  for (const name of listXattrs(inode, caller)) storeXattr(fs, inode, name, undefined);
+  for (const name of listXattrs(inode, () => true)) storeXattr(fs, inode, name, undefined);
   const { modifyTime, accessTime } = entry;
   const permissions = inode.kind === "symlink" ? 0o777 : entry.mode;
   yield* setAttributes(fs, inode, { permissions, uid: caller.uid, gid: caller.gid, modifyTime, accessTime }, caller);

@@ -92,7 +92,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
       cache: all.hasFaults ? "none" : all.cache,
       allowIdMaps: all.allowIdMaps,
       // With id maps allowed, requests do not say who is calling, so the daemon could not do it.
-      kernelClearsSetId: all.allowIdMaps,
+      kernelClearsSetId: !all.nosuid || all.allowIdMaps,
       filesystem: {
         limits: { blocks: all.blocks, inodes: all.inodes },
         historyLimit: all.historyBlocks ?? defaultHistoryLimit(all, memory),

@@ -3,11 +3,11 @@ import * as Exit from "effect/Exit";
 import { errnoName, errnos } from "../../ffi/errno.ts";
 import type { TraceRecord } from "../control/schema.ts";
 import type { Errno } from "../fs/errno.ts";
+import { CallerThread } from "../server/caller-thread.ts";
 import { type Interception, intercepting } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
 import type { Layer, Session } from "../server/session.ts";
-import { fieldOf, readIfPresent } from "../support/proc.ts";
 
 /** What a trace keeps for a reader that has fallen behind: some 70,000 records with paths of a usual length. */
 const BUFFER_BYTES = 16 * 2 ** 20;
@@ -78,7 +78,7 @@ export class Tracer {
   #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {
     const interested = [...this.#traces].filter(({ selects }) => selects(call));
     if (interested.length === 0) return proceed(request);
-    const pid = this.#processOf(header.pid);
+    const pid = this.#processOf(header);
     const [time, start] = [Date.now(), performance.now()];
     const record = (exit: Exit.Exit<unknown, Errno>): void => {
       const errno = Exit.isSuccess(exit) ? 0 : errnoOf(exit.cause);
@@ -101,11 +101,9 @@ export class Tracer {
     return Effect.onExit(proceed(request), (exit) => Effect.sync(() => record(exit)));
   }
 
-  /** FUSE gives a thread id; this finds its process. */
-  #processOf(thread: number): number {
+  /** FUSE gives a thread id; this finds its process, or keeps to the thread id if /proc does not show it. */
+  #processOf(header: Interception["header"]): number {
     if (this.#processOfThread.size >= MOST_THREADS_KNOWN) this.#processOfThread.clear();
-    return this.#processOfThread.getOrInsertComputed(thread, () =>
-      Number(fieldOf(readIfPresent(`/proc/${thread}/status`), "Tgid") ?? thread),
-    );
+    return this.#processOfThread.getOrInsertComputed(header.pid, () => CallerThread.processIdOf(header) ?? header.pid);
   }
 }

@@ -7,11 +7,11 @@ import { copy, fallocate, read, readableLength, roomFor, seek, write } from "../
 import { ENOSYS, EPERM } from "../../fs/errno.ts";
 import { requireWritable } from "../../fs/flags.ts";
 import type { RegularFile } from "../../fs/inode.ts";
-import { setIdBitsToClear } from "../../fs/set-id.ts";
 import { FILE_CAPABILITIES, storeXattr } from "../../fs/xattrs.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
 import type { Session } from "../session.ts";
+import { bitsClearedByContents } from "../set-id-clearing.ts";
 
 /** The caller for write-back from the page cache. No process is responsible for it, so it has no privileges. */
 const PAGE_CACHE: Caller = { uid: 0, gid: 0, isCapable: () => false, isInGroup: () => false };
@@ -100,7 +100,7 @@ export const contentHandlers = (session: Session) => {
       if (session.skipsOpen) yield* requireWritable(file, flags);
       const caller = new ProcessCaller(header);
       yield* waitForFreedSpace(file, offset, bytes.length, caller);
-      yield* stripPrivileges(file, write_flags.kill_suidgid ? setIdBitsToClear(file, caller) : 0);
+      yield* stripPrivileges(file, bitsClearedByContents(file, caller, write_flags.kill_suidgid));
       const size = yield* write(fs, file, offset, bytes, caller);
       fs.markModified(file);
       return { size };
@@ -108,7 +108,9 @@ export const contentHandlers = (session: Session) => {
 
     FALLOCATE: Effect.fnUntraced(function* (header, { mode, offset, length }) {
       const file = yield* fs.file(header.nodeid);
-      yield* session.withRoom(() => fallocate(fs, file, mode, offset, length, new ProcessCaller(header)));
+      const caller = new ProcessCaller(header);
+      yield* stripPrivileges(file, bitsClearedByContents(file, caller));
+      yield* session.withRoom(() => fallocate(fs, file, mode, offset, length, caller));
     }),
 
     COPY_FILE_RANGE: Effect.fnUntraced(function* (header, request) {
@@ -117,6 +119,7 @@ export const contentHandlers = (session: Session) => {
       const length = Math.min(request.len, MAX_COPY);
       const caller = new ProcessCaller(header);
       yield* waitForFreedSpace(to.file, to.offset, length, caller);
+      yield* stripPrivileges(to.file, bitsClearedByContents(to.file, caller));
       return { size: yield* copy(fs, from, to, length, caller) };
     }),
 

@@ -2,11 +2,11 @@
 import * as Effect from "effect/Effect";
 import { isAclName } from "../../fs/acl.ts";
 import { E2BIG, ERANGE, type Errno } from "../../fs/errno.ts";
-import { mayKeepSetGroupId } from "../../fs/set-id.ts";
-import { getXattr, listXattrs, removeXattr, setAcl, setXattr } from "../../fs/xattrs.ts";
+import { FILE_CAPABILITIES, getXattr, listXattrs, removeXattr, setAcl, setXattr } from "../../fs/xattrs.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
 import type { Session } from "../session.ts";
+import { noteStep } from "../set-id-clearing.ts";
 
 const XATTR_LIST_MAX = 65536;
 
@@ -20,19 +20,27 @@ const replyForBuffer = (bytes: string, size: number): Effect.Effect<string | num
 export const xattrHandlers = (session: Session) => {
   const { fs } = session;
   return {
-    GETXATTR: Effect.fnUntraced(function* ({ nodeid }, [{ size }, name]) {
-      return yield* replyForBuffer(yield* getXattr(yield* fs.inode(nodeid), name), size);
+    GETXATTR: Effect.fnUntraced(function* (header, [{ size }, name]) {
+      const inode = yield* fs.inode(header.nodeid);
+      if (name === FILE_CAPABILITIES) noteStep(inode, header, "capabilities read");
+      return yield* replyForBuffer(yield* getXattr(inode, name), size);
     }),
 
     LISTXATTR: Effect.fnUntraced(function* (header, { size }) {
-      const names = listXattrs(yield* fs.inode(header.nodeid), new ProcessCaller(header));
+      const caller = new ProcessCaller(header);
+      const names = listXattrs(yield* fs.inode(header.nodeid), () => caller.seesTrusted());
       return yield* replyForBuffer(names.map((name) => `${name}\0`).join(""), size);
     }),
 
     SETXATTR: Effect.fnUntraced(function* (header, { name, value, flags, killSgid }) {
       const inode = yield* fs.inode(header.nodeid);
-      const keepsSetGroupId = (): boolean =>
-        killSgid === undefined ? mayKeepSetGroupId(inode.gid, new ProcessCaller(header)) : !killSgid;
+      const keepsSetGroupId = (): boolean => {
+        const caller = new ProcessCaller(header);
+        // An ACL can add group execute, so in doubt only root keeps the bit.
+        if (killSgid === undefined) return caller.mayKeepSetGroupId(inode) ?? caller.uid === 0;
+        // Under an overlay, the kernel's verdict is about whoever mounted that.
+        return !killSgid && !(caller.thread?.isOverridden && caller.mayKeepSetGroupId(inode) === false);
+      };
       yield* session.withRoom(() =>
         isAclName(name) ? setAcl(fs, inode, name, value, keepsSetGroupId) : setXattr(fs, inode, name, value, flags),
       );
@@ -41,7 +49,7 @@ export const xattrHandlers = (session: Session) => {
     REMOVEXATTR: Effect.fnUntraced(function* (header, name) {
       const inode = yield* fs.inode(header.nodeid);
       if (!isAclName(name)) return yield* removeXattr(fs, inode, name);
-      yield* setAcl(fs, inode, name, undefined, () => mayKeepSetGroupId(inode.gid, new ProcessCaller(header)));
+      yield* setAcl(fs, inode, name, undefined, () => new ProcessCaller(header).mayKeepSetGroupId(inode) ?? true);
     }),
   } satisfies Partial<Handlers>;
 };
