@@ -50,6 +50,7 @@ const bitsWantedByKernel = (inode: Inode, caller: ProcessCaller): number =>
 /** The bits that a WRITE, FALLOCATE or COPY_FILE_RANGE clears. Only a WRITE can be flagged. */
 export const bitsClearedByContents = (file: Inode, caller: ProcessCaller, isFlagged = false): number => {
   if (!(file.mode & SET_ID_BITS)) return 0;
+  lastSteps.delete(file);
   if (undecided.get(file) === caller.uid && undecided.delete(file)) return bitsWantedByKernel(file, caller);
   return isFlagged ? bitsLostBy(file, caller) : 0;
 };
@@ -109,7 +110,8 @@ export const setIdChanges = (
     return Effect.succeed({ permissions, clearedBits });
   }
   const dropped = valid.mode ? (inode.mode ^ request.mode) & 0o7777 : 0;
-  if (!isWanted || dropped === 0 || dropped & ~(inode.mode & SET_ID_BITS)) return Effect.succeed({ permissions });
+  if (!isWanted || dropped === 0 || dropped !== setIdBitsToClear(inode, () => true))
+    return Effect.succeed({ permissions });
   // This mode is the kernel's own and no chmod, so an append-only file takes it.
   if (inode.isImmutable && !isChown(session, inode, request, caller)) return EPERM;
   return clear(dropped | bitsLostBy(inode, caller));
