@@ -64,9 +64,6 @@ export const MNT_FORCE = 1;
 export const MNT_DETACH = 2;
 export const UMOUNT_NOFOLLOW = 8;
 
-export const CLOCK_REALTIME = 0;
-export const CLOCK_REALTIME_COARSE = 5;
-
 /** The bit number of each capability that memfsd checks, as in the `CapEff` mask of /proc/PID/status. */
 export const capabilities = { FOWNER: 3, FSETID: 4, SYS_ADMIN: 21, SYS_RESOURCE: 24 } as const;
 export type Capability = keyof typeof capabilities;

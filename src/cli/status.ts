@@ -42,11 +42,24 @@ const faultRows = (faults: Status["faults"]): ReadonlyArray<ReadonlyArray<string
   ];
 };
 
+const overdraftRows = ({ overdraft, lostBytes }: Status): ReadonlyArray<ReadonlyArray<string>> =>
+  // A daemon of an older version reports no overdraft.
+  overdraft === undefined
+    ? []
+    : [
+        ["overdraft", overdraft.allowed === 0 ? "none" : usage(overdraft, formatBytes)],
+        ...(overdraft.pastQuotas > 0 ? [["", `and ${formatBytes(overdraft.pastQuotas)} past quotas`]] : []),
+        ...(lostBytes > 0
+          ? [["lost", `${formatBytes(lostBytes)} did not fit when written back; the log names the files`]]
+          : []),
+      ];
+
 const describeStatus = (status: Status): string => {
   const { memory, requests } = status;
   const rows = [
     ["data", usage(status.bytes, formatBytes)],
     ["inodes", usage(status.inodes, formatCount)],
+    ...overdraftRows(status),
     [
       "memory",
       `${formatBytes(memory.daemon)} daemon, ${formatBytes(memory.data)} data, of ${formatBytes(memory.limit)}`,

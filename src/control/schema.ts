@@ -15,6 +15,10 @@ const Status = Schema.Struct({
   uptimeSeconds: Schema.Finite,
   cache: Schema.String,
   bytes: Usage,
+  /** In bytes: written-back pages that are kept beyond the mount's limits, and data beyond quotas. */
+  overdraft: Schema.Struct({ ...Usage.fields, pastQuotas: Schema.Finite }),
+  /** What has not fitted even in the overdraft, since the daemon started. */
+  lostBytes: Schema.Finite,
   inodes: Usage,
   /** In bytes: what the daemon has resident, what file contents take, and what the two may take together. */
   memory: Schema.Struct({ daemon: Count, data: Count, limit: Schema.Finite }),

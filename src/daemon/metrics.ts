@@ -12,12 +12,26 @@ const family = (name: string, type: string, help: string, samples: ReadonlyArray
 const gauge = (name: string, help: string, value: number | null): string =>
   value === null ? "" : family(name, "gauge", help, [["", value]]);
 
-export const formatMetrics = ({ version, uptimeSeconds, bytes, inodes, memory, requests, snapshots }: Status): string =>
+export const formatMetrics = ({
+  version,
+  uptimeSeconds,
+  bytes,
+  inodes,
+  memory,
+  requests,
+  snapshots,
+  overdraft,
+  lostBytes,
+}: Status): string =>
   [
     family("build_info", "gauge", "The version of the daemon.", [[`{version="${version}"}`, 1]]),
     gauge("uptime_seconds", "Time since the daemon started.", uptimeSeconds),
     gauge("used_bytes", "Data in the mount.", bytes.used),
     gauge("limit_bytes", "The most data that the mount holds.", bytes.allowed),
+    gauge("overdraft_bytes", "Written-back data that is kept beyond the mount's limits.", overdraft.used),
+    gauge("overdraft_limit_bytes", "The most that the overdraft holds.", overdraft.allowed),
+    gauge("past_quota_bytes", "Data that users or groups own beyond their quotas.", overdraft.pastQuotas),
+    family("lost_bytes_total", "counter", "Written-back data that did not fit in the overdraft.", [["", lostBytes]]),
     gauge("used_inodes", "Inodes in the mount.", inodes.used),
     gauge("limit_inodes", "The most inodes that the mount holds.", inodes.allowed),
     gauge("snapshot_bytes", "What snapshots hold beyond the live tree.", snapshots.bytes.used),

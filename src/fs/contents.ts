@@ -3,9 +3,10 @@ import * as BigInts from "effect/BigInt";
 import * as Effect from "effect/Effect";
 import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, SEEK_DATA, SEEK_HOLE } from "../../ffi/constants.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
+import { blockAfter, blockOf, offsetInBlock, offsetOf } from "../store/blocks.ts";
 import { FileData } from "../store/file-data.ts";
 import type { Caller } from "./caller.ts";
-import { EFBIG, EINVAL, ENOSPC, ENXIO, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
+import { EFBIG, EINVAL, EIO, ENOSPC, ENXIO, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
 import type { RegularFile } from "./inode.ts";
 import type { NoRoom } from "./space.ts";
@@ -13,14 +14,15 @@ import type { NoRoom } from "./space.ts";
 export const FILE_SIZE_MAX: bigint = 2n ** 63n - 1n;
 
 export type CannotGrow = NoRoom | Errno<"EFBIG">;
+export type CannotWrite = CannotGrow | Errno<"EIO">;
 
-const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
+export const dataOf = (fs: Filesystem, file: RegularFile): FileData => {
   file.data ??= new FileData(fs.store);
   return file.data;
 };
 
 /** Changes a file's data, and updates space and quota usage by the number of blocks gained or lost. */
-const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
+export const changeData = <A>(fs: Filesystem, file: RegularFile, change: (data: FileData) => A): A => {
   fs.beforeChange(file);
   const before = file.blockCount;
   const result = change(dataOf(fs, file));
@@ -47,6 +49,30 @@ export const roomFor = (
   return withinHeadroom < atLeast ? ENOSPC : Effect.succeed(BigInts.min(withinHeadroom, fitting));
 };
 
+/** If a byte range that was just replaced reaches the end of the file, the last block needs no more to be whole again. */
+const recoverLastBlock = ({ data, size }: RegularFile, start: bigint, end: bigint): void => {
+  if (end >= size) data?.lost?.remove(start, offsetOf(blockAfter(end)));
+};
+
+/** Call after writing `length` bytes at `offset`. Extends the file's size over them. */
+export const extendOver = (file: RegularFile, offset: bigint, length: number): void => {
+  const end = offset + BigInt(length);
+  recoverLastBlock(file, offset, end);
+  if (end > file.size) file.size = end;
+};
+
+/**
+ * How many of `length` bytes can be written at `offset` without covering only part of a lost block. The rest of that
+ * block would still be unknown, so the bytes could never be read back.
+ */
+const lengthClearOfLoss = ({ data, size }: RegularFile, offset: bigint, length: number): number => {
+  const lost = data?.lost;
+  if (lost === undefined) return length;
+  if (offsetInBlock(offset) > 0 && lost.has(offset)) return 0;
+  const end = offset + BigInt(length);
+  return end < size && lost.has(end) ? Number(offsetOf(blockOf(end)) - offset) : length;
+};
+
 /**
  * The common part of `write` and `copy`: calls `put` with as much of `length` as there is room for, and extends the
  * file's size. Fails if not even one byte fits. It does not update the file's times.
@@ -58,19 +84,23 @@ const writeWhatFits = Effect.fnUntraced(function* (
   length: number,
   caller: Caller,
   put: (data: FileData, length: number) => number,
-): Effect.fn.Return<number, CannotGrow> {
+): Effect.fn.Return<number, CannotWrite> {
   if (length === 0) return 0;
-  const fitting = Number(yield* roomFor(fs, file, offset, BigInt(length), 1n, caller));
+  const fitting = lengthClearOfLoss(file, offset, Number(yield* roomFor(fs, file, offset, BigInt(length), 1n, caller)));
+  if (fitting === 0) return yield* EIO;
   const count = fs.store.flush() ? changeData(fs, file, (data) => put(data, fitting)) : 0;
   if (count === 0) return yield* ENOSPC;
-  const end = offset + BigInt(count);
-  if (end > file.size) file.size = end;
+  extendOver(file, offset, count);
   return count;
 });
 
 /** How many of `length` bytes from `offset` lie before the end of the file. */
 export const readableLength = (file: RegularFile, offset: bigint, length: number): number =>
   Math.max(0, Math.min(length, Number(file.size - offset)));
+
+/** How many of `length` bytes from `offset` come before the first lost block. Reading further must fail with EIO. */
+export const intactLength = (file: RegularFile, offset: bigint, length: number): number =>
+  file.data?.lost?.intactLength(offset, length) ?? length;
 
 /** read(2). The length of `into` comes from `readableLength`. Returns whether any of it came from a hole. */
 export const read = (fs: Filesystem, file: RegularFile, offset: bigint, into: Uint8Array): boolean =>
@@ -85,7 +115,7 @@ export const write = (
   offset: bigint,
   bytes: Uint8Array,
   caller: Caller,
-): Effect.Effect<number, CannotGrow> =>
+): Effect.Effect<number, CannotWrite> =>
   writeWhatFits(fs, file, offset, bytes.length, caller, (data, length) => {
     data.write(offset, bytes.subarray(0, length));
     return length;
@@ -106,12 +136,14 @@ export const copy = Effect.fnUntraced(function* (
   to: Position,
   wanted: number,
   caller: Caller,
-): Effect.fn.Return<number, CannotGrow | Errno<"EINVAL" | "EPERM">> {
+): Effect.fn.Return<number, CannotWrite | Errno<"EINVAL" | "EPERM">> {
   const length = readableLength(from.file, from.offset, wanted);
   if (to.file.isProtected) return yield* EPERM;
   if (from.file === to.file && Math.abs(Number(from.offset - to.offset)) < length) return yield* EINVAL;
+  const intact = intactLength(from.file, from.offset, length);
+  if (intact === 0 && length > 0) return yield* EIO;
   const source = dataOf(fs, from.file);
-  const count = yield* writeWhatFits(fs, to.file, to.offset, length, caller, (data, fitting) =>
+  const count = yield* writeWhatFits(fs, to.file, to.offset, intact, caller, (data, fitting) =>
     data.copyFrom(source, from.offset, to.offset, fitting),
   );
   if (count > 0) fs.markModified(to.file);
@@ -143,13 +175,23 @@ export const fallocate = Effect.fnUntraced(function* (
     if (mode === 0 && end > file.size) file.size = end;
   } else if (mode === (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE)) {
     changeData(fs, file, (data) => data.punch(offset, end));
+    recoverLastBlock(file, offset, end);
   } else {
     return yield* EOPNOTSUPP;
   }
   fs.markModified(file);
 });
 
-/** lseek(2) with SEEK_DATA or SEEK_HOLE. The end of the file counts as a hole. */
+const nextHole = (data: FileData, offset: bigint): bigint => {
+  let hole = data.nextHole(offset);
+  while (data.lost?.has(hole)) hole = data.nextHole(data.lost.nextIntact(hole));
+  return hole;
+};
+
+/**
+ * lseek(2) with SEEK_DATA or SEEK_HOLE. The end of the file counts as a hole. Lost blocks count as data, or `cp` would
+ * skip them and leave zeros.
+ */
 export const seek = (
   file: RegularFile,
   offset: bigint,
@@ -157,7 +199,8 @@ export const seek = (
 ): Effect.Effect<bigint, Errno<"EINVAL" | "ENXIO">> => {
   if (whence !== SEEK_DATA && whence !== SEEK_HOLE) return EINVAL;
   if (offset < 0n || offset >= file.size) return ENXIO;
-  if (whence === SEEK_HOLE) return Effect.succeed(BigInts.min(file.data?.nextHole(offset) ?? offset, file.size));
-  const data = file.data?.nextData(offset);
-  return data !== undefined && data < file.size ? Effect.succeed(data) : ENXIO;
+  const { data, size } = file;
+  if (whence === SEEK_HOLE) return Effect.succeed(data ? BigInts.min(nextHole(data, offset), size) : offset);
+  const next = BigInts.min(data?.nextData(offset) ?? size, data?.lost?.next(offset) ?? size);
+  return next < size ? Effect.succeed(next) : ENXIO;
 };

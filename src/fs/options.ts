@@ -6,6 +6,9 @@ export interface Limits {
   readonly inodes: number;
 }
 
+/** How many blocks written-back pages may take beyond a limit of `blocks`. `Space` says why. */
+export const overdraftOn = (blocks: number): number => Math.floor(blocks / 8);
+
 export interface FilesystemOptions {
   readonly limits: Limits;
   /** How many blocks snapshots and other journals may take in addition to `limits.blocks`. */

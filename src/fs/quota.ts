@@ -1,4 +1,4 @@
-import type { Limits } from "./options.ts";
+import { type Limits, overdraftOn } from "./options.ts";
 
 /** The usage of each user id, or of each group id. The same limits apply to every id but 0, as tmpfs documents. */
 export class Quota {
@@ -16,6 +16,19 @@ export class Quota {
   room(id: number, resource: keyof Limits): number {
     if (!this.#isEnforced || id === 0) return Number.POSITIVE_INFINITY;
     return Math.max(0, this.#limits[resource] - (this.#usage.get(id)?.[resource] ?? 0));
+  }
+
+  /** How many more blocks `id` may own with the overdraft. */
+  roomWithOverdraft(id: number): number {
+    if (id === 0) return Number.POSITIVE_INFINITY;
+    return this.#limits.blocks + overdraftOn(this.#limits.blocks) - (this.#usage.get(id)?.blocks ?? 0);
+  }
+
+  /** How many blocks all ids together own beyond their limits. */
+  get excessBlocks(): number {
+    let excess = 0;
+    for (const [id, { blocks }] of this.#usage) if (id !== 0) excess += Math.max(0, blocks - this.#limits.blocks);
+    return excess;
   }
 
   usageOf(id: number): Limits | undefined {

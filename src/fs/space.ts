@@ -4,7 +4,7 @@ import type { Caller, Owner } from "./caller.ts";
 import { EDQUOT, ENOSPC, type Errno } from "./errno.ts";
 import type { State } from "./history/image.ts";
 import type { Inode } from "./inode.ts";
-import type { FilesystemOptions, Limits } from "./options.ts";
+import { type FilesystemOptions, type Limits, overdraftOn } from "./options.ts";
 import { Quota } from "./quota.ts";
 import { totalXattrSpace } from "./xattr-space.ts";
 
@@ -23,10 +23,15 @@ export type NoRoom = Errno<"ENOSPC" | "EDQUOT">;
 /**
  * The space and quota accounting of a mount, which follows that of tmpfs. An operation first checks for room
  * (`require...`, `availableBlocks`), then makes its change, and then records the difference (`charge...`).
+ *
+ * tmpfs refuses a store into a mapping with SIGBUS. FUSE hears of it only at write-back, when it is too late to refuse.
+ * So written-back pages, and nothing else, may exceed each limit on blocks by an "overdraft".
  */
 export class Space {
   limits: Limits;
   readonly historyLimit: number;
+  /** How many written-back bytes have not fitted even in the overdraft, since the mount began. */
+  lostBytes = 0;
   readonly #store: BlockStore;
   #historyBytes = 0;
   #usedBlocks = 0;
@@ -61,7 +66,36 @@ export class Space {
    * reduces the room for new data.
    */
   get headroom(): number {
-    return Math.max(0, this.limits.blocks - this.#usedBlocks + this.historyLimit - this.historyBlocks);
+    return Math.max(0, this.#balance);
+  }
+
+  /** `headroom`, but negative when the two limits are exceeded. */
+  get #balance(): number {
+    return this.limits.blocks - this.#usedBlocks + this.historyLimit - this.historyBlocks;
+  }
+
+  /** The overdraft on the mount's size, in blocks. It also covers what the journals take beyond their limit. */
+  get overdraft(): { readonly used: number; readonly allowed: number } {
+    const { blocks } = this.limits;
+    return { used: Math.max(0, this.#usedBlocks - blocks, -this.#balance), allowed: overdraftOn(blocks) };
+  }
+
+  /** The blocks that users own beyond their quotas, or that groups do if those are more. */
+  get blocksPastQuotas(): number {
+    return Math.max(this.#users.excessBlocks, this.#groups.excessBlocks);
+  }
+
+  get headroomWithOverdraft(): number {
+    return this.#balance + overdraftOn(this.limits.blocks);
+  }
+
+  get freeBlocksWithOverdraft(): number {
+    const { blocks } = this.limits;
+    return Math.min(blocks + overdraftOn(blocks) - this.#usedBlocks, this.headroomWithOverdraft);
+  }
+
+  quotaRoomWithOverdraft({ uid, gid }: Owner): number {
+    return Math.min(this.#users.roomWithOverdraft(uid), this.#groups.roomWithOverdraft(gid));
   }
 
   get freeBlocks(): number {

@@ -19,7 +19,6 @@ const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
 
 const ALWAYS: ReadonlyArray<Feature> = [
   "ASYNC_READ",
-  "ASYNC_DIO",
   "ABORT_ERROR",
   "EXPORT_SUPPORT",
   "BIG_WRITES",
@@ -44,7 +43,8 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
   if (mode === "none") {
     return {
       mode,
-      features: [...ALWAYS, "DIRECT_IO_ALLOW_MMAP"],
+      // Only here: after an asynchronous direct write, the kernel keeps pages that a read cached while it was under way.
+      features: [...ALWAYS, "ASYNC_DIO", "DIRECT_IO_ALLOW_MMAP"],
       lifetime: 0,
       openFile: { fh: 0, open_flags: { direct_io: true } },
       openDirectory: { fh: 0, open_flags: {} },

@@ -1,8 +1,7 @@
 import { release } from "node:os";
 import type * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
-import { clockGettime } from "../../ffi/clock.ts";
-import { CLOCK_REALTIME, CLOCK_REALTIME_COARSE } from "../../ffi/constants.ts";
+import { fileClock, neverRepeating } from "../../ffi/clock.ts";
 import { describeErrno } from "../../ffi/errno.ts";
 import { Filesystem } from "../fs/filesystem.ts";
 import type { Feature } from "../protocol/negotiation.ts";
@@ -15,9 +14,9 @@ import { Pipeline } from "./pipeline.ts";
 import { Session } from "./session.ts";
 
 export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem => {
-  // Under writeback the kernel stamps files too, by the coarse clock. A finer one here would make time run backwards.
-  const clock = cache === "writeback" ? CLOCK_REALTIME_COARSE : CLOCK_REALTIME;
-  return new Filesystem(filesystem, new BlockStore(), () => clockGettime(clock));
+  // Under writeback the kernel stamps files too, so a time ahead of its own would make the next one run backwards.
+  const clock = cache === "writeback" ? fileClock() : neverRepeating(fileClock());
+  return new Filesystem(filesystem, new BlockStore(), clock);
 };
 
 const privilegeFeatures = ({ allowIdMaps, kernelClearsSetId }: ServerOptions): ReadonlyArray<Feature> => [

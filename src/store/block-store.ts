@@ -18,6 +18,9 @@ export interface Location {
 /** What a reference to a block belongs to: a file in the live tree, or a past state of one, such as a snapshot's. */
 export type Holder = "live" | "past";
 
+/** Above every block number. */
+const END = Number.MAX_SAFE_INTEGER;
+
 type Span = readonly [start: number, end: number];
 
 interface PendingWrite {
@@ -37,15 +40,17 @@ interface PendingWrite {
  * written: the writer allocates a new block in its place (copy-on-write). Once a block has no reference, `reclaim`
  * frees its memory by punching a hole in the memfd.
  *
- * A block number is never reused, so there is no free list, and a new block cannot contain old data. The memfd is
- * sparse, so unused numbers take no memory, and 2^51 of them last for decades.
+ * A number is reused only after its hole is punched, so a new block cannot contain old data. The lowest free numbers
+ * go first, because the kernel indexes the memfd in nodes of 64 pages, and a node for a lone page adds 14% to its cost.
+ * That keeps the index near 0.2% of the most data that was ever held.
  *
  * `write` only queues a write, and `flush` performs it. The server sends its reply between the two, so the calling
  * program can prepare its next write while this one is being copied.
  */
 export class BlockStore {
   readonly #fd = check("memfd_create", memfdCreate("memfsd"));
-  #nextBlock = 0;
+  /** Blocks that `allocate` may hand out. They are holes in the memfd. */
+  readonly #free = new RangeMap();
   /** For each shared block, how many references it has beyond the first. */
   readonly #extraReferences = new RangeMap();
   /** For each block that past states refer to, how many of its references are theirs. */
@@ -61,6 +66,7 @@ export class BlockStore {
 
   constructor(writeAt: typeof pwrite = pwrite) {
     this.#pwrite = writeAt;
+    this.#free.set(0, END, 0);
     // With the memfd at the largest possible size, no read of it is cut short by the end of the file.
     check("ftruncate", ftruncate(this.#fd, 2n ** 63n - 1n));
   }
@@ -75,15 +81,19 @@ export class BlockStore {
     return this.#pastOnlyBlocks;
   }
 
-  /** Returns the first of `count` new blocks. They read as zeros, and take memory only once written. */
-  allocate(count: number, holder: Holder): number {
-    const start = this.#nextBlock;
-    this.#nextBlock += count;
+  /**
+   * Returns a run of new blocks: at least one, and at most `wanted`. They read as zeros, and take memory only once
+   * written.
+   */
+  allocate(wanted: number, holder: Holder): { readonly start: number; readonly count: number } {
+    const { start, end } = this.#free.atOrAfter(0) as Range;
+    const count = Math.min(wanted, end - start);
+    this.#free.clear(start, start + count);
     if (holder === "past") {
       this.#pastReferences.set(start, start + count, 1);
       this.#pastOnlyBlocks += count;
     }
-    return start;
+    return { start, count };
   }
 
   /** Adds a reference to each block of a run. */
@@ -99,7 +109,7 @@ export class BlockStore {
     this.releaseCount++;
     this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     for (const run of this.#extraReferences.runs(start, end)) {
-      if (run.value === undefined) this.#unreferenced.set(run.start, run.end, 0);
+      if (run.value === undefined) this.#abandon(run.start, run.end);
       else this.#extraReferences.add(run.start, run.end, -1);
     }
     if (holder === "past") this.#pastReferences.add(start, end, -1);
@@ -126,6 +136,7 @@ export class BlockStore {
       const mode = FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE;
       check("fallocate", fallocate(this.#fd, mode, byteOffset(range.start), byteOffset(count)));
       this.#unreferenced.clear(range.start, range.start + count);
+      this.#free.set(range.start, range.start + count, 0);
       left -= count;
     }
     return true;
@@ -173,25 +184,38 @@ export class BlockStore {
   /** For tests: throws unless the reference counts match these lists of all live and all past references. */
   checkReferences(live: ReadonlyArray<Span>, past: ReadonlyArray<Span>): void {
     const all = (map: RangeMap): ReadonlyArray<Range> =>
-      map.runs(0, this.#nextBlock).filter((run): run is Range => run.value !== undefined);
+      map.runs(0, END).filter((run): run is Range => run.value !== undefined);
     const [counts, pastCounts] = [new RangeMap(), new RangeMap()];
     for (const [start, end] of past) pastCounts.add(start, end, 1);
     for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
     for (const { start, end } of all(counts)) {
-      assertEqual(
-        this.#unreferenced.runAt(start, end),
-        { start, end, value: undefined },
-        "a block in use is marked free",
-      );
+      for (const unused of [this.#unreferenced, this.#free]) {
+        assertEqual(unused.runAt(start, end), { start, end, value: undefined }, "a block in use is marked free");
+      }
       counts.add(start, end, -1);
     }
     assertEqual(all(this.#extraReferences), all(counts), "shared blocks are miscounted");
     assertEqual(all(this.#pastReferences), all(pastCounts), "the blocks of past states are miscounted");
-    assertEqual(this.#pastOnlyBlocks, this.#countPastOnly(0, this.#nextBlock), "the total of past blocks is wrong");
+    assertEqual(this.#pastOnlyBlocks, this.#countPastOnly(0, END), "the total of past blocks is wrong");
   }
 
   close(): void {
     close(this.#fd);
+  }
+
+  /** Leaves blocks to `reclaim`. Writes that are queued for them are dropped, or their next user would see the bytes. */
+  #abandon(start: number, end: number): void {
+    this.#unreferenced.set(start, end, 0);
+    if (this.#pending.length === 0) return;
+    const [from, to] = [byteOffset(start), byteOffset(end)];
+    this.#pending = this.#pending.flatMap(({ offset, bytes }) => {
+      const before = bytes.subarray(0, Math.max(0, Number(from - offset)));
+      const after = bytes.subarray(Math.max(0, Number(to - offset)));
+      return [
+        { offset, bytes: before },
+        { offset: offset + BigInt(bytes.length - after.length), bytes: after },
+      ].filter((part) => part.bytes.length > 0);
+    });
   }
 
   #countPastOnly(start: number, end: number): number {

@@ -1,21 +1,14 @@
 import { BLOCK_SIZE, type BlockStore, type Holder, type Location } from "./block-store.ts";
+import { blockAfter, blockOf, blocksFor, END_OF_BLOCKS, offsetInBlock, offsetOf } from "./blocks.ts";
+import { fittingLength, isStored, nextData, nextHole, RESERVED } from "./extents.ts";
+import { LostBlocks } from "./lost-blocks.ts";
 import { type Range, RangeMap } from "./range-map.ts";
-
-/** Marks blocks that fallocate(2) has reserved: they count in `blockCount`, but are holes until written. */
-const RESERVED = Number.POSITIVE_INFINITY;
-
-/** Byte offsets go up to 2^63 - 1, so they are bigints. Block numbers stay below 2^51, so they fit a number. */
-const END_OF_BLOCKS = 2 ** 51;
-const blockOf = (offset: bigint): number => Number(offset >> 12n);
-const blockAfter = (offset: bigint): number => Number((offset + 4095n) >> 12n);
-const offsetInBlock = (offset: bigint): number => Number(offset & 4095n);
-const offsetOf = (block: number): bigint => BigInt(block) << 12n;
-const blocksFor = (bytes: number): number => Math.ceil(bytes / BLOCK_SIZE);
-
-const isStored = (value: number | undefined): value is number => value !== undefined && value !== RESERVED;
 
 const ZEROS = new Uint8Array(BLOCK_SIZE);
 const COPY_CHUNK = 256 * 1024;
+
+/** Lost blocks count against no limit, so this bounds the memory that their records take. See `lose`. */
+const MAX_LOST_RUNS = 1024;
 
 /**
  * The contents of one sparse file, as a map from its blocks to those of the `BlockStore`, which explains blocks. The
@@ -30,6 +23,7 @@ export class FileData {
    */
   readonly #extents = new RangeMap();
   #blockCount = 0;
+  #lost: LostBlocks | undefined = undefined;
   /** The copy that `shareIncrementally` last returned, and the blocks whose mapping has changed since. */
   #lastCopy: { readonly copy: FileData; readonly changed: RangeMap } | undefined = undefined;
 
@@ -42,6 +36,7 @@ export class FileData {
   share(holder: Holder): FileData {
     const copy = new FileData(this.#store, holder);
     copy.#shareBlocks(this, 0, END_OF_BLOCKS);
+    copy.#lost = this.lost?.copy();
     return copy;
   }
 
@@ -55,6 +50,7 @@ export class FileData {
     for (const { start, end, value } of lastCopy?.changed.runs(0, END_OF_BLOCKS) ?? []) {
       if (value !== undefined) copy.#shareBlocks(this, start, end);
     }
+    copy.#lost = this.lost?.copy();
     this.#lastCopy = { copy, changed: new RangeMap() };
     return copy;
   }
@@ -66,6 +62,7 @@ export class FileData {
 
   /** Whether both map to the same blocks of the store. Bytes are not compared. Undefined means an empty file. */
   hasSameBlocks(other: FileData | undefined): boolean {
+    if (!Bun.deepEquals(this.lost?.runs, other?.lost?.runs)) return false;
     if (other === undefined) return this.#blockCount === 0;
     if (other === this.#lastCopy?.copy && this.#lastCopy.changed.size === 0) return true;
     return Bun.deepEquals(this.#extents.runs(0, END_OF_BLOCKS), other.#extents.runs(0, END_OF_BLOCKS));
@@ -89,18 +86,31 @@ export class FileData {
     return this.#blockCount;
   }
 
-  /** How many bytes from `offset`, up to `length`, can be written without adding more than `room` blocks. */
-  fittingLength(offset: bigint, length: bigint, room: number): bigint {
-    const first = blockOf(offset);
-    const end = blockAfter(offset + length);
-    if (end - first <= room) return length;
-    let left = room;
-    for (const run of this.#extents.runs(first, end)) {
-      if (run.value !== undefined) continue;
-      if (run.end - run.start > left) return run.start + left === first ? 0n : offsetOf(run.start + left) - offset;
-      left -= run.end - run.start;
+  /** Undefined if no block is lost. `read` and `locate` do not look at this, so their callers must. */
+  get lost(): LostBlocks | undefined {
+    return this.#lost?.runCount ? this.#lost : undefined;
+  }
+
+  /** A block that is the file's "own" is stored or reserved for it alone, so writing it needs no room. */
+  stateOf(block: number): "hole" | "shared" | "own" {
+    const { value } = this.#extents.runAt(block, block + 1);
+    if (!isStored(value)) return value === undefined ? "hole" : "own";
+    return this.#store.sharingAt(block + value, block + value + 1).value === undefined ? "own" : "shared";
+  }
+
+  /** Releases a block and marks it as lost. Past `MAX_LOST_RUNS`, so are all holes before `size`, which joins runs. */
+  lose(block: number, size: bigint): void {
+    this.#lost ??= new LostBlocks();
+    const wasAtLimit = this.#lost.runCount >= MAX_LOST_RUNS + this.#extents.size;
+    this.#unmap(block, block + 1);
+    this.#lost.add(offsetOf(block), offsetOf(block + 1));
+    for (const { start, end, value } of wasAtLimit ? this.#extents.runs(0, blockAfter(size)) : []) {
+      if (value === undefined) this.#lost.add(offsetOf(start), offsetOf(end));
     }
-    return length;
+  }
+
+  fittingLength(offset: bigint, length: bigint, room: number): bigint {
+    return fittingLength(this.#extents, offset, length, room);
   }
 
   /** Fills `into`, and returns whether any of it came from a hole. */
@@ -141,21 +151,25 @@ export class FileData {
     for (let done = 0; done < bytes.length; skip = 0) {
       const { value: shift, end: extentEnd } = this.#extents.runAt(block, end);
       const sharing = isStored(shift) ? this.#store.sharingAt(block + shift, extentEnd + shift) : undefined;
-      const count = sharing === undefined ? extentEnd - block : sharing.end - sharing.start;
+      const wanted = sharing === undefined ? extentEnd - block : sharing.end - sharing.start;
+      const isInPlace = sharing !== undefined && sharing.value === undefined;
+      const { start, count } = isInPlace
+        ? { start: sharing.start, count: wanted }
+        : this.#store.allocate(wanted, this.#holder);
       const part = bytes.subarray(done, done + count * BLOCK_SIZE - skip);
-      if (sharing !== undefined && sharing.value === undefined) this.#store.write(sharing.start, skip, part);
-      else this.#writeToNewBlocks(block, skip, part, sharing?.start);
+      if (isInPlace) this.#store.write(start, skip, part);
+      else this.#writeToNewBlocks(block, start, skip, part, sharing?.start);
       done += part.length;
       block += count;
     }
+    this.#lost?.remove(offset, offset + BigInt(bytes.length));
   }
 
   /** Reserves the holes in a byte range. As on tmpfs, a block that is reserved twice counts as data for SEEK_DATA. */
   reserve(start: bigint, end: bigint): void {
     for (const run of this.#extents.runs(blockOf(start), blockAfter(end))) {
       if (run.value === undefined) this.#map(run.start, run.end, RESERVED);
-      if (run.value === RESERVED)
-        this.#map(run.start, run.end, this.#store.allocate(run.end - run.start, this.#holder) - run.start);
+      if (run.value === RESERVED) this.#mapZeros(run.start, run.end);
     }
   }
 
@@ -163,13 +177,11 @@ export class FileData {
   punch(start: bigint, end: bigint = offsetOf(END_OF_BLOCKS)): void {
     const first = blockAfter(start);
     const last = blockOf(end);
-    if (first > last) {
-      this.#zeroWithinBlock(start, end);
-      return;
-    }
-    this.#zeroWithinBlock(start, offsetOf(first));
+    this.#zeroWithinBlock(start, first > last ? end : offsetOf(first));
+    if (first > last) return;
     this.#zeroWithinBlock(offsetOf(last), end);
     this.#unmap(first, last);
+    this.#lost?.remove(start, end);
   }
 
   /**
@@ -178,6 +190,16 @@ export class FileData {
    * Returns how many bytes were copied, which is all of them unless the system is out of memory.
    */
   copyFrom(source: FileData, from: bigint, to: bigint, length: number): number {
+    const copied = this.#copyRange(source, from, to, length);
+    this.#lost?.remove(to, to + BigInt(copied));
+    for (const [start, end] of source.lost?.within(from, from + BigInt(copied)) ?? []) {
+      this.#lost ??= new LostBlocks();
+      this.#lost.add(start - from + to, end - from + to);
+    }
+    return copied;
+  }
+
+  #copyRange(source: FileData, from: bigint, to: bigint, length: number): number {
     const head = offsetInBlock(-to);
     const count = Math.floor((length - head) / BLOCK_SIZE);
     if (offsetInBlock(from) !== offsetInBlock(to) || count <= 0) return this.#copyBytes(source, from, to, length);
@@ -186,31 +208,21 @@ export class FileData {
     if (copied < head) return copied;
     const distance = blockAfter(to) - blockAfter(from);
     for (const { start, end, value } of source.#extents.runs(blockAfter(from), blockAfter(from) + count)) {
-      if (isStored(value)) this.#store.retain(start + value, end + value, this.#holder);
-      const stored = isStored(value) ? start + value : this.#store.allocate(end - start, this.#holder);
-      this.#map(start + distance, end + distance, stored - (start + distance));
+      if (isStored(value)) {
+        this.#store.retain(start + value, end + value, this.#holder);
+        this.#map(start + distance, end + distance, value - distance);
+      } else this.#mapZeros(start + distance, end + distance);
     }
     const done = head + count * BLOCK_SIZE;
     return done + this.#copyBytes(source, from + BigInt(done), to + BigInt(done), length - done);
   }
 
-  /** The first offset from `offset` on that holds data, if there is one. */
   nextData(offset: bigint): bigint | undefined {
-    let extent = this.#extents.atOrAfter(blockOf(offset));
-    while (extent?.value === RESERVED) extent = this.#extents.atOrAfter(extent.end);
-    if (extent === undefined) return undefined;
-    return extent.start > blockOf(offset) ? offsetOf(extent.start) : offset;
+    return nextData(this.#extents, offset);
   }
 
-  /** The first offset from `offset` on that lies in a hole. */
   nextHole(offset: bigint): bigint {
-    let block = blockOf(offset);
-    while (block < END_OF_BLOCKS) {
-      const run = this.#extents.runAt(block, END_OF_BLOCKS);
-      if (!isStored(run.value)) break;
-      block = run.end;
-    }
-    return block > blockOf(offset) ? offsetOf(block) : offset;
+    return nextHole(this.#extents, offset);
   }
 
   /** Makes a run of this file's blocks refer to the same blocks of the store as in `source`. */
@@ -223,9 +235,8 @@ export class FileData {
   }
 
   /** If the new blocks replace shared ones, `former` is the first of those: bytes around the write come from them. */
-  #writeToNewBlocks(block: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
+  #writeToNewBlocks(block: number, fresh: number, skip: number, bytes: Uint8Array, former: number | undefined): void {
     const count = blocksFor(skip + bytes.length);
-    const fresh = this.#store.allocate(count, this.#holder);
     if (former !== undefined && skip > 0) this.#copyBlock(former, fresh);
     if (former !== undefined && (skip + bytes.length) % BLOCK_SIZE > 0) {
       this.#copyBlock(former + count - 1, fresh + count - 1);
@@ -256,6 +267,15 @@ export class FileData {
     const block = blockOf(start);
     if (start < end && isStored(this.#extents.runAt(block, block + 1).value)) {
       this.write(start, ZEROS.subarray(0, Number(end - start)));
+    }
+  }
+
+  /** Maps a run to new blocks, which count as data but take no memory until written. */
+  #mapZeros(first: number, end: number): void {
+    for (let block = first; block < end; ) {
+      const { start, count } = this.#store.allocate(end - block, this.#holder);
+      this.#map(block, block + count, start - block);
+      block += count;
     }
   }
 

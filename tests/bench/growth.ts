@@ -2,6 +2,7 @@
 import { constants, mkdirSync, readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
 import { startMemfsd } from "../long/daemons.ts";
 import { run } from "../support/commands.ts";
+import { sys } from "../support/syscalls.ts";
 import {
   close,
   countEntries,
@@ -24,7 +25,7 @@ import { median, warmMemory } from "./contest.ts";
 import { cpuSeconds, freshTmpfs } from "./contestants.ts";
 import { figure, table } from "./report.ts";
 
-const { O_CREAT, O_RDWR, O_WRONLY } = constants;
+const { O_CREAT, O_RDONLY, O_RDWR, O_WRONLY } = constants;
 const PAGE = 4 * KiB;
 
 /** Long enough for the daemon to notice that it is idle, and to give memory back. */
@@ -39,13 +40,31 @@ const freshMemfsd = async () => {
 const statusBytes = (pid, field) =>
   Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "latin1"))[1]) * KiB;
 
-const storeBytes = (pid) => {
-  const fds = readdirSync(`/proc/${pid}/fd`).map((fd) => `/proc/${pid}/fd/${fd}`);
-  return statSync(fds.find((fd) => readlinkSync(fd).startsWith("/memfd:memfsd"))).blocks * 512;
+const [SEEK_DATA, SEEK_HOLE] = [3, 4];
+
+/** The kernel indexes a memfd's pages in a tree. A node has 64 slots, and takes this much of a slab. */
+const INDEX_NODE_BYTES = 585;
+
+/** What that index takes, counted from where the memfd has pages. */
+const indexBytes = (fd) => {
+  const nodes = new Set();
+  for (let start = sys.lseek(fd, 0, SEEK_DATA); start !== "ENXIO"; ) {
+    const end = sys.lseek(fd, start, SEEK_HOLE);
+    for (let span = 64 * PAGE; span < 64 * Number(end); span *= 64) {
+      for (let node = Math.floor(Number(start) / span); node * span < end; node++) nodes.add(`${span} ${node}`);
+    }
+    start = sys.lseek(fd, end, SEEK_DATA);
+  }
+  return nodes.size * INDEX_NODE_BYTES;
 };
 
+const storePath = (pid) =>
+  readdirSync(`/proc/${pid}/fd`)
+    .map((fd) => `/proc/${pid}/fd/${fd}`)
+    .find((fd) => readlinkSync(fd).startsWith("/memfd:memfsd"));
+
 /** All that the daemon holds, apart from its executable's pages: its own memory, and the block store. */
-const heldBytes = ({ pid }) => statusBytes(pid, "RssAnon") + storeBytes(pid);
+const heldBytes = ({ pid }) => statusBytes(pid, "RssAnon") + statSync(storePath(pid)).blocks * 512;
 
 const atRest = async () => {
   const starts = [];
@@ -141,6 +160,31 @@ const oneFile = async (name, offsets, length) => {
   ];
 };
 
+/** Each block of the log is followed by a file that fills one node of the index, and is then deleted. */
+export const growingLog = async (blocks = 20_000) => {
+  await using daemon = await freshMemfsd();
+  const [line, filling, scratch] = [
+    Buffer.alloc(PAGE, "log"),
+    Buffer.alloc(64 * PAGE, "x"),
+    cPath(`${daemon.path}/scratch`),
+  ];
+  withOpen(cPath(`${daemon.path}/log`), O_WRONLY | O_CREAT, (log) => {
+    for (let block = 0; block < blocks; block++) {
+      write(log, line, block * PAGE);
+      withOpen(scratch, O_WRONLY | O_CREAT, (fd) => write(fd, filling, 0));
+      unlink(scratch);
+    }
+  });
+  await Bun.sleep(REST);
+  const index = withOpen(cPath(storePath(daemon.pid)), O_RDONLY, indexBytes);
+  return [
+    [
+      "the kernel's index, on a log that grows between short-lived files",
+      `${((100 * index) / (blocks * PAGE)).toFixed(1)}%`,
+    ],
+  ];
+};
+
 const scattered = (count) => {
   const random = seededRandom();
   const offsets = Array.from({ length: count }, (_, index) => ({ offset: index * 1024 * PAGE, order: random(1e9) }));
@@ -169,6 +213,7 @@ export const growth = async () => {
     ...(await atRest()),
     ...(await oneFile("a file of 6 GiB", sequential(6 * GiB), MiB)),
     ...(await oneFile("100,000 scattered blocks", scattered(100_000), PAGE)),
+    ...(await growingLog()),
     ...(await copying()),
   ];
   return `${table(["measure", "result"], rows)}\n${await fileCounts()}`;

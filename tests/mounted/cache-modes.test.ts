@@ -3,7 +3,7 @@ import { closeSync, constants, fsyncSync, openSync, writeSync } from "node:fs";
 import { CACHE_MODES } from "../../src/settings/options.ts";
 import { run } from "../support/commands.ts";
 import { contents, counting, MiB, makeFile, open, PAGE, withFile } from "../support/files.ts";
-import { mountMemfsd, until } from "../support/mounts.ts";
+import { mountFixture, mountMemfsd, until } from "../support/mounts.ts";
 import { needs } from "../support/requirements.ts";
 import { enter } from "../support/scratch.ts";
 import { sys } from "../support/syscalls.ts";
@@ -33,22 +33,8 @@ needs("root", "fuse", "chattr", "fincore").describe("cache modes", () => {
     expect(sys.lseek(file.fd, 0, SEEK_DATA)).toBe(MiB);
   });
 
-  test.each(CACHE_MODES)("%s: a store into a mapping of a full mount fails at msync", async (mode) => {
-    await using _ = await mountWith(mode, "4k");
-    makeFile("filler", "x");
-    const file = open("sparse");
-    file.truncate(PAGE);
-    {
-      using mapping = file.map(PAGE);
-      mapping.write("lost");
-      expect(mapping.sync()).toBe("ENOSPC");
-    }
-    sys.close(file.fd);
-    expect(contents("filler")).toBe("x");
-  });
-
   test("writeback: what does not fit is reported by fsync", async () => {
-    await using _ = await mountWith("writeback", "10k");
+    await using _ = await enter(mountFixture({ size: "10k", cache: "writeback" }));
     const fd = openSync("file", "w");
     expect(writeSync(fd, counting(4 * PAGE))).toBe(4 * PAGE);
     expect(() => fsyncSync(fd)).toThrow("ENOSPC");

@@ -20,7 +20,7 @@ export const enter = async (mounting) => {
   const mounted = await mounting;
   const leave = moveInto(mounted.path);
   return {
-    path: mounted.path,
+    ...mounted,
     async [Symbol.asyncDispose]() {
       leave();
       await mounted[Symbol.asyncDispose]();

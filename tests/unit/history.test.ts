@@ -220,7 +220,11 @@ test.each([
   ["a link count", ({ root }) => root.linkCount++, "wrong link count"],
   ["the blocks", ({ space, root }) => space.charge(root, 1, 0), "blocks do not add up"],
   ["a quota", ({ root }) => Object.assign(root, { uid: 5 }), "quota of user 5"],
-  ["a reference", ({ store }) => store.retain(store.allocate(1, "live"), 1, "live"), "shared blocks are miscounted"],
+  [
+    "a reference",
+    ({ store }) => store.retain(store.allocate(1, "live").start, 1, "live"),
+    "shared blocks are miscounted",
+  ],
 ])("the invariants notice damage to %s", (_, damage, message) => {
   const { fs } = makeWorld();
   damage(fs);

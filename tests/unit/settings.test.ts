@@ -130,6 +130,16 @@ describe("the cgroup's memory limit", () => {
     expect(limit(V2, files)).toBe(1000);
   });
 
+  test("is memory.high where that is lower", () => {
+    const files = {
+      "/proc/self/cgroup": "0::/pod/app\n",
+      "/sys/fs/cgroup/pod/app/memory.max": "2000\n",
+      "/sys/fs/cgroup/pod/app/memory.high": "max\n",
+      "/sys/fs/cgroup/pod/memory.high": "1000\n",
+    };
+    expect(limit(V2, files)).toBe(1000);
+  });
+
   test("is found in version 1 when a container sees only its own group", () => {
     const files = {
       "/proc/self/cgroup": "5:cpu:/x\n4:memory:/docker/1\n",
@@ -169,7 +179,7 @@ describe("the memory budget", () => {
 
   test("warns with the numbers of a size that cannot fit", () => {
     expect(overcommitWarning({ blocks: GIB / 4096, inodes: 1024 }, 256 * MIB)).toStartWith(
-      "A full mount needs 1.1 GiB (1 GiB of data, 2 MiB for 1,024 inodes, 96 MiB for the daemon), but only 256 MiB",
+      "A full mount needs 1.2 GiB (1 GiB of data, 130.8 MiB for its overdraft and index, 2 MiB for 1,024 inodes, 96 MiB for the daemon), but only 256 MiB",
     );
   });
 });

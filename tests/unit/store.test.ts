@@ -122,3 +122,45 @@ test("a write that the system has no memory for is kept until it has", () => {
   expect([store.flush(), memfdBytes(), read(4090n, 17)]).toEqual([true, 2 * BLOCK_SIZE, "across two blocks"]);
   store.close();
 });
+
+test("a log that grows between short-lived files stays dense in the memfd", () => {
+  const store = new BlockStore();
+  const [log, scratch] = [new FileData(store), new FileData(store)];
+  for (let block = 0; block < 256; block++) {
+    log.write(BigInt(block * BLOCK_SIZE), Buffer.alloc(BLOCK_SIZE, 1));
+    scratch.write(0n, Buffer.alloc(64 * BLOCK_SIZE, 2));
+    store.flush();
+    scratch.punch(0n);
+  }
+  expect(Math.max(...log.storedRuns.map(({ end, value }) => end + value))).toBeLessThan(256 + 3 * 64);
+  store.close();
+});
+
+test("a reused block shows nothing of a write that was still queued when it was released", () => {
+  const store = new BlockStore();
+  const [first, second] = [new FileData(store), new FileData(store)];
+  first.write(0n, Buffer.alloc(3 * BLOCK_SIZE, 1));
+  first.punch(BigInt(BLOCK_SIZE), BigInt(2 * BLOCK_SIZE));
+  store.flush();
+  second.write(0n, Buffer.of(2));
+  store.flush();
+  expect(second.storedRuns).toEqual([{ start: 0, end: 1, value: 1 }]);
+  const bytes = Buffer.alloc(3 * BLOCK_SIZE);
+  second.read(0n, bytes);
+  expect([bytes[0], bytes.includes(1)]).toEqual([2, false]);
+  first.read(0n, bytes);
+  expect([bytes[BLOCK_SIZE - 1], bytes[BLOCK_SIZE], bytes.at(-1)]).toEqual([1, 0, 1]);
+  store.close();
+});
+
+test("scattered losses are joined, so that their records stay few", () => {
+  const store = new BlockStore();
+  const data = new FileData(store);
+  data.write(BigInt(BLOCK_SIZE), Buffer.of(1));
+  for (let block = 0; block < 4000; block += 2) data.lose(block, BigInt(4000 * BLOCK_SIZE));
+  expect(data.lost.runs.map(({ start, end }) => [start, end])).toEqual([
+    [0, 1],
+    [2, 4000],
+  ]);
+  store.close();
+});

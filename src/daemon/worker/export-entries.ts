@@ -2,6 +2,7 @@
 import type { State } from "../../fs/history/image.ts";
 import type { Journal } from "../../fs/history/journal.ts";
 import type { Directory, Inode } from "../../fs/inode.ts";
+import { ArchiveError, quotedPath } from "../../tar/archive-error.ts";
 import type { OutgoingEntry, Span } from "../../tar/entry.ts";
 
 const spansOf = ({ data, size }: State): ReadonlyArray<Span> => {
@@ -17,6 +18,11 @@ const spansOf = ({ data, size }: State): ReadonlyArray<Span> => {
 const describe = (journal: Journal, path: string, inode: Inode, hardLinkTo: string | undefined): OutgoingEntry => {
   const state = journal.stateOf(inode);
   const { mode, uid, gid, modifyTime, accessTime, xattrs, flags } = state;
+  if (state.data?.lost !== undefined) {
+    throw new ArchiveError(
+      `${quotedPath(path)} has lost data that did not fit the mount, so rewrite or delete it first`,
+    );
+  }
   const hasData = inode.kind === "file" && hardLinkTo === undefined;
   return {
     ...{ path, mode, uid, gid, modifyTime, accessTime, xattrs, flags, hardLinkTo },

@@ -66,9 +66,11 @@ export class Snapshots {
   /** Checks that the snapshot exists and would fit the mount, as `restore` does, but changes nothing. */
   checkRestore(name: string): Result.Result<Journal, Problem> {
     return Result.flatMap(this.#find(name), (journal) => {
-      const { used, limits } = this.#fs.space;
+      const { used, limits, overdraft } = this.#fs.space;
+      // A snapshot may have been taken while the overdraft was in use.
+      const most = { ...limits, blocks: limits.blocks + overdraft.allowed };
       const needed = usageAfterRevert(this.#fs, journal);
-      if ((["blocks", "inodes"] as const).every((kind) => needed[kind] <= Math.max(limits[kind], used[kind]))) {
+      if ((["blocks", "inodes"] as const).every((kind) => needed[kind] <= Math.max(most[kind], used[kind]))) {
         return Result.succeed(journal);
       }
       return refuse(

@@ -3,11 +3,15 @@ import * as Effect from "effect/Effect";
 import { O_ACCMODE, O_NOATIME, O_RDONLY } from "../../../ffi/constants.ts";
 import { markAccessed } from "../../fs/access-time.ts";
 import type { Caller } from "../../fs/caller.ts";
-import { copy, fallocate, read, readableLength, roomFor, seek, write } from "../../fs/contents.ts";
-import { ENOSYS, EPERM } from "../../fs/errno.ts";
+import { copy, fallocate, intactLength, read, readableLength, roomFor, seek, write } from "../../fs/contents.ts";
+import { EIO, ENOSYS, EPERM, type Errno } from "../../fs/errno.ts";
 import { requireWritable } from "../../fs/flags.ts";
 import type { RegularFile } from "../../fs/inode.ts";
+import { pathsOf } from "../../fs/paths.ts";
+import { writeBack } from "../../fs/write-back.ts";
 import { FILE_CAPABILITIES, storeXattr } from "../../fs/xattrs.ts";
+import type { Data } from "../../protocol/operations.ts";
+import { decodePath } from "../../support/text.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
 import type { Session } from "../session.ts";
@@ -24,6 +28,15 @@ const MAX_COPY = 0x7ffff000;
 
 /** For reads of at least this size, copying the data costs more than the extra system calls needed to splice it. */
 const MIN_SPLICE_BYTES = 64 * 1024;
+
+const logLoss = (file: RegularFile, offset: bigint, errno: string): Effect.Effect<void> => {
+  const path = pathsOf(file)[0];
+  return Effect.logError(
+    `Lost data of ${path === undefined ? "a deleted file" : `"${decodePath(path)}"`} from byte ${offset}: ` +
+      `${errno === "EDQUOT" ? "its quota" : "the mount"} and the overdraft were full when the kernel wrote it back. ` +
+      "Reading it gives EIO. Make room, and write the file again.",
+  );
+};
 
 export const contentHandlers = (session: Session) => {
   const { fs, policy } = session;
@@ -56,7 +69,7 @@ export const contentHandlers = (session: Session) => {
   };
 
   /** Handles a WRITE of dirty pages. The kernel treats a short count as success here, so a partial write must fail. */
-  const writeBack = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
+  const takePages = Effect.fnUntraced(function* (file: RegularFile, offset: bigint, bytes: Uint8Array) {
     session.backlog.pagesWrittenBack();
     if (session.skipsOpen && file.isProtected) {
       // Invalidate the rejected page, so that readers stop seeing its data. Do not wait for that: the kernel releases
@@ -66,9 +79,11 @@ export const contentHandlers = (session: Session) => {
     }
     yield* waitForFreedSpace(file, offset, bytes.length, PAGE_CACHE);
     if (!session.writesBack) fs.markModified(file);
-    for (let done = 0; done < bytes.length; ) {
-      done += yield* write(fs, file, offset + BigInt(done), bytes.subarray(done), PAGE_CACHE);
-    }
+    // One line for each file is enough: a large one is written back in thousands of requests.
+    const wasWhole = file.data?.lost === undefined;
+    yield* Effect.tapError(writeBack(fs, file, offset, bytes), ({ _tag }) =>
+      wasWhole ? logLoss(file, file.data?.lost?.next(offset) ?? offset, _tag) : Effect.void,
+    );
     return { size: bytes.length };
   });
 
@@ -81,22 +96,24 @@ export const contentHandlers = (session: Session) => {
     }),
 
     READ: ({ nodeid }, { offset, size, flags }) =>
-      Effect.mapEager(fs.file(nodeid), (file) => {
+      Effect.flatMapEager(fs.file(nodeid), (file): Effect.Effect<Data, Errno<"EIO">> => {
         if (!(flags & O_NOATIME)) markAccessed(fs, file);
         const length = readableLength(file, offset, size);
+        // The kernel would take a short reply for the end of the file. After an error it asks again page by page.
+        if (intactLength(file, offset, length) < length) return EIO;
         const location = length >= MIN_SPLICE_BYTES ? file.data?.locate(offset, length) : undefined;
-        if (location !== undefined) return { ...location, length };
-        return {
+        if (location !== undefined) return Effect.succeed({ ...location, length });
+        return Effect.succeed({
           length,
           fill(into: Uint8Array): void {
             if (read(fs, file, offset, into)) withCachedHoles.add(file);
           },
-        };
+        });
       }),
 
     WRITE: Effect.fnUntraced(function* (header, [{ offset, flags, write_flags }, bytes]) {
       const file = yield* fs.file(header.nodeid);
-      if (write_flags.cache) return yield* writeBack(file, offset, bytes);
+      if (write_flags.cache) return yield* takePages(file, offset, bytes);
       if (session.skipsOpen) yield* requireWritable(file, flags);
       const caller = new ProcessCaller(header);
       yield* waitForFreedSpace(file, offset, bytes.length, caller);

@@ -78,7 +78,7 @@ needs("fuse").describe("resize", () => {
     await using mount = await mountMemfsd();
     expect(await memfsd("resize", mount.path, "1P")).toMatchObject({
       status: 0,
-      stderr: expect.stringMatching(/A full mount needs 1 PiB/),
+      stderr: expect.stringMatching(/A full mount needs 1.1 PiB/),
     });
   });
 });

@@ -27,13 +27,18 @@ export const usageExecutors = (session: Session, snapshots: Snapshots, faults: F
   const { fs, pipeline, policy } = session;
 
   const status = (): Status => {
-    const { used, limits } = fs.space;
+    const { used, limits, overdraft } = fs.space;
     return {
       version,
       pid: process.pid,
       uptimeSeconds: (Date.now() - session.startTime) / 1000,
       cache: policy.mode,
       bytes: usage(used.blocks * BLOCK_SIZE, limits.blocks * BLOCK_SIZE),
+      overdraft: {
+        ...usage(overdraft.used * BLOCK_SIZE, overdraft.allowed * BLOCK_SIZE),
+        pastQuotas: fs.space.blocksPastQuotas * BLOCK_SIZE,
+      },
+      lostBytes: fs.space.lostBytes,
       inodes: usage(used.inodes, limits.inodes),
       memory: { daemon: process.memoryUsage.rss(), data: fs.store.residentBytes, limit: usableMemory() },
       requests: { ...pipeline.statistics.counts, waiting: pipeline.waitingCount },
