@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { isCommand } from "./cli/command-names.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
-import { FLUSHER, LAUNCHED } from "./support/entry-points.ts";
+import { FLUSHER, GUARD, LAUNCHED } from "./support/entry-points.ts";
 import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
@@ -26,6 +26,8 @@ if (first === LAUNCHED) {
   (await import("./daemon/launched.ts").catch(cannotLoad)).runLaunched(args[1] ?? "");
 } else if (first === FLUSHER) {
   await (await import("./cli/flusher.ts")).runFlusher();
+} else if (first === GUARD) {
+  (await import("./daemon/notifier/guard.ts")).runGuard(args[1] ?? "");
 } else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);

@@ -10,6 +10,7 @@ import { launch } from "../client/launcher.ts";
 import { findFusermount } from "../mount/fusermount.ts";
 import * as obstacles from "../mount/obstacles.ts";
 import { canSkipOpen } from "../protocol/kernel-bugs.ts";
+import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import { fromPromise } from "../support/problem.ts";
 import { readIfPresent } from "../support/proc.ts";
 
@@ -32,8 +33,8 @@ const kernel = (): Outcome => {
   if (major * 1000 + minor < 5004) return failed({ reason: `Linux ${release()}`, remedy: "Use Linux 5.4 or later." });
   if (canSkipOpen(release())) return ok(`Linux ${release()}`);
   return note({
-    reason: `on Linux ${release()} each open costs a message`,
-    remedy: "Linux 6.18.3 and later are faster.",
+    reason: `on Linux ${release()} each open costs a message, to avoid a deadlock that this kernel may have`,
+    remedy: "It is fixed in Linux 5.15.198, 6.1.160, 6.6.120, 6.12.64, and from 6.18.3 on.",
   });
 };
 
@@ -71,6 +72,15 @@ const appArmor = (): Outcome => {
   return note({ ...obstacles.appArmorObstacle(profile), reason: `the profile ${profile} may forbid mounting` });
 };
 
+const requestTimeout = (): Outcome => {
+  const timeout = hostRequestTimeout();
+  if (timeout === undefined) return ok("none");
+  return note({
+    reason: `a call that waits ${timeout.seconds} s, for a fault rule or a stopped daemon, aborts its mount`,
+    remedy: `As root, before mounting, run: sysctl ${timeout.setting}=0`,
+  });
+};
+
 /** The checks that need no mount. */
 export const inspect = (): ReadonlyArray<Finding> =>
   Object.entries({
@@ -80,6 +90,7 @@ export const inspect = (): ReadonlyArray<Finding> =>
     fusermount3: helper,
     user_allow_other: allowOther,
     AppArmor: appArmor,
+    "request timeout": requestTimeout,
   }).map(([subject, check]) => ({ subject, ...check() }));
 
 export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(

@@ -2,7 +2,7 @@ import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
 import { findMount } from "../client/find-mount.ts";
-import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
+import { hasZombieDaemon, isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { unmount } from "../mount/unmount.ts";
 import type { Mount } from "../support/mount-table.ts";
 import type { Problem } from "../support/problem.ts";
@@ -19,16 +19,20 @@ const unmountBusy = Effect.fnUntraced(function* (directory: string, mount: Mount
   yield* Effect.retry(attempt, { times: 50, schedule: Schedule.spaced(20) });
 });
 
+const unmountGently = Effect.fnUntraced(function* (directory: string, mount: Mount, lazy: boolean) {
+  // Once the mount is detached, nobody could find its daemon to let a held call go.
+  if (lazy) yield* Effect.ignore(Effect.flatMap(connect(directory, "unmount"), ({ ask }) => ask("faultClear", {})));
+  yield* Effect.catch(unmount(mount, lazy ? "lazily" : "if idle"), (problem) => unmountBusy(directory, mount, problem));
+});
+
 export const unmountCommand = Command.make(
   "unmount",
   { directory, lazy: toggle("lazy", "Detach a busy mount now, and let open files work until they are closed") },
   Effect.fnUntraced(function* ({ directory, lazy }) {
     const mount = yield* fromPromise(() => findMount(directory, "unmount"));
-    // Once the mount is detached, nobody could find its daemon to let a held call go.
-    if (lazy) yield* Effect.ignore(Effect.flatMap(connect(directory, "unmount"), ({ ask }) => ask("faultClear", {})));
-    yield* Effect.catch(unmount(mount, lazy ? "lazily" : "if idle"), (problem) =>
-      unmountBusy(directory, mount, problem),
-    );
+    // Any other way of unmounting could wait for a zombie's notification, and would leave its callers hanging.
+    const needsAbort = hasZombieDaemon(mount) && (yield* Effect.promise(() => isDead(mount)));
+    yield* needsAbort ? unmount(mount, "by force") : unmountGently(directory, mount, lazy === true);
     yield* Effect.promise(() => removeAbandonedSockets(mount));
   }),
 ).pipe(

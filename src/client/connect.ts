@@ -18,8 +18,8 @@ export interface Client {
   flush(): Promise<void>;
 }
 
-/** The socket appears a moment after the mount. This is how many looks, 20 ms apart, wait for it. */
-const LOOKS = 25;
+/** The socket appears a moment after the mount, and within a second of being deleted. Looks are 20 ms apart. */
+const LOOKS = 75;
 
 const askAt =
   (socket: string, path: string): Client["ask"] =>

@@ -1,15 +1,22 @@
 /** Telling a mount whose daemon has died from one whose daemon is only slow. */
 import { statfs } from "node:fs/promises";
 import { connect } from "node:net";
-import { within } from "../support/attempts.ts";
+import { ignore, within } from "../support/attempts.ts";
 import type { Mount } from "../support/mount-table.ts";
-import { findSockets, removeSocket } from "./socket-path.ts";
+import { isZombie } from "../support/process-state.ts";
+import { findSockets, makerOf, removeSocket } from "./socket-path.ts";
 
 const DISCONNECTED = ["ENOTCONN", "ECONNABORTED"];
 
-/** The kernel accepts a connection even for a daemon that is stopped. */
+const isOfZombie = (socket: string): boolean => {
+  const maker = makerOf(socket);
+  return maker !== undefined && isZombie(maker);
+};
+
+/** The kernel accepts a connection even for a daemon that is stopped, or a zombie. */
 const isAbandoned = (socket: string): Promise<boolean> =>
   new Promise((resolve) => {
+    if (isOfZombie(socket)) return resolve(true);
     const connection = connect(socket)
       .on("error", ({ code }: NodeJS.ErrnoException) => resolve(code === "ECONNREFUSED"))
       .on("connect", () => {
@@ -29,13 +36,22 @@ const hasOnlyAbandonedSockets = async (mount: Mount): Promise<boolean> => {
 };
 
 /**
- * statfs(2) is never cached, and fails at once on a dead mount. On a stuck one it would hang, so a thread of the pool
- * calls it, and no answer counts as alive. A user who may not enter the mount gets zeros, and has to go by its socket.
+ * Whether a mount's daemon seems to have ended but for a thread, which may wait in a notification and keep the
+ * connection open. Calls on such a mount hang until it is aborted. The socket could also be left from an earlier mount
+ * with the same device number, so only `isDead` is sure.
  */
-export const isDead = (mount: Mount): Promise<boolean> => {
+export const hasZombieDaemon = (mount: Mount): boolean => findSockets(mount).some(isOfZombie);
+
+/**
+ * statfs(2) is never cached, and fails at once on a dead mount. On a stuck one it would hang, so a thread of the pool
+ * calls it, and no answer counts as alive unless the daemon is a zombie. A user who may not enter the mount gets zeros,
+ * and has to go by its socket.
+ */
+export const isDead = async (mount: Mount): Promise<boolean> => {
   const verdict = statfs(mount.path).then(
     ({ bsize }) => bsize === 0 && hasOnlyAbandonedSockets(mount),
     ({ code = "" }: NodeJS.ErrnoException) => DISCONNECTED.includes(code),
   );
-  return within(1000, verdict, () => false);
+  const answer = await within<boolean | undefined>(1000, verdict, ignore);
+  return answer ?? (hasZombieDaemon(mount) && (await hasOnlyAbandonedSockets(mount)));
 };

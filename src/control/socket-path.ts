@@ -1,7 +1,7 @@
 /**
- * Where a mount's control socket is: in a directory `memfsd-MAJOR:MINOR-RANDOM` of mode 0700, named for the mount's
- * device. The mode keeps other users out, the random part keeps them from taking the name first, and a client trusts
- * only a directory whose owner it has reason to trust.
+ * Where a mount's control socket is: in a directory `memfsd-MAJOR:MINOR-PID.START-RANDOM` of mode 0700, named for the
+ * mount's device and its daemon. The mode keeps other users out, the random part keeps them from taking the name first,
+ * and a client trusts only a directory whose owner it has reason to trust.
  */
 
 import { lstatSync, mkdtempSync, rmSync } from "node:fs";
@@ -9,15 +9,19 @@ import { dirname, join } from "node:path";
 import { attempt } from "../support/attempts.ts";
 import { isWithin, MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../support/mount-table.ts";
 import { listIfPresent } from "../support/proc.ts";
+import { ownIdentity } from "../support/process-state.ts";
 
 const SOCKET = "control";
 
 const self = (): number => process.geteuid?.() ?? 0;
 
-/** The folders are fixed, since a client has another environment. Those on memfsd are skipped: reading one could hang. */
+/**
+ * The folders are fixed, since a client has another environment. /run/user comes last, because it goes at logout.
+ * Those on memfsd are skipped: reading one could hang.
+ */
 const placesFor = (users: ReadonlyArray<number>): ReadonlyArray<string> => {
   const onFuse = mountTable().filter(({ type }) => type === MEMFSD_TYPE);
-  return [...new Set(users.map((uid) => `/run/user/${uid}`)), "/run", "/dev/shm", "/tmp"].filter(
+  return ["/run", "/dev/shm", "/tmp", ...new Set(users.map((uid) => `/run/user/${uid}`))].filter(
     (place) => !onFuse.some(({ path }) => isWithin(place, path)),
   );
 };
@@ -37,6 +41,9 @@ const socketsOwnedBy = (users: ReadonlyArray<number>, device: string): ReadonlyA
 export const findSockets = (mount: Mount): ReadonlyArray<string> =>
   socketsOwnedBy([ownerOf(mount), 0, self()], mount.device);
 
+/** The identity of the process that made a socket. Version 0.1.0 does not record it. */
+export const makerOf = (socket: string): string | undefined => /-(\d+\.\d+)-\w+\/\w+$/.exec(socket)?.[1];
+
 export const removeSocket = (socket: string): void =>
   attempt(() => rmSync(dirname(socket), { recursive: true, force: true }));
 
@@ -45,7 +52,7 @@ export const reserveSocket = (device: string): string | undefined => {
   // The device number is ours now, so any socket with it was left by a dead daemon.
   socketsOwnedBy([self()], device).forEach(removeSocket);
   for (const place of placesFor([self()])) {
-    const directory = attempt(() => mkdtempSync(join(place, `memfsd-${device}-`)));
+    const directory = attempt(() => mkdtempSync(join(place, `memfsd-${device}-${ownIdentity()}-`)));
     if (directory !== undefined) return join(directory, SOCKET);
   }
   return undefined;

@@ -13,16 +13,35 @@ import { unmountOwn } from "../mount/unmount.ts";
 import { MAX_SPLICE } from "../protocol/pipe-limits.ts";
 import type { Settings } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
-import type { Mount } from "../support/mount-table.ts";
+import { type Mount, mountTable } from "../support/mount-table.ts";
 import { Problem } from "../support/problem.ts";
 import { serveMonitor } from "./monitor.ts";
 import { serveControl } from "./socket-server.ts";
 import { notifySystemd } from "./systemd.ts";
 import { ServingThread } from "./worker-handle.ts";
 
+/** How long a stop waits, in milliseconds: for room in systemd's queue, and for fusermount3, which a crash can block. */
+const STOPPING_PATIENCE = 200;
+const UNMOUNT_PATIENCE = 3500;
+
+const atMost = (milliseconds: number, step: Effect.Effect<void>): Effect.Effect<void> =>
+  Effect.ignore(Effect.timeout(Effect.interruptible(step), milliseconds));
+
 /** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
 const raiseReadAhead = (device: string): Effect.Effect<void> =>
   Effect.ignore(Effect.try(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_SPLICE / 1024}`)));
+
+/** A forced unmount aborts the connection first, and has this many milliseconds to remove the mount. */
+const DETACH_PATIENCE = 100;
+
+/** The kernel reports an abort by a request timeout, or by `umount -f` on a busy mount, as if it were an unmount. */
+const isLeftDead = Effect.fnUntraced(function* (own: Mount) {
+  const isListed = (): boolean =>
+    mountTable().some(({ id, device, path }) => id === own.id && device === own.device && path === own.path);
+  if (!isListed()) return false;
+  yield* Effect.sleep(DETACH_PATIENCE);
+  return isListed() && (yield* Effect.promise(() => isDead(own)));
+});
 
 /** Checks a mountpoint, and returns the step that connects to it. The mount lasts as long as that step's scope. */
 const planConnection = Effect.fnUntraced(function* (
@@ -39,7 +58,10 @@ const planConnection = Effect.fnUntraced(function* (
     // If someone else has unmounted, a new mount may have the same mount id and device, and must be left alone.
     (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
       ? Effect.void
-      : Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
+      : atMost(
+          UNMOUNT_PATIENCE,
+          Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
+        ),
   );
   // The mountpoint is checked again under the lock, since another daemon may have mounted there meanwhile.
   return withMountLock(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
@@ -62,21 +84,19 @@ export const runDaemon = Effect.fnUntraced(function* (
   if (settings.listen !== undefined) yield* serveMonitor(settings.listen, thread.ask);
   yield* thread.create(settings);
 
-  const { fd, device } = yield* explained(connect);
+  const { fd, device, mount: own } = yield* explained(connect);
   yield* Effect.addFinalizer(() =>
-    Effect.andThen(
-      Effect.sync(() => notifySystemd("STOPPING=1")),
-      thread.windDown,
-    ),
+    Effect.andThen(atMost(STOPPING_PATIENCE, notifySystemd("STOPPING=1")), thread.windDown),
   );
   yield* thread.serve(fd);
   if (device !== undefined) yield* Effect.andThen(raiseReadAhead(device), serveControl(device, thread.ask));
   yield* Effect.logInfo(`Serving ${resolve(directory)}.`);
   // The directory that the daemon was started in must not stay busy.
   process.chdir("/");
-  notifySystemd("READY=1");
+  yield* Effect.forkScoped(notifySystemd("READY=1"), { startImmediately: true });
   yield* onReady;
 
-  if ((yield* thread.ended) === "aborted") return yield* new Problem({ message: "the FUSE connection was aborted." });
+  const isAborted = (yield* thread.ended) === "aborted" || (own !== undefined && (yield* isLeftDead(own)));
+  if (isAborted) return yield* new Problem({ message: "the FUSE connection was aborted." });
   yield* Effect.logInfo("Unmounted.");
 }, Effect.scoped);

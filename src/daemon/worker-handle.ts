@@ -52,7 +52,7 @@ export class ServingThread {
     return ending;
   });
 
-  /** A thread that exits while the kernel holds its notification can never be reaped, so a stop lets them finish. */
+  /** A process cannot end while the kernel holds its notification, so a stop lets those finish and allows no more. */
   readonly windDown: Effect.Effect<void> = Effect.ignore(
     Effect.timeout(Effect.interruptible(this.#run({ kind: "wind down" })), WIND_DOWN),
   );

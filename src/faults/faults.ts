@@ -3,6 +3,7 @@ import * as Latch from "effect/Latch";
 import * as Result from "effect/Result";
 import type { RuleSpec } from "../control/schema.ts";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
+import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import { type Interception, intercepting, type Proceed } from "../server/calls/intercept.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
@@ -21,6 +22,8 @@ export class Faults {
   readonly #session: Session;
   #rules: ReadonlyArray<Rule> = [];
   #lastId = 0;
+  /** The kernel fixes it when the mount starts. */
+  readonly #timeout = hostRequestTimeout();
   /** How many restores are under way. No rule fires meanwhile, since a held call could hold one up. */
   #pauses = 0;
   /** Closed from the moment of a cut until the tree has been put back. */
@@ -52,6 +55,15 @@ export class Faults {
       this.#rules = [...this.#rules, rule];
       return rule;
     });
+  }
+
+  /** Warns of a rule that could make a call outlast the host's request timeout. The delays of several rules add up. */
+  warningFor({ spec: { hold, delay } }: Rule): string | undefined {
+    if (this.#timeout === undefined || !(hold || delay)) return undefined;
+    const { seconds, setting } = this.#timeout;
+    const allDelays = this.#rules.reduce((sum, { spec }) => sum + (spec.delay ?? 0), 0);
+    if (!hold && allDelays < seconds * 1000) return undefined;
+    return `If a call waits for ${seconds} s, this host's ${setting} aborts the mount, and its files are lost.`;
   }
 
   /** Removes one rule or all. Their waiting calls go on, and power that they have kept off comes back. */

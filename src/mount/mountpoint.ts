@@ -42,7 +42,7 @@ export const prepareMountpoint = Effect.fnUntraced(function* (
       return stats.isDirectory() ? path : yield* Effect.fail({ reason: "it is not a directory" });
     }
     if (!(yield* isDead(mount))) return yield* Effect.fail(ALREADY_MOUNTED);
-    yield* detach(mount, "lazily");
+    yield* detach(mount, "by force");
     yield* Effect.logInfo(`Cleared a dead mount from ${path}.`);
   }
 });

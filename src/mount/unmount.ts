@@ -1,9 +1,11 @@
 /** Unmounting: by umount2(2) if permitted, and otherwise through fusermount3. */
 
+import { writeFileSync } from "node:fs";
 import * as Effect from "effect/Effect";
 import { MNT_DETACH, MNT_FORCE, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { umount } from "../../ffi/mount.ts";
+import { attempt } from "../support/attempts.ts";
 import { locateIfPresent } from "../support/locate.ts";
 import { type Mount, mountTable } from "../support/mount-table.ts";
 import { cannot, Problem } from "../support/problem.ts";
@@ -23,10 +25,17 @@ const busy = (mount: Mount): Obstacle => ({
 const FLAGS = { "if idle": 0, lazily: MNT_DETACH, "by force": MNT_DETACH | MNT_FORCE } as const;
 type UnmountMode = keyof typeof FLAGS;
 
+/** Aborts a connection through the fusectl filesystem, which a mount's owner may do if the host has mounted that. */
+const abort = ({ device }: Mount): void =>
+  attempt(() => writeFileSync(`/sys/fs/fuse/connections/${device.split(":")[1]}/abort`, "1", { flag: "a" }));
+
 export const detach = Effect.fnUntraced(function* (mount: Mount, mode: UnmountMode): Effect.fn.Return<void, Obstacle> {
   let errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS[mode]);
-  // Older kernels deny MNT_FORCE to root in a user namespace.
-  if (errno === errnos.EPERM && mode === "by force") errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS.lazily);
+  // MNT_FORCE is denied to ordinary users, and by older kernels to root in a user namespace.
+  if (errno === errnos.EPERM && mode === "by force") {
+    abort(mount);
+    errno = -umount(mount.path, UMOUNT_NOFOLLOW | FLAGS.lazily);
+  }
   if (errno === 0) return;
   if (errno === errnos.EBUSY) return yield* Effect.fail(busy(mount));
   if (errno !== errnos.EPERM) return yield* Effect.fail({ reason: describeErrno(errno) });

@@ -7,18 +7,31 @@ import { Splicer } from "./splicer.ts";
 const TRY_AGAIN: ReadonlySet<number> = new Set([-errnos.EINTR, -errnos.ENOENT]);
 const UNMOUNTED: ReadonlySet<number> = new Set([-errnos.ENODEV, -errnos.ECONNABORTED]);
 
-/** Why the connection ended. After an abort through /sys/fs/fuse/connections, the mount remains in the mount table. */
+/** Where a request's id lies, in its own header and in that of its reply. The latter ends there. */
+const ID_START = 8;
+const HEADER_END = 16;
+
+/** A reply of EIO to the same request as `reply`. */
+const refusalOf = (reply: Uint8Array): Uint8Array => {
+  const refusal = Buffer.from(reply.subarray(0, HEADER_END));
+  refusal.writeUInt32LE(HEADER_END, 0);
+  refusal.writeInt32LE(-errnos.EIO, 4);
+  return refusal;
+};
+
+/** Why the connection ended. Only an abort through /sys/fs/fuse/connections is reported as one. */
 export type Ending = "unmounted" | "aborted";
 
 /** The descriptor of a mounted /dev/fuse. */
 export class Device {
   readonly fd: number;
   readonly notifier: Pick<Notifier, keyof Notifier>;
+  #lastMessage: Uint8Array = new Uint8Array(HEADER_END);
   #splicer: Splicer | undefined = undefined;
 
   constructor(fd: number) {
     this.fd = fd;
-    this.notifier = new Notifier(fd);
+    this.notifier = new Notifier(fd, () => this.#lastMessage.subarray(ID_START, HEADER_END));
     check("fcntl", setNonBlocking(fd));
   }
 
@@ -29,7 +42,10 @@ export class Device {
   receive(into: Uint8Array): number | "empty" | Ending {
     for (;;) {
       const result = read(this.fd, into);
-      if (result > 0) return result;
+      if (result > 0) {
+        this.#lastMessage = into;
+        return result;
+      }
       if (result === -errnos.EAGAIN) return "empty";
       if (result === -errnos.ECONNABORTED) return "aborted";
       if (result === 0 || UNMOUNTED.has(result)) return "unmounted";
@@ -42,6 +58,8 @@ export class Device {
    * this request (ENOENT), or if the mount is gone.
    */
   reply(message: Uint8Array, length: number, trailer?: FileSpan): number | undefined {
+    // The daemon is about to exit. An answer that relied on a skipped notification would be wrong.
+    if (this.notifier.hasSkipped) return void write(this.fd, refusalOf(message));
     const result =
       trailer === undefined ? write(this.fd, message, length) : this.#writeWithTrailer(message, length, trailer);
     return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;

@@ -2,29 +2,52 @@ import { write as writeInBackground } from "node:fs";
 import { Worker } from "node:worker_threads";
 import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
+import { write } from "../../ffi/io.ts";
 import { NOTIFIER_THREAD } from "../support/entry-points.ts";
+import { startGuard } from "./guard.ts";
+
+/** Whether a message is NOTIFY_INVAL_INODE (2) with a negative offset, which drops only attributes and never waits. */
+const isImmediate = (message: Uint8Array): boolean => {
+  const view = new DataView(message.buffer, message.byteOffset, message.length);
+  return view.getInt32(4, true) === 2 && view.getBigInt64(24, true) < 0n;
+};
 
 /**
- * Sends notifications. The kernel may hold one until some request is answered, so the serving thread must never write
- * one itself. One fails when the kernel has nothing cached, which is as good.
+ * Sends notifications. The kernel may hold one that drops pages or names until some request is answered, so the serving
+ * thread must never write such a one itself, and the first starts the guard (`daemon/notifier/guard.ts`). A
+ * notification fails when the kernel has nothing cached, which is as good.
  */
 export class Notifier {
   readonly #fd: number;
   readonly #batches: Array<() => void> = [];
   #worker: Worker | undefined = undefined;
+  readonly #recentRequestId: () => Uint8Array;
+  #tellGuard: ((requestId: Uint8Array) => void) | undefined = undefined;
+  #isStopped = false;
+  #hasSkipped = false;
   #underWay = 0;
   readonly #idle = Latch.makeUnsafe(true);
 
-  /** Waits until no notification is under way. */
-  readonly done: Effect.Effect<void> = this.#idle.await;
+  /** Skips all later notifications that could wait, and waits for those that are under way. */
+  readonly stop: Effect.Effect<void> = Effect.suspend(() => {
+    this.#isStopped = true;
+    return this.#idle.await;
+  });
 
-  constructor(fd: number) {
+  constructor(fd: number, recentRequestId: () => Uint8Array) {
     this.#fd = fd;
+    this.#recentRequestId = recentRequestId;
   }
 
-  /** For a request's own notification, which a thread of Bun's pool writes. */
+  /** Whether `stop` has left the kernel with caches that it should have dropped. */
+  get hasSkipped(): boolean {
+    return this.#hasSkipped;
+  }
+
+  /** For a request's own notification, which a thread of Bun's pool writes if it could wait. */
   send(message: Uint8Array): Effect.Effect<void> {
-    return this.#tracked((finish) => writeInBackground(this.#fd, message, finish));
+    if (isImmediate(message)) return Effect.sync(() => void write(this.#fd, message));
+    return this.#guarded((finish) => writeInBackground(this.#fd, message, finish));
   }
 
   /**
@@ -32,12 +55,31 @@ export class Notifier {
    * that waits for the pool, and the pool would cost a turn of the event loop for each.
    */
   sendAll(messages: ReadonlyArray<Uint8Array>): Effect.Effect<void> {
-    return this.#tracked((finish) => {
+    const start = (finish: () => void): void => {
       this.#worker ??= new Worker(NOTIFIER_THREAD, { workerData: this.#fd }).on("message", () =>
         this.#batches.shift()?.(),
       );
       this.#batches.push(finish);
       this.#worker.postMessage(Buffer.concat(messages));
+    };
+    return messages.every(isImmediate) ? this.#tracked(start) : this.#guarded(start);
+  }
+
+  #guarded(start: (finish: () => void) => void): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      if (this.#isStopped) {
+        this.#hasSkipped = true;
+        return Effect.void;
+      }
+      try {
+        this.#tellGuard ??= startGuard(this.#fd);
+      } catch (error) {
+        this.#tellGuard = () => {};
+        const warning = `The guard process did not start, so after SIGKILL calls may hang until an unmount: ${error}`;
+        return Effect.andThen(Effect.logWarning(warning), this.#guarded(start));
+      }
+      this.#tellGuard(this.#recentRequestId());
+      return this.#tracked(start);
     });
   }
 

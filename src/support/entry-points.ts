@@ -15,6 +15,9 @@ export const LAUNCHED = "__launched";
 /** The first argument of a process that calls syncfs(2) for a client that cannot. It is not for users. */
 export const FLUSHER = "__flusher";
 
+/** The first argument of the process that frees a killed daemon from a notification. It is not for users. */
+export const GUARD = "__guard";
+
 /** The command that runs memfsd itself. From source, it must not pick up the settings of the project that it is run in. */
 export const SELF: ReadonlyArray<string> = isCompiled
   ? [process.execPath]

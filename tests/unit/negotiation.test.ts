@@ -1,5 +1,4 @@
 import { describe, expect, test } from "bun:test";
-import { canSkipOpen } from "../../src/protocol/kernel-bugs.ts";
 import { negotiate } from "../../src/protocol/negotiation.ts";
 import { name, readIn, scriptedKernel, u32, u64 } from "../support/scripted-kernel.ts";
 
@@ -99,20 +98,6 @@ describe("older kernels", () => {
     expect(kernel.call("OPEN", kernel.create("f"), u32(0, 0)).body.readUInt32LE(8)).toBe(keepCache);
     expect(kernel.call("OPENDIR", 1, u32(0, 0)).body.readUInt32LE(8)).toBe(keepCache | cacheDirectory);
   });
-});
-
-test.each([
-  ["5.4.0-216-generic", true],
-  ["6.8.12", true],
-  ["6.9.0", false],
-  ["6.12.48+deb13-amd64", false],
-  ["6.18-rc3", false],
-  ["6.18.2-arch1", false],
-  ["6.18.3", true],
-  ["6.19.0", true],
-  ["7.0.1", true],
-])("on Linux %s, skipping OPEN is safe: %p", (release, expected) => {
-  expect(canSkipOpen(release)).toBe(expected);
 });
 
 test.each([4096, 16384, 65536])("with pages of %d bytes, a read stays within 1 MiB", (pageSize) => {

@@ -29,7 +29,7 @@ const NO_ID_MAPS = {
 export interface Service {
   /** Waits until the connection has ended. */
   readonly ended: Effect.Effect<Ending, Problem>;
-  /** Waits until no notification is under way. */
+  /** Prepares for the exit: waits until no notification is under way, and lets no other begin. */
   readonly windDown: Effect.Effect<void>;
   execute(job: Extract<Job, { kind: "command" }>): Effect.Effect<unknown, Problem>;
 }
@@ -79,7 +79,11 @@ export const startService = Effect.fnUntraced(function* (
   );
   return {
     ended: Deferred.await(ended),
-    windDown: device.notifier.done,
+    // A notification may be waiting for a call that a rule holds.
+    windDown: Effect.andThen(
+      Effect.sync(() => faults?.remove()),
+      device.notifier.stop,
+    ),
     execute: ({ name, request }) =>
       Effect.flatMap(executors, (all) => all[name](request as never) as Effect.Effect<unknown, Problem>),
   };
