@@ -1,11 +1,15 @@
 /** Restores and power cuts, which depend on how the kernel drops what it has cached. */
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "bun:test";
 import { constants, existsSync, readdirSync, readFileSync, readlinkSync, statSync } from "node:fs";
+import { release } from "node:os";
 import { mount } from "memfsd/test";
 import { contents, counting, makeDirectory, makeFile, open, PAGE, rename, withFile } from "../support/files.ts";
 import { must, sys } from "../support/syscalls.ts";
 
 const FILES = { kept: "kept", changed: counting(3 * PAGE), "directory/removed": "removed" };
+
+/** Under `--cache none` and `--faults`, a shared mapping needs Linux 6.6. */
+const MAPS_UNCACHED_FILES = Bun.semver.order(`${/^\d+\.\d+/.exec(release())[0]}.0`, "6.6.0") >= 0;
 
 /** Unlike `contents`, this is answered from the kernel's cache where there is one. */
 const cached = (path) => readFileSync(path, "latin1");
@@ -68,8 +72,7 @@ describe.each(["write-through", "writeback", "none"])("a restore under --cache %
     expect([late, kept.read(9), contents("changed")]).toEqual(["ESTALE", "kept", FILES.changed]);
   });
 
-  // Without a cache, a shared mapping needs Linux 6.6.
-  if (cache !== "none") {
+  if (cache !== "none" || MAPS_UNCACHED_FILES) {
     test("brings back a store that was only in a mapping when the snapshot was taken", async () => {
       {
         using file = open("changed");
@@ -106,16 +109,28 @@ describe("a power cut", () => {
     expect([existsSync("lost"), cached("directory/empty"), readdirSync("directory/inner")]).toEqual([false, "", []]);
   });
 
-  test("keeps what msync and O_SYNC wrote", async () => {
+  test("keeps what O_SYNC wrote", async () => {
     must(withFile("kept", constants.O_WRONLY | constants.O_SYNC, (file) => file.write("sync")));
-    withFile("changed", constants.O_RDWR, (file) => {
-      using mapping = file.map(PAGE);
-      mapping.write("msync");
-      must(mapping.sync());
-    });
     await shared.fs.powerCut();
-    expect([cached("kept"), cached("changed").slice(0, 5)]).toEqual(["sync", "msync"]);
+    expect(cached("kept")).toBe("sync");
   });
+
+  if (MAPS_UNCACHED_FILES) {
+    test("keeps what msync wrote", async () => {
+      withFile("changed", constants.O_RDWR, (file) => {
+        using mapping = file.map(PAGE);
+        mapping.write("msync");
+        must(mapping.sync());
+      });
+      await shared.fs.powerCut();
+      expect(cached("changed").slice(0, 5)).toBe("msync");
+    });
+  } else {
+    test("cannot be tried on a shared mapping, which this kernel refuses", () => {
+      using file = open("changed");
+      expect(() => file.map(PAGE)).toThrow("ENODEV");
+    });
+  }
 
   test("by a rule fails the chosen fsync, and loses its data", async () => {
     await using _ = await shared.fs.fault({ op: "fsync", times: 1, powerCut: "before" });

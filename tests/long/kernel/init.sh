@@ -4,6 +4,7 @@
 export PATH=/bin HOME=/tmp NO_COLOR=1
 mount -t proc proc /proc
 mount -t devtmpfs dev /dev
+ln -s /proc/self/fd /dev/fd
 mount -t sysfs sys /sys
 mount -t tmpfs tmp /tmp
 mount -t cgroup2 cgroup /sys/fs/cgroup
