@@ -34,10 +34,11 @@ const CALLS = {
   "a new directory": inSetGroupIdDirectory(create.directory),
 };
 
-describe("set-id bits", () => {
+describe.each(["suid", "nosuid"])("set-id bits under -o %s", (option) => {
   const mounts = {};
   beforeAll(async () => {
-    for (const [name, mount] of Object.entries(filesystems)) mounts[name] = await mount();
+    for (const [name, mount] of Object.entries(filesystems))
+      mounts[name] = await mount(name === "memfsd" ? option : undefined);
   });
   afterAll(async () => {
     for (const mounted of Object.values(mounts)) await mounted[Symbol.asyncDispose]();

@@ -13,6 +13,15 @@ export const EXCEPTIONS: Readonly<Record<string, string>> = {
 const CHANGES_THE_HOST =
   /sysctl|(>|tee) *\/(sys\/|proc\/sys\/(?!vm\/drop_caches))|modprobe|_reload_|scsi_debug|swapon|_require_cgroup2|fail_make_request|_split_huge|compact_memory/;
 
+/** It sets extended attributes, one process for each, until they fill half of the machine's memory. */
+const ENDLESS = "generic/449";
+
+const hazardOf = (name: string, groups: ReadonlyArray<string>, script: string): string | undefined => {
+  if (groups.some((group) => group.startsWith("dangerous"))) return "it is marked dangerous";
+  if (CHANGES_THE_HOST.test(script)) return "it changes the host's settings";
+  return name === ENDLESS ? "on tmpfs it would take hours, and half of the memory" : undefined;
+};
+
 export interface Test {
   /** Such as `generic/001`. */
   readonly name: string;
@@ -35,11 +44,10 @@ export const testsOf = (suite: string): ReadonlyArray<Test> =>
     .map(([number, ...groups]) => {
       const name = `generic/${number}`;
       const script = withoutComments(join(suite, "tests", name));
-      const isDangerous = groups.some((group) => group.startsWith("dangerous"));
       return {
         name,
         isQuick: groups.includes("quick"),
-        hazard: isDangerous ? "marked dangerous" : CHANGES_THE_HOST.test(script) ? "changes the host" : undefined,
+        hazard: hazardOf(name, groups, script),
         needsIdmap: groups.includes("idmapped") || script.includes("_require_idmapped_mounts"),
       };
     });
