@@ -55,6 +55,7 @@ export const factsAbout = (call, tmpfs) => {
       isProtected(subject) &&
       !(call.kind === "pwrite" && appends && !(subject.attributes & IMMUTABLE)),
     hasCapabilities,
+    isOverlay: tmpfs.mountpoint.endsWith("/merged"),
     hasPrivileges: hasCapabilities || (bits(subject.mode ?? "0") & SET_ID) !== 0,
     mayNotFit: call.length > (Number(statfs(tmpfs.mountpoint).bfree) - 2) * BLOCK,
     wasFallocated: tmpfs.fallocated.has(subject.ino),
@@ -113,8 +114,9 @@ const UNKNOWN_FLAGS = [
 /** The kernel has set-id bits and capabilities removed by earlier requests than the one that the daemon refuses. */
 const EARLY_STRIPPING = [
   {
+    // overlayfs strips them first on tmpfs too.
     name: "a failed fallocate strips privileges",
-    when: (call, { hasPrivileges }) => call.kind === "fallocate" && hasPrivileges,
+    when: (call, { hasPrivileges, isOverlay }) => call.kind === "fallocate" && hasPrivileges && !isOverlay,
     endsWith: { tmpfs: ["ENOSPC", "ENOTSUP"] },
   },
   {
@@ -234,9 +236,67 @@ const WRITEBACK = {
   defersWrites: true,
 };
 
-/** By `--cache` mode: the rules, and which fields of a node it `excuses`. */
-export const ALLOWED_DIFFERENCES = {
-  "write-through": { rules: ALWAYS },
-  none: { rules: ALWAYS },
-  writeback: WRITEBACK,
+const modeOf = ({ subject }) => bits(subject.mode ?? "0");
+const isChown = ({ kind }) => kind.endsWith("chown");
+const isEmptyChown = ({ uid, gid }) => uid === -1 && gid === -1;
+const truncates = ({ kind, flags }) => /truncate|O_TRUNC/.test(`${kind} ${flags}`);
+const changesContents = (call) => truncates(call) || /^(pwrite|fallocate|punchHole|copyFileRange)$/.test(call.kind);
+const hasIdleSetGroupId = (facts) => (modeOf(facts) & 0o2010) === 0o2000 && facts.subject.kind !== "directory";
+
+/** FUSE sends no groups or capabilities, and /proc does not show a caller in another PID namespace. */
+const UNSEEN_CALLERS = [
+  {
+    name: "set-group-ID without group execute survives a chown, and a change that also clears set-user-ID",
+    when: (call, facts) =>
+      hasIdleSetGroupId(facts) && (isChown(call) || (changesContents(call) && modeOf(facts) & 0o4000)),
+    skipped: true,
+  },
+  {
+    name: "set-group-ID survives the removal of an ACL",
+    when: ({ kind, name, acl }, facts) =>
+      modeOf(facts) & 0o2000 &&
+      (kind === "setAccessAcl" ? acl === "" : kind === "removexattr" && name === "system.posix_acl_access"),
+    skipped: true,
+  },
+];
+
+/** Without `-o suid` the kernel does not say whether it wants set-id bits cleared, or for which call. */
+const UNSEEN_CALLERS_WITHOUT_SUID = [
+  {
+    name: "a stranger's chown(-1, -1) succeeds, and clears no set-id bit",
+    when: (call, facts) => isEmptyChown(call) && modeOf(facts) & SET_ID,
+    endsWith: { tmpfs: ["EPERM"] },
+  },
+  {
+    name: "set-group-ID without group execute survives a truncation",
+    when: (call, facts) => hasIdleSetGroupId(facts) && truncates(call),
+    skipped: true,
+  },
+  {
+    name: "a change of contents that removes capabilities clears the set-id bits too",
+    when: (call, facts) => changesContents(call) && facts.hasCapabilities && modeOf(facts) & SET_ID,
+    skipped: true,
+  },
+];
+
+const UNDER_AN_OVERLAY = [
+  {
+    // overlayfs copies the mode from the kernel's FUSE inode, which a SETXATTR does not refresh.
+    name: "permissions are checked by the mode from before an ACL was set",
+    when: ({ kind }) => kind === "setAccessAcl",
+    skipped: true,
+  },
+  {
+    // overlayfs has FUSE revalidate the name under which it first met the file, whichever name is asked for.
+    name: "the other names of a file give ESTALE once its first is removed",
+    when: ({ kind }) => /^link/.test(kind),
+    skipped: true,
+  },
+];
+
+/** The rules for a place, and which fields of a node it `excuses`. */
+export const allowedDifferences = ({ cache, inSidecar, inOverlay, hasSuid }) => {
+  const mode = cache === "writeback" ? WRITEBACK : { rules: ALWAYS };
+  const unseen = inSidecar ? [...UNSEEN_CALLERS, ...(hasSuid ? [] : UNSEEN_CALLERS_WITHOUT_SUID)] : [];
+  return { ...mode, rules: [...mode.rules, ...unseen, ...(inOverlay ? UNDER_AN_OVERLAY : [])] };
 };

@@ -11,15 +11,26 @@ import { nameCalls } from "./name-calls.ts";
  */
 export const CALLS = { ...nameCalls, ...dataCalls, ...attributeCalls };
 
-const plan = any.weighted(
-  ...Object.entries(CALLS).map(([kind, { weight, args, user = any.user }]) => [
-    weight,
-    fc.record({ kind: fc.constant(kind), user, ...args }),
-  ]),
+const planOf = (kind, args = {}) =>
+  fc.record({ kind: fc.constant(kind), user: CALLS[kind].user ?? any.user, ...CALLS[kind].args, ...args });
+
+const anyPlan = any.weighted(...Object.entries(CALLS).map(([kind, { weight }]) => [weight, planOf(kind)]));
+
+const SET_ID_MODES = fc.constantFrom("06777", "06666", "04777", "02777", "02666", "02676", "02660");
+
+/** Files keep getting set-id bits, and keep meeting the calls that take them away. */
+const privilegePlan = any.weighted(
+  [12, anyPlan],
+  [2, planOf("create")],
+  [4, planOf("fchmod", { user: fc.constant("root"), mode: SET_ID_MODES })],
+  [1, planOf("fchown", { uid: fc.constant(-1), gid: fc.constant(-1) })],
+  ...["fchown", "pwrite", "ftruncate", "fallocate", "copyFileRange"].map((kind) => [1, planOf(kind)]),
 );
 
-/** Sequences of plans: calls that have yet to pick their files. */
-export const plans = fc.noBias(fc.array(plan, { minLength: 40, maxLength: 160, size: "max" }));
+const sequencesOf = (plan) => fc.noBias(fc.array(plan, { minLength: 40, maxLength: 160, size: "max" }));
+
+/** Sequences of plans, which are calls that have yet to pick their files, by what they focus on. */
+export const PLANS = { everything: sequencesOf(anyPlan), privileges: sequencesOf(privilegePlan) };
 
 const ownerOfSubject = ({ path, slot }, nodes) => {
   const at = (key, value) => nodes.find((node) => node[key] === value);

@@ -1,7 +1,8 @@
 import { chmodSync } from "node:fs";
 import * as fc from "fast-check";
 import { mountMemfsd, mountTmpfs } from "../../support/mounts.ts";
-import { plans, show, showCall } from "./calls.ts";
+import { mountInSidecar, mountOverlay } from "../../support/namespaces.ts";
+import { PLANS, show, showCall } from "./calls.ts";
 import { statx } from "./linux.ts";
 import { replay } from "./replay.ts";
 
@@ -15,30 +16,32 @@ const hasFineTimes = (path) => {
 };
 
 /** Both are nodev, so that opening a generated device node never reaches a driver. */
-const mountBoth = async ({ options, cache = "write-through", flags = [], command }) => {
+export const mountBoth = async ({ options, cache = "write-through", flags = [], command, inSidecar, inOverlay }) => {
   await using stack = new AsyncDisposableStack();
-  const tmpfs = stack.use(await mountTmpfs(`nosuid,nodev,huge=never,${options}`));
-  const memfsd = stack.use(
-    await mountMemfsd(["--allow-other", "--cache", cache, "-o", options, ...flags], { command }),
-  );
-  const fineTimes = hasFineTimes(tmpfs.path);
+  const mount = inSidecar ? mountInSidecar : mountMemfsd;
+  const [tmpfs, memfsd] = [
+    stack.use(await mountTmpfs(`nosuid,nodev,huge=never,${options}`)),
+    stack.use(await mount(["--allow-other", "--cache", cache, "-o", options, ...flags], { command })),
+  ].map(({ path }) => (inOverlay ? stack.use(mountOverlay(path)).path : path));
+  const fineTimes = hasFineTimes(tmpfs);
   const owned = stack.move();
-  return { tmpfs, memfsd, cache, fineTimes, unmount: () => owned.disposeAsync() };
+  const place = { cache, inSidecar, inOverlay, hasSuid: flags.includes("suid") };
+  return { tmpfs, memfsd, place, fineTimes, unmount: () => owned.disposeAsync() };
 };
 
 /** Replays sequences on one pair of mounts, since mounting costs more than a sequence does. */
 export const startReplaying = async (setup) => {
-  let mounts = await mountBoth(setup);
+  let mounts = setup.mounts ?? (await mountBoth(setup));
   return {
     async replay(sequence) {
       const outcome = replay(mounts, sequence);
-      if (!outcome.reusable) {
+      if (!outcome.reusable && setup.mounts === undefined) {
         await mounts.unmount();
         mounts = await mountBoth(setup);
       }
       return outcome;
     },
-    [Symbol.asyncDispose]: () => mounts.unmount(),
+    [Symbol.asyncDispose]: async () => mounts.unmount?.(),
   };
 };
 
@@ -63,12 +66,13 @@ export const report = ({ steps, differences }) =>
 
 /**
  * Runs random sequences on tmpfs and on memfsd, and throws the first difference with the calls that lead to it.
- * `options` are the `-o` options of both mounts; `cache`, `flags` and `command` are memfsd's. Gives every step that was made.
+ * `options` are the `-o` options of both mounts; `cache`, `flags` and `command` are memfsd's.
+ * `mounts`, from `mountBoth`, takes the place of all those. Gives every step that was made.
  */
-export const compareWithTmpfs = async ({ seed, runs, ...setup }) => {
+export const compareWithTmpfs = async ({ seed, runs, focus = "everything", ...setup }) => {
   await using replayer = await startReplaying(setup);
   const steps = [];
-  const property = fc.asyncProperty(plans, async (sequence) => {
+  const property = fc.asyncProperty(PLANS[focus], async (sequence) => {
     const outcome = await replayer.replay(sequence);
     steps.push(...outcome.steps);
     if (outcome.differences.length === 0) return;

@@ -1,5 +1,5 @@
 import { asUser } from "../../support/syscalls.ts";
-import { ALLOWED_DIFFERENCES, factsAbout } from "./allowed-differences.ts";
+import { allowedDifferences, factsAbout } from "./allowed-differences.ts";
 import { USERS } from "./arguments.ts";
 import { CALLS, settle, show } from "./calls.ts";
 import { evictNames, statfs } from "./linux.ts";
@@ -96,12 +96,12 @@ const compareCalls = (tmpfs, memfsd, plans, { steps, fineTimes, mode }) => {
  * Gives the calls made with tmpfs's results, the differences, and whether the mounts are fit for another sequence.
  */
 export const replay = (mounts, plans) => {
-  const sides = [mounts.tmpfs, mounts.memfsd].map(({ path }) => new Side(path));
+  const sides = [mounts.tmpfs, mounts.memfsd].map((path) => new Side(path));
   const steps = [];
   const differences = compareCalls(...sides, plans, {
     steps,
     fineTimes: mounts.fineTimes,
-    mode: ALLOWED_DIFFERENCES[mounts.cache],
+    mode: allowedDifferences(mounts.place),
   });
   const emptied = sides.map((side) => side.clear() || statfs(side.mountpoint));
   const leftovers = contrast("after removing everything", ...emptied);
