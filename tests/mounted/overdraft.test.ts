@@ -4,6 +4,7 @@ import { chownSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { mount } from "memfsd/test";
+import { formatMetrics } from "../../src/daemon/metrics.ts";
 import { contents, counting, MiB, makeFile, open, PAGE, zeros } from "../support/files.ts";
 import { BINARY, mountMemfsd } from "../support/mounts.ts";
 import { needs } from "../support/requirements.ts";
@@ -73,7 +74,7 @@ needs("root", "fuse").describe("write-back to a full mount", () => {
       await using fs = await mountWithLoss(options);
       using file = open("file");
       expect([pageOf(file, LOST - 1), pageOf(file, LOST)]).toEqual([TEXT.slice(OVERDRAFT - PAGE, OVERDRAFT), "EIO"]);
-      expect((await fs.status()).lostBytes).toBe(TEXT.length - OVERDRAFT);
+      expect(formatMetrics(await fs.status())).toContain(`\nmemfsd_lost_bytes_total ${TEXT.length - OVERDRAFT}\n`);
       expect([sys.lseek(file.fd, 0, SEEK_HOLE), sys.lseek(file.fd, OVERDRAFT, SEEK_DATA)]).toEqual([
         TEXT.length,
         OVERDRAFT,
