@@ -31,7 +31,9 @@ const add = Command.make(
   { directory, ...ruleFlags },
   Effect.fnUntraced(function* ({ directory, ...rule }) {
     const { ask } = yield* connect(directory, "add a rule to");
-    yield* print((yield* ask("faultAdd", rule)).id.toString());
+    const { id, warning } = yield* ask("faultAdd", rule);
+    if (warning !== undefined) yield* Effect.logWarning(warning);
+    yield* print(id.toString());
   }),
 ).pipe(
   Command.withDescription("Add a rule, and print its id"),

@@ -123,7 +123,7 @@ export const commands = {
   exportRead: command(Lease.fields, Schema.Uint8Array),
   exportEnd: command(Lease.fields, Nothing),
 
-  faultAdd: command(Rule.fields, Schema.Struct({ id: Count })),
+  faultAdd: command(Rule.fields, Schema.Struct({ id: Count, warning: MaybeText })),
   faultList: command({}, Schema.Array(RuleState)),
   /** Without an id, these two are for all rules. */
   faultClear: command({ id: MaybeNumber }, Nothing),

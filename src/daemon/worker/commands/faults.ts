@@ -39,7 +39,9 @@ export const faultExecutors = (session: Session, enabled: Faults | undefined) =>
   };
 
   return {
-    faultAdd: withFaults((faults, spec) => Effect.map(Effect.fromResult(faults.add(spec)), ({ id }) => ({ id }))),
+    faultAdd: withFaults((faults, spec) =>
+      Effect.map(Effect.fromResult(faults.add(spec)), (rule) => ({ id: rule.id, warning: faults.warningFor(rule) })),
+    ),
 
     faultList: withFaults(({ rules, waits }) =>
       Effect.succeed(
