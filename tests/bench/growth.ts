@@ -161,7 +161,8 @@ const oneFile = async (name, offsets, length) => {
 };
 
 /** Each block of the log is followed by a file that fills one node of the index, and is then deleted. */
-export const growingLog = async (blocks = 20_000) => {
+const growingLog = async () => {
+  const blocks = 4000;
   await using daemon = await freshMemfsd();
   const [line, filling, scratch] = [
     Buffer.alloc(PAGE, "log"),
