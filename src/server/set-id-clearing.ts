@@ -90,6 +90,7 @@ export const setIdChanges = (
   const { valid } = request;
   const step = lastStep(inode, header);
   lastSteps.delete(inode);
+  undecided.delete(inode);
   const permissions = valid.mode ? request.mode : undefined;
   if (!(inode.mode & SET_ID_BITS) || inode.kind === "directory") return Effect.succeed({ permissions });
 

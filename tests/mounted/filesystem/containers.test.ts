@@ -63,6 +63,14 @@ for (const [name, mount] of Object.entries(MOUNTS)) {
       expect(stat("file").mode).toBe("2777");
     });
 
+    test("root's write keeps bits that were set after a chown(-1, -1)", () => {
+      makeFile("file", "", { mode: 0o4755 });
+      must(sys.chown("file", -1, -1));
+      must(sys.chmod("file", 0o4755));
+      must(withFile("file", O_WRONLY, CHANGES.write));
+      expect(stat("file").mode).toBe("4755");
+    });
+
     test("only a member of a directory's group makes set-group-ID programs in it", () => {
       makeDirectory("shared", { ...OWNER, mode: 0o2777 });
       const modes = [MEMBER, STRANGER].map((user) => {
