@@ -13,6 +13,16 @@ mount -o remount,bind,ro /sys
 mount -t tmpfs -o mode=755 room "$room"
 mkdir "$room"/{bin,test,scratch}
 
+# The suite names its files in /tmp by process ids, which are the same in every namespace. So each run has a /tmp of its
+# own, which holds only what it needs of the real one.
+mkdir -m 1777 "$room/tmp"
+for path in "$PWD" "$RESULT_BASE" "${binary%/*}" "$room"; do
+  [[ $path == /tmp/* ]] || continue
+  mkdir -p "$room$path"
+  mount --bind "$path" "$room$path"
+done
+mount --rbind "$room/tmp" /tmp
+
 # Adds the binary to a directory of the system under a name, in this namespace only.
 add_to() {
   mkdir -p "$room/upper$1" "$room/work$1"
