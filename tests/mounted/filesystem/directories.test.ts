@@ -95,6 +95,16 @@ inScratchDirectories("directories", () => {
     expect(sys.getdents64(directory.fd, Buffer.alloc(SMALL_BUFFER), SMALL_BUFFER)).toBe("ENOENT");
   });
 
+  test("a seek to any offset among those of the entries finds an entry", () => {
+    for (const name of ["a", "b", "c"]) must(create.file(name));
+    using directory = openDirectory(".");
+    const findsEntry = (offset) => {
+      must(sys.lseek(directory.fd, offset, 0 /* SEEK_SET */));
+      return must(sys.getdents64(directory.fd, Buffer.alloc(SMALL_BUFFER), SMALL_BUFFER)) > 0;
+    };
+    expect([0, 1, 2, 3, 4, 2 ** 31 - 1].map(findsEntry)).toEqual([true, true, true, true, true, false]);
+  });
+
   test("fsync and syncfs succeed on a directory", () => {
     using directory = openDirectory(".");
     expect([sys.fsync(directory.fd), sys.syncfs(directory.fd)]).toEqual([0, 0]);
