@@ -18,6 +18,7 @@ const libc = bind({
   ftruncate: { args: ["i32", "i64"], returns: "i32" },
   syncfs: { args: ["i32"], returns: "i32" },
   flock: { args: ["i32", "i32"], returns: "i32" },
+  mkfifo: { args: ["cstring", "u32"], returns: "i32" },
   pipe2: { args: ["buffer", "i32"], returns: "i32" },
   splice: { args: ["i32", "ptr", "i32", "ptr", "u64", "u32"], returns: "i32" },
   memfd_create: { args: ["cstring", "u32"], returns: "i32" },
@@ -56,6 +57,8 @@ export const fallocate = (fd: number, mode: number, offset: bigint, length: bigi
 export const ftruncate = (fd: number, size: bigint): number => withErrno(libc.ftruncate(fd, size));
 
 export const syncfs = (fd: number): number => withErrno(libc.syncfs(fd));
+
+export const mkfifo = (path: string, mode: number): number => withErrno(libc.mkfifo(path, mode));
 
 /** Creates a non-blocking pipe with a capacity of at least `size` bytes. Undefined if the system refuses. */
 export const pipe = (size: number): { readonly readEnd: number; readonly writeEnd: number } | undefined => {

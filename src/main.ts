@@ -1,17 +1,18 @@
 /** Decides what this process is, with as few imports as can be: the serving thread starts while the rest loads. */
 import { basename } from "node:path";
-import { isCommand } from "./cli/command-names.ts";
+import { isCommandLine } from "./cli/command-names.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
 import { FLUSHER, GUARD, LAUNCHED } from "./support/entry-points.ts";
 import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
 const [first = "--help"] = args;
+const isCommand = isCommandLine(args);
 
 /** mount(8) runs `mount.TYPE SOURCE DIR -o …`. For the type `fuse.memfsd`, as in a remount, that may be `memfsd` itself. */
 const isMountHelper =
   basename(process.argv0).startsWith("mount.") ||
-  (!isCommand(first) && args[2] === "-o" && args.slice(0, 2).every((arg) => !arg.startsWith("-")));
+  (!isCommand && args[2] === "-o" && args.slice(0, 2).every((arg) => !arg.startsWith("-")));
 
 // Reports a module that fails to load. Under a low `ulimit -v` or `ulimit -d` Bun has no JIT, which FFI needs.
 const cannotLoad = (error: Error): never => {
@@ -32,9 +33,9 @@ if (first === LAUNCHED) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);
 } else {
-  const isMount = first === "mount" || !isCommand(first);
+  const isMount = first === "mount" || !isCommand;
   catchStopSignals(isMount ? "daemon" : "client");
   // With --daemon it is another process that serves.
   if (isMount && !args.includes("--daemon")) startWorkerEarly();
-  (await import("./cli/cli.ts").catch(cannotLoad)).runCli(isCommand(first) ? args : ["mount", ...args]);
+  (await import("./cli/cli.ts").catch(cannotLoad)).runCli(isCommand ? args : ["mount", ...args]);
 }

@@ -15,6 +15,7 @@ import { decodePath } from "../support/text.ts";
 import { COMMAND_NAMES } from "./command-names.ts";
 import { crashTestCommand } from "./crash-test.ts";
 import { doctorCommand } from "./doctor.ts";
+import { exploreCommand, syncCommand } from "./explore.ts";
 import { exportCommand } from "./export.ts";
 import { faultCommand } from "./fault.ts";
 import { mountCommand } from "./mount.ts";
@@ -38,6 +39,8 @@ const commands = {
   export: exportCommand,
   fault: faultCommand,
   "power-cut": powerCutCommand,
+  sync: syncCommand,
+  explore: exploreCommand,
   "crash-test": crashTestCommand,
   trace: traceCommand,
   doctor: doctorCommand,

@@ -1,16 +1,14 @@
-import { isatty } from "node:tty";
 import { Argument, Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { exportToFile } from "../client/export.ts";
 import { fromPromise } from "../support/problem.ts";
 import { formatBytes } from "../support/text.ts";
 import { connect } from "./connect.ts";
+import { showOnTerminal } from "./output.ts";
 import { directory } from "./parameters.ts";
 
 /** Headers take about this much of an archive for each inode. */
 const HEADER_BYTES = 1536;
-
-const showOnTerminal = (line: string): void => void (isatty(2) && process.stderr.write(`\r\x1b[K${line}`));
 
 export const exportCommand = Command.make(
   "export",

@@ -42,3 +42,20 @@ export const tearingSeed: Flag.Flag<number | undefined> = described(
   "N",
   "Let a repeatable part of the unsynced writes survive, some of them torn",
 );
+
+/** Seconds, as milliseconds. */
+export const timeLimit = (description: string): Flag.Flag<number | undefined> =>
+  described(
+    Flag.String("timeout").pipe(
+      Flag.filterMap(
+        (text) => {
+          const [, number, unit = "s"] = /^(\d*\.?\d+) ?(ms|s|m|h)?$/.exec(text) ?? [];
+          const milliseconds = Number(number) * ({ ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[unit] ?? 0);
+          return milliseconds > 0 && milliseconds <= 86_400_000 ? Option.some(milliseconds) : Option.none();
+        },
+        () => "a time of up to a day, such as 30, 500ms or 2m",
+      ),
+    ),
+    "SECONDS",
+    description,
+  );

@@ -12,6 +12,8 @@ import { post } from "./http.ts";
 
 export interface Client {
   readonly mount: Mount;
+  /** The path of the control socket. */
+  readonly socket: string;
   /** Rejects with a PlainProblem. Aborting `signal` ends the wait, but not the command. */
   ask<Name extends CommandName>(name: Name, request: RequestOf<Name>, signal?: AbortSignal): Promise<ReplyOf<Name>>;
   /** Makes the kernel send the writes that it has kept: stores into shared mappings, and under writeback all. */
@@ -29,8 +31,8 @@ const askAt =
     const { status, isJson, body } = answer;
     const value = isJson ? attempt(() => JSON.parse(body.toString())) : undefined;
     if (status !== 200) {
-      const { message = `the daemon refused the request (HTTP ${status}).`, remedy }: ProblemText = value ?? {};
-      throw new PlainProblem(message, remedy);
+      const { message = `the daemon refused the request (HTTP ${status}).`, remedy, output }: ProblemText = value ?? {};
+      throw new PlainProblem(message, remedy, output);
     }
     if (name === "exportRead") return body;
     if (value instanceof Object) return value;
@@ -60,7 +62,7 @@ export const connect = async (given: string, verb: string, flush = flushByHelper
     for (const socket of findSockets(mount)) {
       const ask = askAt(socket, given);
       const answer = await promptly(given, (signal) => ask("ping", {}, signal).catch(ignore));
-      if (answer !== undefined) return { mount, ask, flush: () => flush(mount.path) };
+      if (answer !== undefined) return { mount, socket, ask, flush: () => flush(mount.path) };
     }
     if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
     if (look === 0 && (await isDead(mount))) {

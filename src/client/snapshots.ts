@@ -1,6 +1,7 @@
 /** Taking and restoring snapshots. What the kernel has not yet sent belongs to the tree, so both flush it first. */
 import { access } from "node:fs/promises";
 import { PROBE_PATIENCE } from "../control/command.ts";
+import type { ReplyOf } from "../control/schema.ts";
 import { ignore, within } from "../support/attempts.ts";
 import type { Client } from "./connect.ts";
 
@@ -18,10 +19,14 @@ const lookUp = async ({ mount }: Client, paths: ReadonlyArray<string>): Promise<
   for (const path of paths) await access(Buffer.concat([root, Buffer.from(path, "latin1")])).catch(ignore);
 };
 
-export const restoreSnapshot = async (client: Client, name: string, signal?: AbortSignal): Promise<void> => {
+/** Runs a command that replaces the tree. */
+export const replaceTree = async (client: Client, replace: () => Promise<ReplyOf<"restore">>): Promise<void> => {
   await client.flush();
   // An older daemon does not send `moved`.
-  const { moved = [] } = await client.ask("restore", { name }, signal);
+  const { moved = [] } = await replace();
   // A call that a fault rule holds may have locked a directory on the way.
   if (moved.length > 0) await within(PROBE_PATIENCE, lookUp(client, moved), ignore);
 };
+
+export const restoreSnapshot = (client: Client, name: string, signal?: AbortSignal): Promise<void> =>
+  replaceTree(client, () => client.ask("restore", { name }, signal));

@@ -1,5 +1,6 @@
 /** The commands of the control socket. The daemon checks requests by these schemas. Clients import only the types. */
 import * as Schema from "effect/Schema";
+import { Exploration, Outcome, Plan, Task } from "./exploring.ts";
 
 const Count = Schema.Natural;
 const MaybeText = Schema.optional(Schema.String);
@@ -53,6 +54,9 @@ const Nothing = Schema.Struct({});
 
 /** Identifies an export or a trace from one command to the next. */
 const Lease = Schema.Struct({ id: Count });
+
+/** `moved` has the paths of directories for the client to look up, in Latin-1 and relative to the root. */
+const Restored = Schema.Struct({ moved: Schema.Array(Schema.String) });
 
 const Selection = Schema.Struct({ op: Schema.optional(Schema.Array(Schema.String)), path: MaybeText });
 export type Selection = typeof Selection.Type;
@@ -114,8 +118,7 @@ export const commands = {
   resize: command({ size: MaybeText, inodes: MaybeText }, Schema.Struct({ warning: MaybeText })),
 
   snapshot: command({ name: Schema.String }, Nothing),
-  /** `moved` has the paths of directories for the client to look up, in Latin-1 and relative to the root. */
-  restore: command({ name: Schema.String }, Schema.Struct({ moved: Schema.Array(Schema.String) })),
+  restore: command({ name: Schema.String }, Restored),
   deleteSnapshot: command({ name: Schema.String }, Nothing),
 
   exportStart: command({}, Lease),
@@ -129,6 +132,14 @@ export const commands = {
   faultClear: command({ id: MaybeNumber }, Nothing),
   faultRelease: command({ id: MaybeNumber }, Schema.Struct({ released: Count })),
   powerCut: command({ seed: MaybeNumber }, Nothing),
+  sync: command({}, Nothing),
+
+  exploreStart: command(Plan.fields, Task),
+  exploreNext: command({ ...Exploration.fields, outcome: Outcome }, Task),
+  exploreMark: command({ ...Exploration.fields, label: Schema.String }, Nothing),
+  /** With `onDisconnect` there is no answer: the command runs when the client closes the connection, or dies. */
+  exploreEnd: command({ ...Exploration.fields, onDisconnect: MaybeSwitch }, Nothing),
+  exploreReplay: command({ finding: Schema.String }, Restored),
 
   traceStart: command({ ...Selection.fields, neverExpires: MaybeSwitch }, Lease),
   traceRead: command(

@@ -1,13 +1,14 @@
 /** From a request on the control socket to its answer. Only what the schema allows reaches the serving thread. */
 
+import { once } from "node:events";
 import * as Effect from "effect/Effect";
 import * as Schema from "effect/Schema";
 import type { Ask } from "../control/command.ts";
 import { type CommandName, commands, type RequestOf } from "../control/schema.ts";
 import type { ProblemText } from "../support/plain-problem.ts";
 
-const refuse = (status: number, { message, remedy }: ProblemText): Response =>
-  Response.json({ message, remedy }, { status });
+const refuse = (status: number, { message, remedy, output }: ProblemText): Response =>
+  Response.json({ message, remedy, output }, { status });
 
 /** Collects garbage first. Otherwise the pieces of an export pile up, and can exceed a small container's memory. */
 const respondWithBytes = (bytes: Uint8Array): Response => {
@@ -17,7 +18,7 @@ const respondWithBytes = (bytes: Uint8Array): Response => {
 
 const isCommand = (name: string): name is CommandName => Object.hasOwn(commands, name);
 
-export const dispatch = async (ask: Ask, { method, url }: Request, body: string): Promise<Response> => {
+export const dispatch = async (ask: Ask, { method, url, signal }: Request, body: string): Promise<Response> => {
   const name = url.slice(url.lastIndexOf("/") + 1);
   if (method !== "POST") return refuse(405, { message: "a command is sent by POST." });
   if (!isCommand(name)) return refuse(404, { message: `this daemon has no command ${name}.` });
@@ -26,6 +27,7 @@ export const dispatch = async (ask: Ask, { method, url }: Request, body: string)
   if (request._tag === "Failure") {
     return refuse(400, { message: `invalid request: ${request.failure.message.replace(/\s*\n\s*/g, " ")}.` });
   }
+  if ("onDisconnect" in (request.success as object) && !signal.aborted) await once(signal, "abort");
   return Effect.runPromise(
     Effect.match(ask(name, request.success as RequestOf<CommandName>), {
       onFailure: (problem) => refuse(409, problem),

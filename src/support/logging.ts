@@ -52,9 +52,11 @@ export const loggingContext = (): Context.Context<never> =>
   Context.add(Context.make(References.CurrentLoggers, new Set([toStderr])), References.MinimumLogLevel, "Debug");
 
 /** The reason why a command fails is shown at every log level. */
-export const reportProblem = ({ message, remedy }: ProblemText): Effect.Effect<void> =>
+export const reportProblem = ({ message, remedy, output }: ProblemText): Effect.Effect<void> =>
   Effect.sync(() =>
     print(
-      current.format === "json" ? asJson({ level: "error", message, remedy }) : describeProblem({ message, remedy }),
+      current.format === "json"
+        ? asJson({ level: "error", message, remedy, output })
+        : describeProblem({ message, remedy, output }),
     ),
   );

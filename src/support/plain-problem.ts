@@ -1,18 +1,22 @@
 /** Failures that are told to the user, for code that does not load Effect. `problem.ts` has the same for code that does. */
-import { printable } from "./text.ts";
+import { printable, printableLines } from "./text.ts";
 
 /** What failed and why, then what to do about it. It is shown without a stack trace. */
 export interface ProblemText {
   readonly message: string;
   readonly remedy?: string | undefined;
+  /** What a program of the user's has printed, in any number of lines. */
+  readonly output?: string | undefined;
 }
 
 export class PlainProblem extends Error implements ProblemText {
   readonly remedy: string | undefined;
+  readonly output: string | undefined;
 
-  constructor(message: string, remedy?: string) {
+  constructor(message: string, remedy?: string, output?: string) {
     super(message);
     this.remedy = remedy;
+    this.output = output;
   }
 
   /** The usual form: `cannot mount /scratch: it is not a directory.` */
@@ -21,8 +25,12 @@ export class PlainProblem extends Error implements ProblemText {
   }
 }
 
-export const describeProblem = ({ message, remedy }: ProblemText): string =>
-  `memfsd: ${printable(message)}${remedy === undefined ? "" : `\n${printable(remedy)}`}`;
+export const describeProblem = ({ message, remedy, output }: ProblemText): string =>
+  [
+    `memfsd: ${printable(message)}`,
+    ...(remedy === undefined ? [] : [printable(remedy)]),
+    ...(output ? printableLines(output).map((line) => `  ${line}`) : []),
+  ].join("\n");
 
 /** Where the runtime's words for an errno differ from those of strerror(3), which other programs print. */
 const USUAL_WORDS: Readonly<Record<string, string>> = {

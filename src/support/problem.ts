@@ -5,7 +5,7 @@ import { PlainProblem, type ProblemText } from "./plain-problem.ts";
 /** A failure that is told to the user, as an Effect. */
 export class Problem extends Data.TaggedError("Problem")<ProblemText> {}
 
-const problemOf = ({ message, remedy }: ProblemText): Problem => new Problem({ message, remedy });
+const problemOf = ({ message, remedy, output }: ProblemText): Problem => new Problem({ message, remedy, output });
 
 /** The usual form of a Problem: `cannot mount /scratch: it is not a directory.` */
 export const cannot = (action: string, reason: string, remedy?: string): Problem =>

@@ -45,6 +45,15 @@ export const printable = (text: string): string =>
     return code > 0xff ? `\\u${code.toString(16).padStart(4, "0")}` : `\\x${code.toString(16).padStart(2, "0")}`;
   });
 
+/** A program's output as lines that are safe on a terminal, without its colours. */
+export const printableLines = (text: string): ReadonlyArray<string> =>
+  text
+    .replaceAll("\t", "  ")
+    .replace(/\p{Cc}\[[\d;]*m/gu, "")
+    .trim()
+    .split(/\r?\n/)
+    .map(printable);
+
 /** JSON that is safe on a terminal too. */
 export const printableJson = (value: unknown): string =>
   JSON.stringify(value).replace(

@@ -38,7 +38,7 @@ const outcomeOf = (id: number, work: Effect.Effect<unknown, Problem>): Effect.Ef
   work.pipe(
     Effect.match({
       onSuccess: (value): Outcome => ({ id, value }),
-      onFailure: ({ message, remedy }): Outcome => ({ id, problem: { message, remedy } }),
+      onFailure: ({ message, remedy, output }): Outcome => ({ id, problem: { message, remedy, output } }),
     }),
     Effect.catchDefect((defect) =>
       Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), {

@@ -49,10 +49,11 @@ const retiredBy = (fs: Filesystem, { states }: Difference): ReadonlySet<Inode> =
  *
  * A file that has changed is restored under a new id. To the kernel, and to programs such as SQLite that compare inode
  * numbers, it is then a different file: it has no cached pages, and a descriptor of the old file cannot write to it. A
- * directory that still exists keeps its id, so that it remains usable as a working directory.
+ * directory that still exists keeps its id, so that it remains usable as a working directory. The files in `renewed`
+ * get a new id even if their state in the difference is the one that they have.
  */
-export const revert = (fs: Filesystem, difference: Difference): Reverted => {
-  const retired = retiredBy(fs, difference);
+export const revert = (fs: Filesystem, difference: Difference, renewed?: ReadonlySet<Inode>): Reverted => {
+  const retired = renewed?.union(retiredBy(fs, difference)) ?? retiredBy(fs, difference);
   const stale = staleAfter(fs, difference, retired);
   const moved: Array<Directory> = [];
   for (const [parent, bindings] of difference.names) {

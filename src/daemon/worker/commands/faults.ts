@@ -24,11 +24,15 @@ const cutAndTellWatchers = (session: Session, faults: Faults, seed: number | und
   return faults.paused(Effect.andThen(faults.cutPower(seed), session.invalidateAll(stale)));
 };
 
+/** Makes an executor that fails on a mount without `--faults`. */
+export const requiringFaults =
+  (enabled: Faults | undefined) =>
+  <Request, Reply>(run: (faults: Faults, request: Request) => Effect.Effect<Reply, Problem>) =>
+  (request: Request): Effect.Effect<Reply, Problem> =>
+    enabled === undefined ? new Problem(NOT_ENABLED) : run(enabled, request);
+
 export const faultExecutors = (session: Session, enabled: Faults | undefined) => {
-  const withFaults =
-    <Request, Reply>(run: (faults: Faults, request: Request) => Effect.Effect<Reply, Problem>) =>
-    (request: Request): Effect.Effect<Reply, Problem> =>
-      enabled === undefined ? new Problem(NOT_ENABLED) : run(enabled, request);
+  const withFaults = requiringFaults(enabled);
 
   /** No id stands for all rules. */
   const ruleOf = ({ rules }: Faults, id: number | undefined): Effect.Effect<Rule | undefined, Problem> => {

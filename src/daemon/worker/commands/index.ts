@@ -3,6 +3,7 @@ import type { Faults } from "../../../faults/faults.ts";
 import { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
+import { exploreExecutors } from "./explore.ts";
 import { exportExecutors } from "./exports.ts";
 import { faultExecutors } from "./faults.ts";
 import { snapshotExecutors } from "./snapshots.ts";
@@ -12,11 +13,12 @@ import { usageExecutors } from "./usage.ts";
 /** An executor for every command: the type makes sure that none is missing. */
 export const makeExecutors = (session: Session, doorbell: Doorbell, faults: Faults | undefined): Executors => {
   const snapshots = new Snapshots(session.fs);
-  return {
+  const basic = {
     ...usageExecutors(session, snapshots, faults),
     ...snapshotExecutors(session, snapshots, faults),
     ...faultExecutors(session, faults),
     ...traceExecutors(session, doorbell),
     ...exportExecutors(session, doorbell),
   };
+  return { ...basic, ...exploreExecutors(session, doorbell, faults, basic) };
 };

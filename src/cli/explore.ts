@@ -1,0 +1,101 @@
+import { closeSync, constants, openSync } from "node:fs";
+import { Command, Flag } from "effect/cli";
+import * as Effect from "effect/Effect";
+import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT, explore, replay, type Subject, syncTree } from "../client/explore.ts";
+import { describeReport } from "../client/report.ts";
+import type { Outcome, Plan, Progress } from "../control/exploring.ts";
+import { reportProblem } from "../support/logging.ts";
+import { fromPromise, Problem } from "../support/problem.ts";
+import { formatCount, printableJson } from "../support/text.ts";
+import { connect } from "./connect.ts";
+import { print, showOnTerminal } from "./output.ts";
+import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
+import { type Ended, runScript } from "./scripts.ts";
+
+/** 1 is kept for a finding, so that a script can tell a bug from a search that could not be made. */
+const [FOUND, NO_VERDICT] = [1, 2];
+
+const flags = {
+  directory,
+  workload: valued("workload", "SCRIPT", "The shell command to explore. It runs in DIR"),
+  check: valued("check", "SCRIPT", "The shell command that judges each state. It reads what the workload had printed"),
+  model: valued("model", "NAME", "What a crash can leave: linux (the default), or the stricter posix"),
+  timeout: timeLimit(`How long one run of the workload or the check may take (default: ${DEFAULT_TIMEOUT / 1000})`),
+  maxStates: described(
+    Flag.Int("max-states"),
+    "N",
+    `With more states, check a sample (default: ${DEFAULT_MAX_STATES})`,
+  ),
+  seed: described(Flag.Int("seed"), "N", "Chooses that sample"),
+  json: toggle("json", "Print the report as JSON"),
+  replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
+};
+
+const outcomeOf = ({ status, output }: Ended): Outcome => ({
+  result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
+  output: output.trim() || (status ? `exit status ${status}` : ""),
+});
+
+const showProgress = ({ states, findings, share }: Progress): void =>
+  showOnTerminal(`Exploring: ${Math.floor(share * 100)}%, states: ${formatCount(states)}, bugs: ${findings}`);
+
+const subjectOf = (workload: string, check: string, cwd: string, signal: AbortSignal): Subject => ({
+  prints: true,
+  async workload({ timeout, outputPath }) {
+    const stdout = openSync(outputPath, constants.O_WRONLY | constants.O_NOFOLLOW);
+    return outcomeOf(await runScript(workload, { cwd, stdout, timeout, signal }).finally(() => closeSync(stdout)));
+  },
+  check: async ({ timeout, output }) => outcomeOf(await runScript(check, { cwd, input: output, timeout, signal })),
+  onProgress: showProgress,
+});
+
+const exitWith = (status: number): Effect.Effect<void> =>
+  Effect.sync(() => {
+    process.exitCode = status;
+  });
+
+const subcommand = (kind: Plan["kind"], description: string) =>
+  Command.make(
+    kind,
+    flags,
+    Effect.fnUntraced(
+      function* ({ directory, workload, check, json, replay: finding, ...options }) {
+        const { client } = yield* connect(directory, "explore");
+        if (finding !== undefined) return yield* fromPromise(() => replay(client, finding));
+        if (workload === undefined || check === undefined) {
+          const remedy = `See: memfsd explore ${kind} --help`;
+          return yield* new Problem({ message: "exploring needs --workload and --check, or --replay.", remedy });
+        }
+        const report = yield* fromPromise((signal) =>
+          explore(client, kind, subjectOf(workload, check, client.mount.path, signal), options, signal),
+        ).pipe(Effect.ensuring(Effect.sync(() => showOnTerminal(""))));
+        yield* print(json ? printableJson(report) : describeReport(report));
+        yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
+      },
+      Effect.catch((problem) => Effect.andThen(reportProblem(problem), exitWith(NO_VERDICT))),
+    ),
+  ).pipe(
+    Command.withDescription(description),
+    Command.withExamples([
+      {
+        command: `memfsd explore ${kind} /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,
+      },
+    ]),
+  );
+
+export const exploreCommand = Command.make("explore").pipe(
+  Command.withDescription(
+    "Find the crashes and I/O errors after which a program has lost data, on a mount with --faults",
+  ),
+  Command.withSubcommands([
+    subcommand("crashes", "Run a workload once, and check each state that a crash could leave"),
+    subcommand("errors", "Run a workload once for each of its calls, make that call fail, and check what is left"),
+  ]),
+);
+
+export const syncCommand = Command.make("sync", { directory }, ({ directory }) =>
+  Effect.flatMap(connect(directory, "sync"), ({ client }) => fromPromise(() => syncTree(client))),
+).pipe(
+  Command.withDescription("Make the whole tree durable, on a mount with --faults"),
+  Command.withExamples([{ command: "memfsd sync /scratch" }]),
+);

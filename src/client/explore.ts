@@ -1,0 +1,122 @@
+/** The client's side of an exploration: it runs the workload and the check whenever the daemon asks. */
+import { dirname, join } from "node:path";
+import type { Outcome, Plan, Progress, Report } from "../control/exploring.ts";
+import { ignore } from "../support/attempts.ts";
+import { PlainProblem } from "../support/plain-problem.ts";
+import type { Client } from "./connect.ts";
+import { replaceTree } from "./snapshots.ts";
+
+export const DEFAULT_MAX_STATES = 10_000;
+
+/** In milliseconds. */
+export const DEFAULT_TIMEOUT = 60_000;
+const LONGEST_TIMEOUT = 24 * 60 * 60 * 1000;
+
+const LONGEST_MARK = 1000;
+
+/** How much of a failure's output is kept from its beginning, and as much from its end. */
+const OUTPUT_KEPT = 2000;
+
+export interface ExploreOptions {
+  readonly model?: string | undefined;
+  readonly seed?: number | undefined;
+  readonly maxStates?: number | undefined;
+  /** For each run of the workload or the check, in milliseconds. */
+  readonly timeout?: number | undefined;
+}
+
+/** Both functions end by themselves within `timeout`, and do not reject. */
+export interface Subject {
+  /** Whether the workload prints to a FIFO at `outputPath`. */
+  readonly prints: boolean;
+  workload(run: { timeout: number; outputPath: string; mark(label: string): Promise<void> }): Promise<Outcome>;
+  check(state: { timeout: number; output: Uint8Array; marks: Array<string> }): Promise<Outcome>;
+  onProgress?(progress: Progress): void;
+}
+
+const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "maxStates" | "timeout"> => {
+  const { model = "linux", seed = 0, maxStates = DEFAULT_MAX_STATES, timeout = DEFAULT_TIMEOUT } = options;
+  const invalid = (what: string, value: unknown, expected: string): Error =>
+    new PlainProblem(`invalid ${what} "${value}": expected ${expected}.`);
+  if (model !== "linux" && model !== "posix") throw invalid("model", model, "linux or posix");
+  if (!Number.isSafeInteger(seed) || seed < 0) throw invalid("seed", seed, "a whole number from 0 up");
+  if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
+    throw invalid("limit on states", maxStates, "a whole number from 1 up");
+  }
+  if (typeof timeout !== "number" || !(timeout > 0 && timeout <= LONGEST_TIMEOUT)) {
+    throw invalid("timeout", timeout, "more than no time, and at most a day");
+  }
+  return { model, seed, maxStates, timeout };
+};
+
+const abridged = ({ result, output }: Outcome): Outcome => ({
+  result,
+  output:
+    output.length <= 2 * OUTPUT_KEPT ? output : `${output.slice(0, OUTPUT_KEPT)}\n…\n${output.slice(-OUTPUT_KEPT)}`,
+});
+
+/** However it ends, the tree is then as it was. */
+export const explore = async (
+  client: Client,
+  kind: Plan["kind"],
+  subject: Subject,
+  options: ExploreOptions,
+  signal?: AbortSignal,
+): Promise<Report> => {
+  const settings = settingsOf(options);
+  const { timeout } = settings;
+  const id = crypto.randomUUID();
+  const outputPath = join(dirname(client.socket), id);
+  let marks: Array<string> = [];
+  let output = Buffer.alloc(0);
+  let marking: Promise<unknown> = Promise.resolve();
+
+  /** One after another, so that the daemon has them in the order of `marks`. */
+  const mark = async (label: string): Promise<void> => {
+    if (typeof label !== "string" || label.length > LONGEST_MARK) {
+      throw new TypeError(`A mark is a string of at most ${LONGEST_MARK} characters.`);
+    }
+    const recorded = marking.then(() => client.ask("exploreMark", { id, label })).then(() => marks.push(label));
+    marking = recorded.catch(ignore);
+    await recorded;
+  };
+
+  // If this process is killed, the daemon sees this connection close, and puts the tree back.
+  const lifeline = new AbortController();
+  client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
+  try {
+    await client.flush();
+    const plan = { id, kind, ...settings, outputPath: subject.prints ? outputPath : undefined };
+    let task = await client.ask("exploreStart", plan);
+    while (task.kind !== "done") {
+      signal?.throwIfAborted();
+      subject.onProgress?.(task.progress);
+      let outcome: Outcome;
+      if (task.kind === "workload") {
+        marks = [];
+        outcome = await subject.workload({ timeout, outputPath, mark });
+        await marking;
+        await client.flush();
+      } else {
+        if (task.output !== undefined) output = Buffer.from(task.output, "base64");
+        const state = { timeout, output: output.subarray(0, task.printed), marks: marks.slice(0, task.marked) };
+        outcome = await subject.check(state);
+      }
+      task = await client.ask("exploreNext", { id, outcome: abridged(outcome) }, signal);
+    }
+    return task.report;
+  } finally {
+    await client.ask("exploreEnd", { id }).catch(ignore);
+    lifeline.abort();
+  }
+};
+
+/** Puts the state of a finding of the last exploration into the mount. */
+export const replay = (client: Client, finding: string): Promise<void> =>
+  replaceTree(client, () => client.ask("exploreReplay", { finding }));
+
+/** Makes the whole tree durable, with the stores that the kernel has not yet sent. */
+export const syncTree = async (client: Client): Promise<void> => {
+  await client.flush();
+  await client.ask("sync", {});
+};

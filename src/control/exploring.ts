@@ -1,0 +1,83 @@
+/**
+ * The messages of an exploration. The daemon leads it, since it has the record. The client asks for one task after
+ * another, runs the workload or the check, and sends the outcome with its next question.
+ */
+import * as Schema from "effect/Schema";
+
+const Count = Schema.Natural;
+const MaybeText = Schema.optional(Schema.String);
+
+const ModelName = Schema.Literals(["linux", "posix"]);
+export type ModelName = typeof ModelName.Type;
+
+/** The client chooses the id, so that it can hold on to the exploration before that starts. */
+export const Exploration = Schema.Struct({ id: Schema.String });
+
+export const Plan = Schema.Struct({
+  ...Exploration.fields,
+  kind: Schema.Literals(["crashes", "errors"]),
+  model: ModelName,
+  seed: Count,
+  maxStates: Count,
+  /** In milliseconds. */
+  timeout: Schema.Finite,
+  /** Where the daemon makes a FIFO for the workload's stdout, if that is to be recorded. */
+  outputPath: MaybeText,
+});
+export type Plan = typeof Plan.Type;
+
+/** How a workload or a check has ended. `output` is the end of what it has printed or thrown. */
+export const Outcome = Schema.Struct({
+  result: Schema.Literals(["passed", "failed", "timed out"]),
+  output: Schema.String,
+});
+export type Outcome = typeof Outcome.Type;
+
+const ReportedCall = Schema.Struct({
+  /** "done" is for what changes nothing itself: a sync, output or a mark. "omitted" stands for several calls. */
+  fate: Schema.Literals(["kept", "lost", "torn", "data lost", "size lost", "failed", "done", "omitted"]),
+  op: Schema.String,
+  path: Schema.String,
+  to: MaybeText,
+  detail: MaybeText,
+});
+export type ReportedCall = typeof ReportedCall.Type;
+
+const Finding = Schema.Struct({
+  id: Schema.String,
+  output: Schema.String,
+  models: Schema.Array(ModelName),
+  calls: Schema.Array(ReportedCall),
+  isAfterCrash: Schema.Boolean,
+  remedy: Schema.String,
+});
+export type Finding = typeof Finding.Type;
+
+const Report = Schema.Struct({
+  model: ModelName,
+  states: Count,
+  isComplete: Schema.Boolean,
+  findings: Schema.Array(Finding),
+  notes: Schema.Array(Schema.String),
+  /** Why the search cannot vouch for the workload, if it cannot. */
+  problem: MaybeText,
+});
+export type Report = typeof Report.Type;
+
+const Progress = Schema.Struct({ states: Count, findings: Count, share: Schema.Finite });
+export type Progress = typeof Progress.Type;
+
+export const Task = Schema.Union([
+  Schema.Struct({ kind: Schema.Literal("workload"), progress: Progress }),
+  Schema.Struct({
+    kind: Schema.Literal("check"),
+    progress: Progress,
+    /** All that the last workload has printed, in base64. Only the first check after it has this. */
+    output: MaybeText,
+    /** How many of those bytes, and how many marks, came before the crash. */
+    printed: Count,
+    marked: Count,
+  }),
+  Schema.Struct({ kind: Schema.Literal("done"), report: Report }),
+]);
+export type Task = typeof Task.Type;
