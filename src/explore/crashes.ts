@@ -5,7 +5,7 @@ import { seededRandom } from "../support/random.ts";
 import { type Candidates, candidatesAt, type Moment, momentsOf } from "./candidates.ts";
 import { callsOf, causeOfCrash } from "./causes.ts";
 import { Model } from "./model.ts";
-import type { Change, Crash, Step } from "./record.ts";
+import { type Change, type Crash, isAcknowledgement, type Step } from "./record.ts";
 import type { Run, Search } from "./search.ts";
 import type { Trees } from "./trees.ts";
 
@@ -68,8 +68,8 @@ class Diagnosis {
   readonly #linux: Model;
   /** Sets of calls whose loss is known to fail the check, each with the cause of that. */
   readonly #culprits: Array<readonly [ReadonlySet<Step>, string]> = [];
-  /** The last point at which the check failed though nothing was lost. */
-  #brokenAt = Number.NEGATIVE_INFINITY;
+  /** The points at which the check fails though nothing is lost. */
+  readonly #brokenPoints = new Set<number>();
 
   constructor(search: Search, run: Run, trees: Trees) {
     this.#search = search;
@@ -89,9 +89,8 @@ class Diagnosis {
         return known === undefined || (isOnLinux && !known.models.includes("linux"));
       };
       const lostCalls = new Set([...crash.lost, ...(crash.tear ? [crash.tear.change] : [])].map(({ step }) => step));
-      const wasBroken = this.#brokenAt >= point - 1;
-      if (lostCalls.size === 0) this.#brokenAt = point;
-      if (this.#brokenAt === point && (wasBroken || lostCalls.size > 0)) return;
+      if (this.#brokenPoints.has(point)) return;
+      if (lostCalls.size === 0 && this.#brokenPoints.add(point).has(point - 1)) return;
       if (this.#culprits.some(([calls, key]) => calls.isSubsetOf(lostCalls) && !isNews(key))) return;
 
       const model = isOnLinux ? this.#linux : this.#run.model;
@@ -100,7 +99,10 @@ class Diagnosis {
       const { key, remedy } = causeOfCrash(recording, smallest, first);
       const culprits = first === undefined ? chosen : new Set([...chosen, first.step]);
       if (culprits.size > 0) this.#culprits.push([culprits, key]);
-      else this.#brokenAt = point;
+      else this.#brokenPoints.add(point);
+      // Losing the call that would have ended a bad state leaves that state, which has been reported.
+      const isStillBroken = first !== undefined && this.#brokenPoints.has(first.step.index);
+      if (isStillBroken && !isAcknowledgement(recording.steps[point - 1] as Step)) return;
       if (!isNews(key)) return;
       const models = this.#linux.allows(smallest, pending) ? (["linux", "posix"] as const) : (["posix"] as const);
       const finding = { output, models, calls: callsOf(recording, smallest), isAfterCrash: true, remedy };

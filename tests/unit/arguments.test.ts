@@ -1,12 +1,12 @@
 /** The arguments that memfsd reads itself, without Effect's command-line parser. */
 import { describe, expect, test } from "bun:test";
-import { isCommand } from "../../src/cli/command-names.ts";
+import { isCommandLine } from "../../src/cli/command-names.ts";
 import { runCommand, scratchDirectory } from "../support/cli.ts";
 
 test("a first argument is a command only if the whole of it is one", () => {
   const commands = ["status", "-h", "-v", "--help", "--version", "--completions", "--completions=bash"];
   const others = ["./status", "status2", "dir-v", "--helper", "--size", ""];
-  expect([...commands, ...others].filter(isCommand)).toEqual(commands);
+  expect([...commands, ...others].filter((first) => isCommandLine([first]))).toEqual(commands);
 });
 
 describe("the helper of mount(8)", () => {

@@ -1,0 +1,50 @@
+import * as node from "node:fs";
+import { join } from "node:path";
+import { mount } from "memfsd/test";
+
+export const faulty = (files = {}, options = {}) => mount({ size: "32M", faults: true, files, ...options });
+
+export const fsync = (path) => {
+  const fd = node.openSync(path, "r");
+  try {
+    node.fsyncSync(fd);
+  } finally {
+    node.closeSync(fd);
+  }
+};
+
+/** Runs of a byte are shortened, as in `o*512`, and a zero is `0`. */
+const abridged = (bytes) =>
+  bytes
+    .toString("latin1")
+    .replace(/(.)\1{7,}/gs, (run, byte) => `${byte}*${run.length},`)
+    .replaceAll("\0", "0");
+
+/** A tree in one line, as programs see it: `a=old d/ d/b=new`. It also checks the link counts. */
+export const describeTree = (root) => {
+  const names = new Map();
+  const walk = (directory) => {
+    const entries = node.readdirSync(join(root, directory), { withFileTypes: true });
+    const subdirectories = entries.filter((entry) => entry.isDirectory()).length;
+    if (node.statSync(join(root, directory)).nlink !== 2 + subdirectories)
+      throw new Error(`${directory}: wrong link count`);
+    return entries.flatMap((entry) => {
+      const path = join(directory, entry.name);
+      if (entry.isDirectory()) return [`${path}/`, ...walk(path)];
+      const { ino, nlink, mode } = node.lstatSync(join(root, path));
+      names.set(ino, (names.get(ino) ?? nlink) - 1);
+      const marks = `${nlink > 1 ? "+" : ""}${(mode & 0o777) === 0o600 ? "!" : ""}`;
+      return `${path}${marks}=${entry.isFile() ? abridged(node.readFileSync(join(root, path))) : "->"}`;
+    });
+  };
+  const text = walk("").sort().join(" ");
+  if (names.values().some((left) => left !== 0)) throw new Error(`wrong link count in ${text}`);
+  return text;
+};
+
+/** The error with which an exploration rejects. */
+export const rejection = (exploration) =>
+  exploration.then(
+    (report) => Promise.reject(new Error(`nothing was found: ${JSON.stringify(report)}`)),
+    (error) => error,
+  );
