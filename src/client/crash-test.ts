@@ -2,6 +2,7 @@
 import { CHANGING_OPS } from "../control/ops.ts";
 import type { Selection } from "../control/schema.ts";
 import { ignore } from "../support/attempts.ts";
+import { PlainProblem } from "../support/plain-problem.ts";
 import type { Client } from "./connect.ts";
 import { restoreSnapshot, takeSnapshot } from "./snapshots.ts";
 
@@ -22,6 +23,17 @@ export interface CrashTest extends Selection {
 export const describePoint = ({ number, before }: CrashPoint): string =>
   `crash point ${number}, ${before === undefined ? "after the workload" : `before ${before.op} of ${before.path || "a deleted file"}`}`;
 
+/** What a workload or a check throws when its time has run out. Unlike other failures, no power cut excuses it. */
+export class TimedOut extends Error {
+  constructor(milliseconds: number) {
+    super(`it did not end within ${milliseconds / 1000} s`);
+  }
+
+  naming(who: string, when: string): PlainProblem {
+    return new PlainProblem(`the ${who} timed out ${when}: ${this.message}.`);
+  }
+}
+
 /** Returns the call that the cut came before, if the workload got that far. */
 const runUntilCut = async ({ ask }: Client, test: CrashTest, number: number): Promise<CrashPoint["before"]> => {
   const { op = CHANGING_OPS, path } = test;
@@ -31,6 +43,10 @@ const runUntilCut = async ({ ask }: Client, test: CrashTest, number: number): Pr
   try {
     const [outcome] = await Promise.allSettled([test.workload()]);
     const before = (await ask("faultList", {})).find((rule) => rule.id === id)?.lastCall;
+    if (outcome.status === "rejected" && outcome.reason instanceof TimedOut) {
+      const when = before === undefined ? "though the power is on" : `at ${describePoint({ number, before })}`;
+      throw outcome.reason.naming("workload", when);
+    }
     if (before !== undefined) return before;
     if (outcome.status === "rejected") throw outcome.reason;
     await ask("powerCut", { seed });
@@ -54,7 +70,9 @@ export const crashTest = async (client: Client, test: CrashTest, signal?: AbortS
     for (let number = 1; ; number++) {
       const before = await runUntilCut(client, test, number);
       signal?.throwIfAborted();
-      await test.check({ number, before });
+      await test.check({ number, before }).catch((error) => {
+        throw error instanceof TimedOut ? error.naming("check", `at ${describePoint({ number, before })}`) : error;
+      });
       await restoreSnapshot(client, name, signal);
       if (before === undefined) return number;
     }
