@@ -18,6 +18,7 @@ const ruleFlags = {
   probability: number("probability", "P", "Fire on this share of the calls, from 0 to 1"),
   seed: number("seed", "N", "Repeats --probability and --corrupt, and lets some writes survive --power-cut"),
   errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
+  dropData: toggle("drop-data", "With --errno on fsync or close: no later sync saves the file's unsynced data"),
   delay: number("delay", "MILLISECONDS", "Make the call wait"),
   hold: toggle("hold", "Make the call wait for `fault release`"),
   short: number("short", "BYTES", "Read or write at most this many bytes"),

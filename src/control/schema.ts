@@ -78,6 +78,7 @@ const Rule = Schema.Struct({
   corrupt: MaybeSwitch,
   powerCut: MaybeText,
   stayOff: MaybeSwitch,
+  dropData: MaybeSwitch,
 });
 export type RuleSpec = typeof Rule.Type;
 

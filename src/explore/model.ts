@@ -199,8 +199,8 @@ export class Model {
     }
   }
 
-  #drop({ op, inode }: Step): void {
-    if (inode?.kind !== "file" || !(op === "fsync" || (op === "close" && this.name === "posix"))) return;
+  #drop({ op, inode, dropsData }: Step): void {
+    if (inode?.kind !== "file" || !(dropsData || op === "fsync" || (op === "close" && this.name === "posix"))) return;
     const history = this.#history(inode);
     for (const change of history.unsynced) {
       if (change.kind === "data" && this.#of(change).syncedAt === NEVER) this.dropped.add(change);

@@ -27,6 +27,8 @@ export interface Step {
   readonly ancestors?: ReadonlyArray<Directory> | undefined;
   /** Set if the call was made to fail: "EIO", "ENOSPC" or "short". */
   readonly failure?: string | undefined;
+  /** Set if a rule has dropped the file's pending data, which then happens under every model. */
+  readonly dropsData?: boolean | undefined;
   /** How many bytes the workload had printed, and how many marks it had made, when the step was over. */
   readonly printed: number;
   readonly marked: number;

@@ -3,7 +3,9 @@ import * as Latch from "effect/Latch";
 import * as Result from "effect/Result";
 import type { RuleSpec } from "../control/schema.ts";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
+import type { RegularFile } from "../fs/inode.ts";
 import { hostRequestTimeout } from "../protocol/request-timeout.ts";
+import type { Call } from "../server/calls/describe.ts";
 import { type Interception, intercepting, type Proceed } from "../server/calls/intercept.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
@@ -19,6 +21,8 @@ const MOST_RULES = 1000;
 export class Faults {
   readonly disk: Disk;
   readonly waits: Waits = new Waits();
+  /** Told of each call whose failure has dropped a file's data. */
+  onDrop: ((call: Call, file: RegularFile, errno: string) => void) | undefined = undefined;
   readonly #session: Session;
   #rules: ReadonlyArray<Rule> = [];
   #lastId = 0;
@@ -131,8 +135,13 @@ export class Faults {
     return Effect.andThen(this.#session.park(wait), outcome);
   }
 
-  #outcome(rule: Rule, { call, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {
-    const { short, corrupt, powerCut, stayOff, seed } = rule.spec;
+  #outcome(rule: Rule, { call, header, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {
+    const { short, corrupt, powerCut, stayOff, seed, dropData } = rule.spec;
+    const file = dropData ? this.#session.fs.find(header.nodeid) : undefined;
+    if (rule.errno !== undefined && file?.kind === "file") {
+      this.disk.durability.dropData(file);
+      this.onDrop?.(call, file, rule.errno);
+    }
     if (rule.errno !== undefined) return failure(rule.errno);
     if (short !== undefined) return shortened(call, short, rest)(request);
     if (corrupt) return corrupted(call, rule, rest)(request);

@@ -13,6 +13,8 @@ const DAMAGING: Readonly<Record<string, string>> = {
   ECONNABORTED: "it is the sign of a dead mount, which a new daemon would clear",
 };
 
+const DROPPING_OPS = ["fsync", "fdatasync", "close"];
+
 const DAY = 24 * 60 * 60 * 1000;
 
 const isWhole = (least: number) => (value: number) => Number.isSafeInteger(value) && value >= least;
@@ -35,11 +37,14 @@ const flawOfErrno = (errno: string): Problem | undefined => {
 };
 
 const flawOf = (spec: RuleSpec): Problem | undefined => {
-  const { op = [], errno, short, corrupt, powerCut, delay, hold, stayOff } = spec;
+  const { op = [], errno, short, corrupt, powerCut, delay, hold, stayOff, dropData } = spec;
   const problem = (message: string): Problem => new Problem({ message });
   for (const [key, [isValid, expected]] of Object.entries(NUMBERS)) {
     const value = spec[key as keyof typeof NUMBERS];
     if (value !== undefined && !isValid(value)) return problem(`invalid ${key} "${value}": expected ${expected}.`);
+  }
+  if (dropData && (errno === undefined || op.length === 0 || op.some((name) => !DROPPING_OPS.includes(name)))) {
+    return problem(`only a rule that gives an errno, on no operations but ${DROPPING_OPS.join(", ")}, can drop data.`);
   }
   const outcomes = [errno, short, corrupt || undefined, powerCut].filter((outcome) => outcome !== undefined).length;
   if (outcomes > 1)

@@ -1,9 +1,13 @@
+import { offsetOf } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
+import { type Range, RangeMap } from "../../store/range-map.ts";
 import type { Name } from "../entries.ts";
 import type { Filesystem } from "../filesystem.ts";
 import type { Directory, Inode, RegularFile } from "../inode.ts";
 import { attributesOf, capture, hasSameContents, type Image, type State } from "./image.ts";
 import { Journal } from "./journal.ts";
+
+const least = (a: bigint, b: bigint): bigint => (a < b ? a : b);
 
 /**
  * The durable state of the tree: what a disk would hold if nothing reached it until it was synced. This is a `Journal`
@@ -14,6 +18,10 @@ export class Durability extends Journal {
   readonly #fs: Filesystem;
   /** How many recorded names refer to each inode. An evicted inode's records are kept only while some do. */
   readonly #references = new Map<Inode, number>();
+  /** Each file's contents when its data was last dropped. A block that the file still shares with them is not pending. */
+  readonly #dropped = new Map<Inode, FileData>();
+  /** The least size of each file that has been cut below its durable size since its last sync. */
+  readonly #truncatedTo = new Map<Inode, bigint>();
 
   constructor(fs: Filesystem) {
     super(fs.space);
@@ -30,6 +38,7 @@ export class Durability extends Journal {
 
   override beforeChange(inode: Inode, image: () => Image): void {
     if (!this.states.has(inode)) this.record(inode, image());
+    else if (inode.kind === "file" && inode.size < this.#intactSize(inode)) this.#truncatedTo.set(inode, inode.size);
   }
 
   override beforeBind(parent: Directory, name: Name, target: Inode | undefined): void {
@@ -45,19 +54,40 @@ export class Durability extends Journal {
   override clear(): void {
     super.clear();
     this.#references.clear();
+    this.#truncatedTo.clear();
+    for (const file of this.#dropped.keys()) this.#forgetDropped(file);
   }
 
   /** fsync(2): makes a file's data and attributes durable, or a directory's attributes and entries. */
   sync(inode: Inode): void {
     // Without a record, the next write would copy the file's whole extent map. With many extents it is cheaper to keep
     // the record and update it.
-    if (inode.kind === "file" && inode.data?.isFragmented) this.#syncContents(inode, inode);
+    if (inode.kind === "file" && (inode.data?.isFragmented || this.#dropped.has(inode)))
+      this.#syncContents(inode, inode);
     else this.#discardAllOf(inode);
   }
 
   /** fdatasync(2): makes the data and the size durable, but no other attribute. */
   syncData(file: RegularFile): void {
     if (this.states.has(file)) this.#syncContents(file, this.stateOf(file));
+  }
+
+  /**
+   * What Linux does when writeback fails: the pending blocks stay readable but count as clean, so no later sync saves
+   * them until they are written again. The size and the attributes are still pending.
+   */
+  dropData(file: RegularFile): void {
+    if (file.data === undefined || this.isDataSynced(file)) return;
+    this.#forgetDropped(file);
+    this.#dropped.set(file, file.data.share("past"));
+  }
+
+  /** The runs of blocks that differ from the durable ones, and that a sync would save. */
+  pendingRuns(file: RegularFile): ReadonlyArray<Range<unknown>> {
+    const written = file.data?.writtenSince(this.stateOf(file).data) ?? [];
+    if (!this.#dropped.has(file)) return written;
+    const rewritten = this.#rewrittenSinceDrop(file);
+    return written.flatMap(({ start, end }) => rewritten.runs(start, end).filter(({ value }) => value !== undefined));
   }
 
   /** Whether all of a file's data, and its size, are durable. */
@@ -80,10 +110,46 @@ export class Durability extends Journal {
 
   #syncContents(file: RegularFile, attributes: State): void {
     const former = this.states.get(file);
-    const data = file.data?.shareIncrementally(former?.data);
+    const data = this.#withoutDropped(file) ?? file.data?.shareIncrementally(former?.data);
+    this.#truncatedTo.delete(file);
     // If the old image's data was updated in place, the new image owns it, and discarding the old must not release it.
     if (former && former.data === data) Object.assign(former, { data: undefined });
     this.record(file, { ...attributesOf(attributes), size: file.size, data, journalCount: 0 });
+  }
+
+  /** How much of a file's durable data no truncation has removed. */
+  #intactSize(file: RegularFile): bigint {
+    return this.#truncatedTo.get(file) ?? this.stateOf(file).size;
+  }
+
+  #rewrittenSinceDrop(file: RegularFile): RangeMap {
+    const blocks = new RangeMap();
+    for (const { start, end } of file.data?.writtenSince(this.#dropped.get(file)) ?? []) blocks.set(start, end, 1);
+    return blocks;
+  }
+
+  /** The file's contents, with what the disk holds in place of each dropped block. Undefined if none is left. */
+  #withoutDropped(file: RegularFile): FileData | undefined {
+    if (!this.#dropped.has(file) || file.data === undefined) return undefined;
+    const durable = this.stateOf(file).data;
+    const rewritten = this.#rewrittenSinceDrop(file);
+    const runs = file.data
+      .writtenSince(durable)
+      .flatMap(({ start, end }) => rewritten.runs(start, end).filter(({ value }) => value === undefined));
+    if (runs.length === 0) return void this.#forgetDropped(file);
+    const data = file.data.share("past");
+    const intact = least(this.#intactSize(file), file.size);
+    for (const run of runs) {
+      const [start, end] = [offsetOf(run.start), offsetOf(run.end)];
+      data.punch(start, end);
+      if (durable && start < intact) data.copyFrom(durable, start, start, Number(least(end, intact) - start));
+    }
+    return data;
+  }
+
+  #forgetDropped(file: Inode): void {
+    this.#dropped.get(file)?.punch(0n);
+    this.#dropped.delete(file);
   }
 
   /** Discards the records of an inode and its entries, then those of evicted inodes that only they referred to. */
@@ -91,6 +157,8 @@ export class Durability extends Journal {
     const inodes = [first];
     for (const inode of inodes) {
       this.discard(inode);
+      this.#forgetDropped(inode);
+      this.#truncatedTo.delete(inode);
       if (inode.kind !== "directory") continue;
       for (const [name, binding] of this.names.get(inode) ?? []) {
         this.discardName(inode, name);

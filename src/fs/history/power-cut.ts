@@ -14,8 +14,8 @@ const SECTOR_SIZE = 512;
 const SECTORS_PER_BLOCK = BLOCK_SIZE / SECTOR_SIZE;
 
 /** Of the blocks written since the last sync, 40% are lost, 40% survive, and 20% keep only their first sectors. */
-function* survivingSpans(file: RegularFile, durable: State, random: () => number): Generator<[bigint, number]> {
-  for (const { start, end } of file.data?.writtenSince(durable.data) ?? []) {
+function* survivingSpans(file: RegularFile, durability: Durability, random: () => number): Generator<[bigint, number]> {
+  for (const { start, end } of durability.pendingRuns(file)) {
     for (let block = start; block < end; block++) {
       const draw = random();
       const sectors =
@@ -65,7 +65,7 @@ const durableTree = (fs: Filesystem, durability: Durability, seed: number | unde
   for (const [inode, linkCount] of linkCounts) {
     if (!durability.states.has(inode) && linkCount === inode.linkCount) continue;
     if (random !== undefined && inode.kind === "file") {
-      durability.syncSpans(inode, survivingSpans(inode, durability.stateOf(inode), random));
+      durability.syncSpans(inode, survivingSpans(inode, durability, random));
     }
     const state = durability.stateOf(inode);
     states.set(inode, { ...attributesOf(state), data: state.data, linkCount });

@@ -60,6 +60,8 @@ export const exploreExecutors = (
         }
         for (const id of replays.names) replays.delete(id);
         current = new Explorer(plan.id);
+        faults.onDrop = ({ op, paths }, inode, failure) =>
+          current?.recorder?.add({ op, path: paths[0] ?? "", inode, failure, dropsData: true });
         return yield* current.start(plan, session, faults, doorbell, replays);
       }),
     ),
