@@ -5,6 +5,7 @@ import { enterMountNamespace, exitWith } from "../../scripts/support.ts";
 import { drawChart } from "./chart.ts";
 import { runContest } from "./contest.ts";
 import { freshTmpfs, gatherContestants } from "./contestants.ts";
+import { explore } from "./explore.ts";
 import { fixture } from "./fixture.ts";
 import { growth } from "./growth.ts";
 import { operations } from "./operations.ts";
@@ -12,7 +13,7 @@ import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
 import { cpuTable, speedTable } from "./report.ts";
 
-const SUITES = ["operations", "programs", "profile", "growth", "fixture"];
+const SUITES = ["operations", "programs", "profile", "growth", "fixture", "explore"];
 
 const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
   --peer NAME=DIR       a mounted filesystem that memfsd is compared with
@@ -62,3 +63,4 @@ if (suites.includes("programs")) {
 if (suites.includes("profile")) console.log(await profile(Number(values.rounds)));
 if (suites.includes("growth")) console.log(await growth());
 if (suites.includes("fixture")) console.log(await fixture());
+if (suites.includes("explore")) console.log(await explore());
