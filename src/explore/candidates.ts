@@ -49,11 +49,11 @@ const tearLines = (start: bigint, end: bigint): ReadonlyArray<bigint> => {
   return [...new Set(lines)].filter((line) => line > start && line < end).sort((a, b) => Number(a - b));
 };
 
-/** A write can lose its end, its beginning, or a part in between. One that has just made the file grow can stop short. */
-const tearsOf = (change: Change, isLastStep: boolean): ReadonlyArray<Tear> => {
+/** A write can lose its end, its beginning, or a part in between. One that made the file grow can stop short. */
+const tearsOf = (change: Change): ReadonlyArray<Tear> => {
   if (change.kind !== "data" || change.bytes === undefined) return [];
   const tear = (start: bigint, end: bigint, isCutShort = false): Tear => ({ change, start, end, isCutShort });
-  const grows = isLastStep && change.step.changes.some(({ kind }) => kind === "size");
+  const grows = change.step.changes.some(({ kind }) => kind === "size");
   return tearLines(change.start, change.end).flatMap((line, index, lines) => [
     ...(grows ? [tear(line, change.end, true)] : []),
     ...[tear(line, change.end), tear(change.start, line)],
@@ -72,6 +72,9 @@ const BASIC: ReadonlyArray<Choice> = [
   isMetadata,
 ];
 
+const isWriteSince = ({ inode, id }: Change, change: Change): boolean =>
+  change.inode === inode && change.id >= id && !isMetadata(change);
+
 export const candidatesAt = ({ steps }: Recording, model: Model, { point, pending }: Moment): Candidates => {
   const last = steps[point - 1];
   const losing = (isChosen: Choice): Crash => ({ point, lost: model.lostWith(point, pending, isChosen) });
@@ -82,10 +85,11 @@ export const candidatesAt = ({ steps }: Recording, model: Model, { point, pendin
       : []
   )
     .filter(({ step }) => step !== last)
-    .flatMap((change) => tearsOf(change, false))
-    .concat(last?.changes.flatMap((change) => (last.sync ? [] : tearsOf(change, true))) ?? []);
+    .concat(last?.changes ?? [])
+    .flatMap(tearsOf);
 
   const { length } = pending;
+  const files = [...new Set(pending.filter((change) => !isMetadata(change)).map(({ inode }) => inode))];
   const nth = (index: number): Change => pending[index] as Change;
   const families: ReadonlyArray<readonly [count: number, make: (index: number) => Crash]> = [
     [length === 0 ? 1 : BASIC.length, (index) => losing(BASIC[index] as Choice)],
@@ -95,7 +99,12 @@ export const candidatesAt = ({ steps }: Recording, model: Model, { point, pendin
       ? ([[2 ** length, (bits: number) => losing((change) => ((bits >> pending.indexOf(change)) & 1) === 1)]] as const)
       : ([
           [length, (index: number) => losing((change) => change === nth(index))],
-          // Of the writes, only one survives.
+          // One file loses its writes from some call on. Losing just one does nothing if the next is to the same sector.
+          [length, (index: number) => losing((change) => isWriteSince(nth(index), change))],
+          // One file loses all its data, but has its size.
+          [files.length, (index: number) => losing(({ inode, kind }) => inode === files[index] && kind === "data")],
+          // Of the writes, only those to one file survive, then only one.
+          [files.length, (index: number) => losing((change) => !isMetadata(change) && change.inode !== files[index])],
           [length, (index: number) => losing((change) => !isMetadata(change) && change.step !== nth(index).step)],
           // All survives up to some call. Without new output, an earlier point had the same state.
           [last && isAcknowledgement(last) ? length : 0, (index: number) => losing(({ id }) => id >= nth(index).id)],

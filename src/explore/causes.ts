@@ -62,9 +62,11 @@ export const callsOf = ({ steps }: Recording, crash: Crash): ReadonlyArray<Repor
   });
 };
 
+const rewrite = (path: string): string => `write a new file, fsync it and rename it over ${nameOf(path)}`;
+
 const inPlace = (path: string, problem: string): Cause => ({
   key: `in place ${patternOf(path)}`,
-  remedy: `${problem}: write a new file, fsync it and rename it over ${nameOf(path)}, or let a checksum tell what is whole.`,
+  remedy: `${problem}: ${rewrite(path)}, or let a checksum tell what is whole.`,
 });
 
 /** Nothing is lost, so even a process that is killed leaves this state. */
@@ -117,8 +119,13 @@ export const causeOfCrash = ({ steps }: Recording, crash: Crash, first: Change |
   const overtaker = later.at(-1);
   if (!isName && (overtaker === undefined || (overtaker.inode === inode && overtaker.to === undefined))) {
     if (crash.tear !== undefined) return inPlace(step.path, "A write of several sectors can be torn");
-    if (fateOf(step, crash) === "data lost")
-      return inPlace(step.path, "A file can grow before its data reaches the disk");
+    if (fateOf(step, crash) === "data lost") {
+      const problem = "A file can grow before its data reaches the disk, and end in zeros";
+      return {
+        ...inPlace(step.path, problem),
+        remedy: `${problem}: let recovery drop them, or ${rewrite(step.path)}.`,
+      };
+    }
     return inPlace(step.path, "Changes to a file can reach the disk in any order unless an fsync lies between them");
   }
   const next = overtaker === undefined ? "What follows" : `The ${callOf(overtaker)}`;

@@ -1,6 +1,7 @@
 import type { ModelName } from "../control/exploring.ts";
 import type { Name } from "../fs/entries.ts";
 import type { Directory, Inode } from "../fs/inode.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
 import type { Change, Crash, Recording, Step } from "./record.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;
@@ -30,7 +31,9 @@ interface History {
   readonly namings: Array<NameChange>;
   /** For a directory, the last change of each of its names. */
   readonly names: Map<Name, Change>;
-  lastShrink?: Change;
+  /** Its truncations, without those that a later one has undercut. So their sizes rise. */
+  readonly shrinks: Array<Change & { readonly kind: "size" }>;
+  lastData?: Change;
   lastSize?: Change;
   lastAttributes?: Change;
 }
@@ -105,7 +108,7 @@ export class Model {
 
   #history(inode: Inode): History {
     return this.#histories.getOrInsertComputed(inode, () => ({
-      ...{ unsynced: [], unlogged: [], namings: [] },
+      ...{ unsynced: [], unlogged: [], namings: [], shrinks: [] },
       names: new Map(),
     }));
   }
@@ -123,11 +126,22 @@ export class Model {
       this.#addNaming(change);
       return;
     }
-    const needed = change.kind === "attributes" ? history.lastAttributes : history.lastShrink;
+    const { shrinks } = history;
+    // A block that a truncation has spared is overwritten in place, whether or not the truncation is on the disk.
+    const needed =
+      change.kind === "data"
+        ? shrinks.findLast(({ size }) => size <= change.start - (change.start % BigInt(BLOCK_SIZE)))
+        : change.kind === "size"
+          ? shrinks.at(-1)
+          : history.lastAttributes;
     if (needed !== undefined) this.#of(change).needs.push(needed);
     if (change.kind === "attributes") history.lastAttributes = change;
     if (change.kind === "size") history.lastSize = change;
-    if (change.kind === "size" && change.isShrink) history.lastShrink = change;
+    if (change.kind === "data") history.lastData = change;
+    if (change.kind === "size" && change.isShrink) {
+      shrinks.length = shrinks.findLastIndex(({ size }) => size < change.size) + 1;
+      shrinks.push(change);
+    }
     this.#awaitSync(change.inode, change);
   }
 
@@ -188,14 +202,27 @@ export class Model {
       return;
     }
     const history = this.#history(inode);
-    if (sync === "write") this.#force([...step.changes, ...(history.lastSize ? [history.lastSize] : [])], step);
+    if (sync === "write") this.#force([history.lastData ?? [], history.lastSize ?? []].flat(), step);
     else this.#flush(history, step, ({ kind }) => sync === "inode" || kind !== "attributes");
     if (this.name === "posix") return;
     for (const change of history.unlogged.splice(0)) this.#of(change).loggedAt = step.index;
-    for (let at: Inode | undefined = inode; at !== undefined && this.#recording.newInodes.has(at); ) {
-      const creation: NameChange | undefined = this.#history(at).namings[0];
-      if (creation !== undefined) this.#force([creation], step);
-      at = creation?.rebindings[0]?.parent;
+    this.#keepNewNames(inode, step);
+  }
+
+  /** Forces the creation of a new inode and of its new ancestors. Its first `fsync` also covers its renames so far. */
+  #keepNewNames(inode: Inode, step: Step): void {
+    const inodes = new Set([inode]);
+    for (const each of inodes) {
+      const { namings } = this.#history(each);
+      const [creation] = namings;
+      if (creation === undefined || !this.#recording.newInodes.has(each)) continue;
+      const isFirst = each === inode && step.sync === "inode" && this.#of(creation).syncedAt === NEVER;
+      for (const naming of isFirst ? namings : [creation]) {
+        const given = naming.rebindings.find(({ after }) => after?.target === each);
+        if (given === undefined) continue;
+        this.#force([naming], step);
+        inodes.add(given.parent);
+      }
     }
   }
 

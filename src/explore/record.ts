@@ -12,7 +12,7 @@ export const SECTOR = 512n;
 export interface Step {
   /** Its place in the record. The crash point `index + 1` is right after it. */
   readonly index: number;
-  /** A call's name, as in a trace, or "print", "mark" or "sync". */
+  /** A call's name, as in a trace, or "print", "mark", "sync", or "dsync" for the end of an O_DSYNC write. */
   readonly op: string;
   /** The path of a call, the text of a print, or the label of a mark. */
   readonly path: string;
@@ -21,7 +21,7 @@ export interface Step {
   readonly detail?: string | undefined;
   readonly inode?: Inode | undefined;
   readonly changes: Array<Change>;
-  /** What the step makes durable: the whole tree, or of `inode` everything, its data, or just this write. */
+  /** What the step makes durable: the whole tree, or of `inode` everything, its data, or its last write. */
   readonly sync?: "tree" | "inode" | "data" | "write" | undefined;
   /** For a sync of a directory, or a rename between two: the (new) directory, then those above it. */
   readonly ancestors?: ReadonlyArray<Directory> | undefined;

@@ -127,9 +127,10 @@ export class Recorder implements Recording {
         if (inode?.kind !== "file") return undefined;
         return (label, { size }) => {
           this.hasMappedWrites ||= write_flags.cache === true;
-          const sync = flags & O_DSYNC && !write_flags.cache ? "write" : undefined;
           const data = this.#sectorsOf(inode, offset, offset + BigInt(size));
-          this.#addChanges({ ...label, inode, detail: `${size}@${offset}`, sync }, [data]);
+          this.#addChanges({ ...label, inode, detail: `${size}@${offset}` }, [data]);
+          // A step of its own, since a crash during the call can tear even a synchronous write.
+          if (flags & O_DSYNC && !write_flags.cache) this.#push({ ...label, op: "dsync", inode, sync: "write" });
         };
       }),
 

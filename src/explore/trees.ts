@@ -81,8 +81,10 @@ export class Trees {
     for (const { changes } of this.#recording.steps.slice(this.#point, point)) {
       for (const change of changes) {
         if (change.kind === "name") this.#pendingNamings.push(change);
-        else {
-          const versions = this.#versions.get(change.inode) as Versions;
+        // A name changes the times of its directories.
+        const inodes = change.kind === "name" ? change.rebindings.map(({ parent }) => parent) : [change.inode];
+        for (const inode of new Set<Inode>(inodes)) {
+          const versions = this.#versions.get(inode) as Versions;
           versions.add(change);
           this.#unsettled.add(versions);
         }

@@ -53,6 +53,8 @@ needs("fuse").describe("the states after a workload has ended", () => {
     ["chmod 600 a; mv a b", ["a=old d/", "a!=old d/", "b!=old d/"], ["b=old d/"]],
     ["mkdir e; mv a e/a; sync e", ["d/ e/ e/a=old"], ["a=old d/"]],
     ["rm a; : > b; sync b", ["a=old b= d/", "b= d/"], ["a=old d/", "d/"]],
+    ["printf new > t; mv t d/b; sync d/b", ["a=old d/ d/b=new"], ["a=old d/", "a=old d/ t=new"]],
+    ["truncate -s 2 a; printf n 1<> a", ["a=old d/", "a=ol d/", "a=nl d/", "a=nl0 d/"], []],
     ["rmdir d; mv a b; sync b", ["a=old d/", "a=old", "b=old", "b=old d/"], []],
     ['printf new > a; rmdir d; "$BINARY" sync .', ["a=new"], []],
     [
