@@ -1,4 +1,7 @@
 # Each pod gets a scratch mount of its own at /mnt/scratch. Native sidecars need Kubernetes 1.29 or later.
+# This sidecar is privileged. Where you can install a driver, use csi/ instead.
+# If a pod is deleted while its sidecar is dead, it stays Terminating until the mount is detached on the node:
+#   umount -l /var/lib/kubelet/pods/POD_UID/volumes/kubernetes.io~empty-dir/mounts/scratch
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -27,7 +30,7 @@ spec:
           restartPolicy: Always
           env:
             - name: MEMFSD_LISTEN
-              value: 0.0.0.0:9180
+              value: ":9180" # Every address, IPv4 and IPv6.
             - name: MEMFSD_LOG_FORMAT
               value: json
           ports:

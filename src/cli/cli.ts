@@ -14,6 +14,7 @@ import { runProgram } from "../support/program.ts";
 import { decodePath } from "../support/text.ts";
 import { COMMAND_NAMES } from "./command-names.ts";
 import { crashTestCommand } from "./crash-test.ts";
+import { csiCommand } from "./csi.ts";
 import { doctorCommand } from "./doctor.ts";
 import { exploreCommand, syncCommand } from "./explore.ts";
 import { exportCommand } from "./export.ts";
@@ -44,6 +45,7 @@ const commands = {
   "crash-test": crashTestCommand,
   trace: traceCommand,
   doctor: doctorCommand,
+  csi: csiCommand,
 } satisfies Record<(typeof COMMAND_NAMES)[number], unknown>;
 
 const memfsd = Command.make("memfsd").pipe(

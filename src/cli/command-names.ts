@@ -17,13 +17,14 @@ export const COMMAND_NAMES = [
   "crash-test",
   "trace",
   "doctor",
+  "csi",
 ] as const;
 
 /** Commands that came after 0.1.0, in which `memfsd NAME` mounted a directory of that name. */
-const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync"]);
+const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync", "csi"]);
 
 /** Flags of those commands that no mount takes. */
-const OWN_FLAG = /^--(json|workload|check|replay)(=|$)/;
+const OWN_FLAG = /^--(json|workload|check|replay|endpoint|node-id)(=|$)/;
 
 const isDirectory = (path: string): boolean => {
   try {

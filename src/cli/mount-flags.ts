@@ -28,6 +28,7 @@ export const mountFlags = {
 /** Those that only a mount on a directory of the user's choice takes. */
 export const directoryFlags = {
   mkdir: toggle("mkdir", "Create DIR if it is missing"),
+  csi: toggle("csi", "In a pod, get the mount from the CSI driver. DIR is VOLUME/scratch"),
   daemon: toggle("daemon", "Serve in the background, and return when the mount is ready"),
 };
 

@@ -46,9 +46,13 @@ const isLeftDead = Effect.fnUntraced(function* (own: Mount) {
 /** Checks a mountpoint, and returns the step that connects to it. The mount lasts as long as that step's scope. */
 const planConnection = Effect.fnUntraced(function* (
   directory: string,
-  { kernel, mayCreate }: Settings,
+  { kernel, mayCreate, isFromDriver }: Settings,
   thread: ServingThread,
 ): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
+  if (isFromDriver) {
+    const { planHandover } = yield* Effect.promise(() => import("../mount/from-driver.ts"));
+    return yield* planHandover(directory, kernel);
+  }
   const inherited = inheritedDescriptor(directory);
   if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
   const mayClear = (old: Mount): Effect.Effect<boolean> =>

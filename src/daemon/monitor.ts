@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect";
 import { type Ask, PROBE_PATIENCE } from "../control/command.ts";
 import type { Address } from "../settings/quantities.ts";
+import { attempt } from "../support/attempts.ts";
 import { Problem } from "../support/problem.ts";
 import { formatMetrics } from "./metrics.ts";
 import { HTTP_LIMITS } from "./socket-server.ts";
@@ -45,8 +46,12 @@ export const serveMonitor = Effect.fnUntraced(function* (address: Address, ask: 
     if (body === undefined) return text(503, "The mount is not being served.");
     return new Response(body, { headers: { "content-type": METRICS_TYPE } });
   };
+  const listen = (hostname: string): Bun.Server<undefined> =>
+    Bun.serve({ hostname, port: address.port, fetch, error: () => text(400, "Bad request."), ...HTTP_LIMITS });
   const { url } = yield* Effect.try({
-    try: () => Bun.serve({ ...address, fetch, error: () => text(400, "Bad request."), ...HTTP_LIMITS }),
+    // A socket on `::` takes IPv4 too, but a host may have no IPv6 at all.
+    try: () =>
+      address.hostname === "" ? (attempt(() => listen("::")) ?? listen("0.0.0.0")) : listen(address.hostname),
     catch: (error) =>
       new Problem({ message: `cannot listen on ${address.hostname}:${address.port}: ${(error as Error).message}` }),
   });

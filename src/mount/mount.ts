@@ -18,12 +18,21 @@ export interface Connection {
   readonly mount: Mount | undefined;
 }
 
+/** mount(2) for an open /dev/fuse. Returns 0 or an errno. */
+export const mountDevice = (
+  fd: number,
+  path: string,
+  options: KernelOptions,
+  owner: { uid: number; gid: number },
+): number => {
+  const data = [`fd=${fd}`, "rootmode=40000", `user_id=${owner.uid}`, `group_id=${owner.gid}`, ...fuseOptions(options)];
+  return -mountCall(options.source, path, MEMFSD_TYPE, flagBits(options), data.join(","));
+};
+
 const connect = Effect.fnUntraced(function* (path: string, options: KernelOptions): Effect.fn.Return<number, Obstacle> {
   const fd = open("/dev/fuse", O_RDWR);
   if (fd < 0) return yield* Effect.fail(deviceObstacle(-fd));
-  const owner = [`user_id=${process.getuid?.()}`, `group_id=${process.getgid?.()}`];
-  const data = [`fd=${fd}`, "rootmode=40000", ...owner, ...fuseOptions(options)].join(",");
-  const errno = -mountCall(options.source, path, MEMFSD_TYPE, flagBits(options), data);
+  const errno = mountDevice(fd, path, options, { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0 });
   if (errno === 0) return fd;
   close(fd);
   if (errno !== errnos.EPERM && errno !== errnos.EACCES) return yield* Effect.fail({ reason: describeErrno(errno) });

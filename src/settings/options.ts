@@ -40,6 +40,7 @@ export interface Choices {
   readonly logLevel: LogSettings["level"];
   readonly logFormat: LogSettings["format"];
   readonly mayCreate: boolean;
+  readonly isFromDriver: boolean;
   readonly inBackground: boolean;
   readonly nosymfollow: boolean;
   readonly ro: boolean;
@@ -100,6 +101,7 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     log_level: takes("logLevel", (text) => parseChoice(text, LOG_LEVELS)),
     log_format: takes("logFormat", (text) => parseChoice(text, LOG_FORMATS)),
     mkdir: takes("mayCreate", parseSwitch),
+    csi: takes("isFromDriver", parseSwitch),
     daemon: takes("inBackground", parseSwitch),
     ro: sets({ ro: true }),
     rw: sets({ ro: false }),

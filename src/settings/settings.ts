@@ -31,6 +31,8 @@ export interface Settings {
   readonly listen: Address | undefined;
   /** Whether to create a missing mountpoint. */
   readonly mayCreate: boolean;
+  /** Whether the CSI driver mounts, and hands the connection over. */
+  readonly isFromDriver: boolean;
   readonly inBackground: boolean;
   /** What is doubtful in the choices, for whoever made them. */
   readonly warnings: ReadonlyArray<string>;
@@ -54,6 +56,7 @@ const defaults = (memory: number): Choices => ({
   logLevel: DEFAULT_LOG.level,
   logFormat: DEFAULT_LOG.format,
   mayCreate: false,
+  isFromDriver: false,
   inBackground: false,
   nosymfollow: false,
   ro: false,
@@ -85,6 +88,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     log: { level: all.logLevel, format: all.logFormat },
     listen: all.listen,
     mayCreate: all.mayCreate,
+    isFromDriver: all.isFromDriver,
     inBackground: all.inBackground,
     warnings: [overcommitWarning(all, memory) ?? []].flat(),
     kernel: { source: all.source, flags, allowOther: all.allowOther },

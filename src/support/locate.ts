@@ -18,10 +18,14 @@ export interface Location {
 /** How long a filesystem on the way to a path may take to answer, in milliseconds. */
 const PATIENCE = 3000;
 
+/** The `id` of the mount that a descriptor is on. */
+export const mountIdOf = (fd: number): number =>
+  Number(fieldOf(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1"), "mnt_id"));
+
 /** Takes a descriptor opened with O_PATH, and closes it. */
 const locationOf = (fd: number): Location => {
   const path = readlinkSync(`/proc/self/fd/${fd}`, "buffer");
-  const id = Number(fieldOf(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1"), "mnt_id"));
+  const id = mountIdOf(fd);
   closeSync(fd);
   if (!isUtf8(path)) throw new Error("its full path is not UTF-8");
   const container = mountTable().find((mount) => mount.id === id);

@@ -10,6 +10,8 @@ export interface Mount {
   readonly device: string;
   readonly path: string;
   readonly type: string;
+  /** What df(1) shows as the device. */
+  readonly source: string;
   /** The filesystem's own options, such as `user_id=0`. */
   readonly options: ReadonlyArray<string>;
   /** The directory of the filesystem that shows here. */
@@ -23,7 +25,7 @@ export const parseMountTable = (mountinfo: string): ReadonlyArray<Mount> =>
   mountinfo.split("\n").flatMap((line) => {
     const fields = line.split(" ");
     const [id, parent, device = "", root = "", path] = fields;
-    const [type = "", , options = ""] = fields.slice(fields.indexOf("-", 6) + 1);
+    const [type = "", source = "", options = ""] = fields.slice(fields.indexOf("-", 6) + 1);
     if (path === undefined) return [];
     return {
       id: Number(id),
@@ -32,6 +34,7 @@ export const parseMountTable = (mountinfo: string): ReadonlyArray<Mount> =>
       root: unescaped(root),
       path: unescaped(path),
       type,
+      source: unescaped(source),
       options: options.split(","),
     };
   });
