@@ -87,6 +87,7 @@ export const exploreCommand = Command.make("explore").pipe(
   Command.withDescription(
     "Find the crashes and I/O errors after which a program has lost data, on a mount with --faults",
   ),
+  Command.withExamples([{ command: "memfsd explore crashes /scratch --workload ./save --check ./verify" }]),
   Command.withSubcommands([
     subcommand("crashes", "Run a workload once, and check each state that a crash could leave"),
     subcommand("errors", "Run a workload once for each of its calls, make that call fail, and check what is left"),

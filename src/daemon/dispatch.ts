@@ -27,7 +27,7 @@ export const dispatch = async (ask: Ask, { method, url, signal }: Request, body:
   if (request._tag === "Failure") {
     return refuse(400, { message: `invalid request: ${request.failure.message.replace(/\s*\n\s*/g, " ")}.` });
   }
-  if ("onDisconnect" in (request.success as object) && !signal.aborted) await once(signal, "abort");
+  if ((request.success as RequestOf<"exploreEnd">).onDisconnect && !signal.aborted) await once(signal, "abort");
   return Effect.runPromise(
     Effect.match(ask(name, request.success as RequestOf<CommandName>), {
       onFailure: (problem) => refuse(409, problem),

@@ -277,7 +277,11 @@ holds(
         Logger.layer([]),
       );
     for (const [command, body] of messages) {
-      const answer = dispatch(ask, { method: "POST", url: `http://localhost/${command}` }, body);
+      const answer = dispatch(
+        ask,
+        { signal: AbortSignal.abort(), method: "POST", url: `http://localhost/${command}` },
+        body,
+      );
       kernel.session.backlog.queueEmptied();
       const response = await answer;
       expect(response.status).toBeOneOf([200, 400, 409]);
