@@ -39,7 +39,9 @@ holds(
     const lineOf = ([{ id, parentId, device, root, path, type, options }, optional, source]) =>
       `${id} ${parentId} ${device} ${escaped(root)} ${escaped(path)} rw,nosuid ${optional}- ${type} ${source} ${options}`;
     const text = rows.map((row) => `${Array.isArray(row) ? lineOf(row) : row}\n`).join("");
-    expect(parseMountTable(text)).toEqual(rows.filter(Array.isArray).map(([mount]) => mount));
+    expect(parseMountTable(text)).toEqual(
+      rows.filter(Array.isArray).map(([mount, , source]) => ({ ...mount, source })),
+    );
     for (const row of rows) count(Array.isArray(row) ? "accepted" : "refused");
   },
 );
