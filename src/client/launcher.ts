@@ -1,28 +1,29 @@
 /** Starting a daemon as a process of its own, and waiting until its mount is ready. */
-import { fstatSync, rmdirSync } from "node:fs";
-import { isatty } from "node:tty";
+import { rmdirSync } from "node:fs";
 import type { GivenOption } from "../control/given-options.ts";
-import type { Launch, Report } from "../control/launch.ts";
+import type { Launch } from "../control/launch.ts";
 import { isDead } from "../control/liveness.ts";
 import { attempt } from "../support/attempts.ts";
-import { LAUNCHED } from "../support/entry-points.ts";
 import { locateIfPresent } from "../support/locate.ts";
 import { MEMFSD_TYPE } from "../support/mount-table.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 import { readLinkIfPresent } from "../support/proc.ts";
+import { DaemonProcess, type Surroundings } from "./daemon-process.ts";
 import { nextLine, spawnSelf } from "./spawn-self.ts";
 
-export interface LaunchOptions extends Omit<Launch, "archiveLength"> {
+export interface LaunchOptions extends Omit<Launch, "archiveLength">, Surroundings {
   /** To be loaded after any other seed. */
   readonly archive?: Uint8Array | undefined;
-  /** A /dev/fuse that is already mounted. The daemon finds it at INHERITED_DEVICE. */
-  readonly descriptor?: number | undefined;
 }
 
 export interface Launched {
   readonly path: string;
   /** Ends a temporary daemon, and waits until it has gone. */
   stop(): Promise<void>;
+  /** Once the daemon has died, a sentence that says how, with the last lines that `onLog` got. */
+  whyGone(): string | undefined;
+  /** Resolves when `whyGone` is complete, which is a moment after commands begin to fail. */
+  readonly gone: Promise<void>;
 }
 
 /** A seed such as `<(command)` or /dev/stdin is a descriptor of ours, which the daemon reaches through /proc. */
@@ -34,9 +35,6 @@ const asDaemonSees = (option: GivenOption): GivenOption => {
   return { ...option, value: `/proc/${readLinkIfPresent("/proc/self")}/fd/${fd}` };
 };
 
-/** A daemon that kept a pipe open would keep its reader waiting. A file or a terminal can take its logs. */
-const mayKeepStderr = (): boolean => isatty(2) || attempt(() => fstatSync(2).isFile()) === true;
-
 /** A daemon that was killed could not clean up after itself. */
 const clearRemains = async (path: string): Promise<void> => {
   const mount = locateIfPresent(path)?.mount;
@@ -46,28 +44,23 @@ const clearRemains = async (path: string): Promise<void> => {
 
 /** Aborting `signal` before the mount is ready ends the daemon. */
 export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promise<Launched> => {
-  const { archive, descriptor, ...rest } = given;
+  const { archive, descriptor, cwd, onLog, ...rest } = given;
   const request: Launch = { ...rest, options: rest.options.map(asDaemonSees), archiveLength: archive?.length };
-  const channel = await spawnSelf([LAUNCHED, JSON.stringify(request)], {
-    isOrphan: request.isTemporary,
-    stderr: mayKeepStderr() ? "inherit" : "ignore",
-    descriptor,
-  });
-  const gone = new Promise((resolve) => channel.on("close", resolve));
-  const release = async (): Promise<void> => {
-    if (!channel.destroyed) channel.ref().write("stop");
-    await gone;
-  };
-  if (archive !== undefined) channel.write(archive);
-  const abort = (): void => void channel.destroy();
+  const daemon = await DaemonProcess.start(request, { descriptor, cwd, onLog });
+  const abort = (): void => daemon.abandon();
   signal?.addEventListener("abort", abort);
-  const line = await nextLine(channel);
+  const report = await daemon.exchange(archive);
   signal?.removeEventListener("abort", abort);
-  const report: Report = line ? JSON.parse(line) : { message: "the daemon ended before its mount was ready." };
+  if (report === undefined) throw new PlainProblem(`the daemon ended before its mount was ready: it ${daemon.ending}`);
   if ("message" in report) {
-    await release();
+    await daemon.exchange("stop");
     throw new PlainProblem(report.message, report.remedy);
   }
-  channel.unref();
-  return { path: report.path, stop: () => release().then(() => clearRemains(report.path)) };
+  const { path } = report;
+  return {
+    path,
+    stop: () => daemon.exchange("stop").then(() => clearRemains(path)),
+    gone: daemon.gone,
+    whyGone: () => (daemon.hasGone ? `the daemon of ${path} ${daemon.ending}` : undefined),
+  };
 };

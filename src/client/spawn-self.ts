@@ -12,19 +12,31 @@ export interface SpawnOptions {
    * knows of when a test times out, and the mount that a suite shares must outlive that.
    */
   readonly isOrphan?: boolean;
-  readonly cwd?: string;
-  readonly stderr?: "inherit" | "ignore";
+  /** Whether an orphan's exit status, as a shell gives it, is the last line on the channel. */
+  readonly tellsStatus?: boolean;
+  readonly cwd?: string | undefined;
+  readonly stderr?: "inherit" | "ignore" | "pipe";
   /** Becomes descriptor 4. */
   readonly descriptor?: number | undefined;
 }
 
-const ORPHANED = ["/bin/sh", "-c", '"$@" &', "sh"];
+export interface Spawned {
+  /** Our end of the channel, which closes when the process has ended. */
+  readonly channel: Socket;
+  /** Its stderr, if that is a pipe. */
+  readonly log: Socket | undefined;
+}
 
-/** Resolves to our end of the channel, which closes when the process has ended. */
-export const spawnSelf = (args: ReadonlyArray<string>, options: SpawnOptions = {}): Promise<Socket> =>
-  new Promise<Socket>((resolve, reject) => {
-    const { isOrphan, cwd, stderr = "ignore", descriptor = "ignore" } = options;
-    const [program = "", ...rest] = [...(isOrphan && existsSync("/bin/sh") ? ORPHANED : []), ...SELF, ...args];
+const ORPHANED = '"$@" &';
+
+/** The shell that waits keeps neither the present directory nor stderr, where it would say "Killed". */
+const WATCHED = `{ "$@" & cd /; exec 2>/dev/null; wait $!; echo $? >&${CHANNEL_FD}; } &`;
+
+export const spawnWithLog = (args: ReadonlyArray<string>, options: SpawnOptions): Promise<Spawned> =>
+  new Promise<Spawned>((resolve, reject) => {
+    const { isOrphan, tellsStatus, cwd, stderr = "ignore", descriptor = "ignore" } = options;
+    const shell = isOrphan && existsSync("/bin/sh") ? ["/bin/sh", "-c", tellsStatus ? WATCHED : ORPHANED, "sh"] : [];
+    const [program = "", ...rest] = [...shell, ...SELF, ...args];
     const { PATH, HOME, XDG_CACHE_HOME } = process.env;
     const child = spawn(program, rest, {
       cwd,
@@ -33,10 +45,15 @@ export const spawnSelf = (args: ReadonlyArray<string>, options: SpawnOptions = {
       detached: true,
     });
     child.on("error", reject).unref();
-    if (child.pid !== undefined) resolve((child.stdio[CHANNEL_FD] as Socket).on("error", () => {}));
+    if (child.pid === undefined) return;
+    const [channel, log] = [CHANNEL_FD, 2].map((fd) => (child.stdio[fd] as Socket | null)?.on("error", () => {}));
+    resolve({ channel: channel as Socket, log });
   }).catch((error: Error) => {
     throw new PlainProblem(`cannot start the daemon: ${error.message}`);
   });
+
+export const spawnSelf = async (args: ReadonlyArray<string>, options: SpawnOptions = {}): Promise<Socket> =>
+  (await spawnWithLog(args, options)).channel;
 
 /** The next line that the process writes, or undefined if it ends first. It writes one line for each request. */
 export const nextLine = (channel: Socket): Promise<string | undefined> =>

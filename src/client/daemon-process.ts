@@ -1,0 +1,106 @@
+/** A daemon's process, as its launcher sees it: what it reports, what it logs, and how it ends. */
+import { fstatSync } from "node:fs";
+import type { Socket } from "node:net";
+import { constants } from "node:os";
+import { isatty } from "node:tty";
+import type { Launch, Report } from "../control/launch.ts";
+import { attempt } from "../support/attempts.ts";
+import { LAUNCHED } from "../support/entry-points.ts";
+import { type Spawned, spawnWithLog } from "./spawn-self.ts";
+
+export interface Surroundings {
+  /** Where relative paths start. By default it is this process's present directory. */
+  readonly cwd?: string | undefined;
+  /** Takes each line that the daemon logs, instead of this process's stderr. */
+  readonly onLog?: ((line: string) => void) | undefined;
+  /** A /dev/fuse that is already mounted. The daemon finds it at INHERITED_DEVICE. */
+  readonly descriptor?: number | undefined;
+}
+
+/** How many of the last lines of the log are kept, to explain a death. */
+const LINES_KEPT = 20;
+
+/** A daemon that kept a pipe open would keep its reader waiting. A file or a terminal can take its logs. */
+const mayKeepStderr = (): boolean => isatty(2) || attempt(() => fstatSync(2).isFile()) === true;
+
+const onEachLine = (socket: Socket, take: (line: string) => void): void => {
+  let rest = "";
+  socket
+    .setEncoding("utf8")
+    .on("data", (text: string) => {
+      const lines = (rest + text).split("\n");
+      rest = lines.pop() ?? "";
+      for (const line of lines) take(line);
+    })
+    .on("end", () => rest && take(rest));
+};
+
+/** A shell gives 128 plus its number for a signal. */
+const describeStatus = (status: number | undefined): string => {
+  if (status === undefined) return "has ended";
+  const signal = Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
+  return signal === undefined ? `exited with status ${status}` : `was killed by ${signal}`;
+};
+
+export class DaemonProcess {
+  readonly #channel: Socket;
+  readonly #log: Socket | undefined;
+  /** Resolves once it has ended, and all that it wrote has been read. */
+  readonly gone: Promise<void>;
+  #onReport: ((report: Report | undefined) => void) | undefined = undefined;
+  #lastLines: Array<string> = [];
+  #status: number | undefined = undefined;
+
+  static async start(request: Launch, { cwd, onLog, descriptor }: Surroundings): Promise<DaemonProcess> {
+    const stderr = onLog !== undefined ? "pipe" : mayKeepStderr() ? "inherit" : "ignore";
+    const options = { isOrphan: request.isTemporary, tellsStatus: true, cwd, stderr, descriptor } as const;
+    return new DaemonProcess(await spawnWithLog([LAUNCHED, JSON.stringify(request)], options), onLog);
+  }
+
+  private constructor({ channel, log }: Spawned, onLog: Surroundings["onLog"]) {
+    this.#channel = channel;
+    this.#log = log;
+    onEachLine(channel, (line) => {
+      const said: Report | number | undefined = attempt(() => JSON.parse(line));
+      if (typeof said === "number") this.#status = said;
+      else this.#onReport?.(said);
+    });
+    if (log !== undefined) {
+      // Bun counts these calls on a child's stderr, so each `ref` needs its own `unref`.
+      log.unref();
+      onEachLine(log, (line) => {
+        this.#lastLines = [...this.#lastLines, line].slice(-LINES_KEPT);
+        onLog?.(line);
+      });
+    }
+    const closings = [channel, log].map((socket) => socket && new Promise((resolve) => socket.on("close", resolve)));
+    this.gone = Promise.all(closings).then(() => this.#onReport?.(undefined));
+  }
+
+  get hasGone(): boolean {
+    return this.#channel.destroyed;
+  }
+
+  /** How it ended and what it logged last, as the end of a sentence. */
+  get ending(): string {
+    const log = this.#lastLines.length > 0 ? ` Its last log lines:\n${this.#lastLines.join("\n")}` : "";
+    return `${describeStatus(this.#status)}.${log}`;
+  }
+
+  /** Sends something, and waits for the next report. Undefined if the daemon ends first. */
+  async exchange(...messages: ReadonlyArray<Uint8Array | string | undefined>): Promise<Report | undefined> {
+    for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.ref();
+    if (this.hasGone) return this.gone.then(() => undefined);
+    for (const message of messages) if (message !== undefined) this.#channel.write(message);
+    const report = await new Promise<Report | undefined>((resolve) => {
+      this.#onReport = resolve;
+    });
+    for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.unref();
+    return report;
+  }
+
+  /** Closes the channel, at which a daemon that is temporary or not yet ready ends. */
+  abandon(): void {
+    this.#channel.destroy();
+  }
+}
