@@ -56,7 +56,9 @@ export class Injector {
     this.#search = search;
     this.#injection = injection;
     this.#deadline = performance.now() + 1.1 * search.plan.timeout + 100;
-    this.layer = intercepting(search.session.fs, (interception) => this.#intercept(interception));
+    const layer = intercepting(search.session.fs, (interception) => this.#intercept(interception));
+    // A mount with faults refuses the first COPY_FILE_RANGE, and the kernel then copies by reads and writes.
+    this.layer = (inner) => ({ ...layer(inner), COPY_FILE_RANGE: inner.COPY_FILE_RANGE });
   }
 
   #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {

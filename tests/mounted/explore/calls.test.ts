@@ -1,7 +1,8 @@
 /** The less common calls of a workload or a check. */
 import { expect, test } from "bun:test";
 import * as node from "node:fs";
-import { describeTree, faulty, fsync } from "../../support/exploring.ts";
+import { runCommand } from "../../support/cli.ts";
+import { describeTree, faulty, fsync, rejection } from "../../support/exploring.ts";
 import { O_TMPFILE, open, RENAME, rename } from "../../support/files.ts";
 import { needs } from "../../support/requirements.ts";
 import { AT_FDCWD, must, sys } from "../../support/syscalls.ts";
@@ -55,6 +56,17 @@ needs("fuse").describe("exploring", () => {
       fsync(`${root}/b`);
     });
     expect(states).toEqual(expect.arrayContaining(["a=old", "a=old b=", "a=old b=old"]));
+  });
+
+  test("fails the writes of a copy that the kernel makes", async () => {
+    await using fs = await faulty({ a: "old" });
+    const copying = (script) => ({
+      workload: async () => expect((await runCommand(["sh", "-c", script], { cwd: fs.path })).status).toBe(0),
+      check: () => expect(describeTree(fs.path)).not.toMatch(/b=(?!old)/),
+    });
+    expect(await fs.exploreErrors(copying("cp a t && sync t && mv t b"))).toMatchObject({ isComplete: true });
+    const { findings } = await rejection(fs.exploreErrors(copying("cp a t; sync t && mv t b")));
+    expect(findings.map(({ remedy }) => remedy)).toContainEqual(expect.stringContaining("The write of t can fail"));
   });
 
   test("loses all the small writes to one file, and keeps those to the others", async () => {
