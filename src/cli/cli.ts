@@ -1,11 +1,8 @@
 /** The command line as a whole. */
 
-import * as BunServices from "@effect/platform-bun/BunServices";
 import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import * as FileSystem from "effect/FileSystem";
-import * as Path from "effect/Path";
 import { version } from "../../package.json";
 import { describeProblem } from "../support/plain-problem.ts";
 import { Problem } from "../support/problem.ts";
@@ -24,6 +21,7 @@ import { powerCutCommand } from "./power-cut.ts";
 import { resizeCommand } from "./resize.ts";
 import { restoreCommand } from "./restore.ts";
 import { runCommand } from "./run.ts";
+import { parserServices } from "./services.ts";
 import { snapshotCommand } from "./snapshot.ts";
 import { statusCommand } from "./status.ts";
 import { traceCommand } from "./trace.ts";
@@ -82,9 +80,6 @@ export const runCli = (args: ReadonlyArray<string>): void =>
     Effect.catch((error) => (error._tag === "Problem" ? Effect.fail(error) : Effect.succeed(2))),
     Effect.provideService(CliOutput.Presenter, presenter),
     Effect.provideService(CliConfig.CliConfig, { builtIns }),
-    // Paths are declared as such for the shell's completion. The parser must not resolve or look at one, which could hang.
-    Effect.updateService(FileSystem.FileSystem, (fs) => ({ ...fs, exists: () => Effect.succeed(false) })),
-    Effect.updateService(Path.Path, (path) => ({ ...path, isAbsolute: () => true })),
-    Effect.provide(BunServices.layer),
+    Effect.provide(parserServices),
     runProgram,
   );
