@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
-import { memfsd, runCommand, scratchDirectory, statusOf } from "../../support/cli.ts";
+import { inUserSandbox, memfsd, runCommand, scratchDirectory, statusOf } from "../../support/cli.ts";
 import { mountMemfsd, mountsAt, overfill } from "../../support/mounts.ts";
 import { needs } from "../../support/requirements.ts";
 
@@ -58,4 +58,15 @@ test("a port that is taken is named, and nothing is mounted", async () => {
   const { status, stderr } = await memfsd(directory.path, "--size", "1M", "--listen", `127.0.0.1:${taken.port}`);
   expect([status, stderr]).toEqual([1, expect.stringContaining(`cannot listen on 127.0.0.1:${taken.port}`)]);
   expect(mountsAt(directory.path)).toEqual([]);
+});
+
+needs("root", "fuse", "curl", "ip").test("a port alone is served on IPv4 and on IPv6", async () => {
+  // A network namespace of its own has only loopback addresses.
+  const { stdout, stderr } = await inUserSandbox(`
+    unshare --net bash -ec '
+      ip link set lo up
+      "$MEMFSD" mnt --size 1M --listen :9180 --daemon
+      for host in 127.0.0.1 "[::1]"; do curl --silent --noproxy "*" "$host:9180/healthz" || echo failed; done
+      "$MEMFSD" unmount mnt'`);
+  expect([stdout, stderr]).toEqual(["ok\nok\n", ""]);
 });
