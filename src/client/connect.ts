@@ -27,7 +27,7 @@ const askAt =
   (socket: string, path: string): Client["ask"] =>
   async (name, request, signal) => {
     const answer = await post(socket, name, JSON.stringify(request), signal);
-    if (answer === undefined) throw new PlainProblem(`the daemon of ${path} has gone.`);
+    if (answer === undefined) throw new PlainProblem(`the daemon of ${path} has gone.`).coded("MEMFSD_DAEMON_GONE");
     const { status, isJson, body } = answer;
     const value = isJson ? attempt(() => JSON.parse(body.toString())) : undefined;
     if (status !== 200) {
@@ -46,7 +46,7 @@ export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<
     throw new PlainProblem(
       `the daemon of ${path} is stuck: it has not answered in ${PROBE_PATIENCE / 1000} s.`,
       "See whether it is stopped or short of memory. Once it is killed, a new one clears its mount.",
-    );
+    ).coded("MEMFSD_TIMED_OUT");
   }).finally(() => controller.abort());
 };
 
@@ -55,7 +55,8 @@ export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<
  * itself passes that as `flush`, which saves starting a process for it.
  */
 export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> => {
-  const problem = (reason: string, remedy: string): Error => PlainProblem.cannot(`${verb} ${given}`, reason, remedy);
+  const problem = (reason: string, remedy: string): PlainProblem =>
+    PlainProblem.cannot(`${verb} ${given}`, reason, remedy);
   const mount = await findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
   for (let look = 0; look < LOOKS; look++) {
@@ -66,7 +67,9 @@ export const connect = async (given: string, verb: string, flush = flushByHelper
     }
     if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
     if (look === 0 && (await isDead(mount))) {
-      throw problem("its daemon has died", "Start memfsd there again, which clears it, or run: memfsd unmount");
+      throw problem("its daemon has died", "Start memfsd there again, which clears it, or run: memfsd unmount").coded(
+        "MEMFSD_DAEMON_GONE",
+      );
     }
     await sleep(20);
   }

@@ -30,7 +30,7 @@ export class TimedOut extends Error {
   }
 
   naming(who: string, when: string): PlainProblem {
-    return new PlainProblem(`the ${who} timed out ${when}: ${this.message}.`);
+    return new PlainProblem(`the ${who} timed out ${when}: ${this.message}.`).coded("MEMFSD_TIMED_OUT");
   }
 }
 

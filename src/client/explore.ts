@@ -74,7 +74,7 @@ export const explore = async (
   /** One after another, so that the daemon has them in the order of `marks`. */
   const mark = async (label: string): Promise<void> => {
     if (typeof label !== "string" || label.length > LONGEST_MARK) {
-      throw new TypeError(`A mark is a string of at most ${LONGEST_MARK} characters.`);
+      throw new PlainProblem(`invalid mark: expected a string of at most ${LONGEST_MARK} characters.`);
     }
     const recorded = marking.then(() => client.ask("exploreMark", { id, label })).then(() => marks.push(label));
     marking = recorded.catch(ignore);

@@ -9,7 +9,11 @@ export interface ProblemText {
   readonly output?: string | undefined;
 }
 
+/** The kinds of problem that a test can tell apart and that the wording does not show. */
+export type ProblemCode = "MEMFSD_INVALID" | "MEMFSD_NOT_MOUNTED" | "MEMFSD_DAEMON_GONE" | "MEMFSD_TIMED_OUT";
+
 export class PlainProblem extends Error implements ProblemText {
+  code: ProblemCode | undefined;
   readonly remedy: string | undefined;
   readonly output: string | undefined;
 
@@ -17,6 +21,11 @@ export class PlainProblem extends Error implements ProblemText {
     super(message);
     this.remedy = remedy;
     this.output = output;
+  }
+
+  coded(code: ProblemCode): this {
+    this.code = code;
+    return this;
   }
 
   /** The usual form: `cannot mount /scratch: it is not a directory.` */
