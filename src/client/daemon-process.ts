@@ -3,7 +3,7 @@ import { fstatSync } from "node:fs";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
 import { isatty } from "node:tty";
-import type { Launch, Report } from "../control/launch.ts";
+import { IDLE, type KEEP, type Launch, type Relaunch, type Report, type STOP } from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
 import { LAUNCHED } from "../support/entry-points.ts";
 import { type Spawned, spawnWithLog } from "./spawn-self.ts";
@@ -38,16 +38,21 @@ const onEachLine = (socket: Socket, take: (line: string) => void): void => {
 /** A shell gives 128 plus its number for a signal. */
 const describeStatus = (status: number | undefined): string => {
   if (status === undefined) return "has ended";
+  if (status === 0) return "exited with status 0, as it does after an unmount or a signal to stop";
   const signal = Object.entries(constants.signals).find(([, number]) => number === status - 128)?.[0];
   return signal === undefined ? `exited with status ${status}` : `was killed by ${signal}`;
 };
+
+/** Undefined if the daemon has ended instead of answering. */
+type Answer = Report | typeof IDLE | undefined;
 
 export class DaemonProcess {
   readonly #channel: Socket;
   readonly #log: Socket | undefined;
   /** Resolves once it has ended, and all that it wrote has been read. */
   readonly gone: Promise<void>;
-  #onReport: ((report: Report | undefined) => void) | undefined = undefined;
+  #onLog: Surroundings["onLog"];
+  #onAnswer: ((answer: Answer) => void) | undefined = undefined;
   #lastLines: Array<string> = [];
   #status: number | undefined = undefined;
 
@@ -60,21 +65,23 @@ export class DaemonProcess {
   private constructor({ channel, log }: Spawned, onLog: Surroundings["onLog"]) {
     this.#channel = channel;
     this.#log = log;
+    this.#onLog = onLog;
     onEachLine(channel, (line) => {
       const said: Report | number | undefined = attempt(() => JSON.parse(line));
       if (typeof said === "number") this.#status = said;
-      else this.#onReport?.(said);
+      else if (said !== undefined) this.#onAnswer?.(said);
     });
     if (log !== undefined) {
       // Bun counts these calls on a child's stderr, so each `ref` needs its own `unref`.
       log.unref();
       onEachLine(log, (line) => {
+        if (line.endsWith(IDLE)) return this.#onAnswer?.(IDLE);
         this.#lastLines = [...this.#lastLines, line].slice(-LINES_KEPT);
-        onLog?.(line);
+        this.#onLog?.(line);
       });
     }
     const closings = [channel, log].map((socket) => socket && new Promise((resolve) => socket.on("close", resolve)));
-    this.gone = Promise.all(closings).then(() => this.#onReport?.(undefined));
+    this.gone = Promise.all(closings).then(() => this.#onAnswer?.(undefined));
   }
 
   get hasGone(): boolean {
@@ -87,19 +94,42 @@ export class DaemonProcess {
     return `${describeStatus(this.#status)}.${log}`;
   }
 
-  /** Sends something, and waits for the next report. Undefined if the daemon ends first. */
-  async exchange(...messages: ReadonlyArray<Uint8Array | string | undefined>): Promise<Report | undefined> {
+  /** Waits for the first mount. Undefined if the daemon ends first. */
+  ready(archive: Uint8Array | undefined): Promise<Report | undefined> {
+    return this.#exchange(archive) as Promise<Report | undefined>;
+  }
+
+  /** Asks an idle daemon for another mount. Undefined if it ends first. */
+  relaunch(
+    request: Relaunch,
+    archive: Uint8Array | undefined,
+    onLog: Surroundings["onLog"],
+  ): Promise<Report | undefined> {
+    this.#onLog = onLog;
+    this.#lastLines = [];
+    return this.#exchange(`${JSON.stringify(request)}\n`, archive) as Promise<Report | undefined>;
+  }
+
+  /** Ends the mount, and says whether the daemon is now idle. If not, it has gone. */
+  async release(how: typeof STOP | typeof KEEP): Promise<boolean> {
+    const isIdle = (await this.#exchange(`${how}\n`)) === IDLE;
+    this.#onLog = undefined;
+    return isIdle;
+  }
+
+  /** This process stays alive for the answer, and for nothing else that the daemon does. */
+  async #exchange(...messages: ReadonlyArray<Uint8Array | string | undefined>): Promise<Answer> {
     for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.ref();
     if (this.hasGone) return this.gone.then(() => undefined);
     for (const message of messages) if (message !== undefined) this.#channel.write(message);
-    const report = await new Promise<Report | undefined>((resolve) => {
-      this.#onReport = resolve;
+    const answer = await new Promise<Answer>((resolve) => {
+      this.#onAnswer = resolve;
     });
     for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.unref();
-    return report;
+    return answer;
   }
 
-  /** Closes the channel, at which a daemon that is temporary or not yet ready ends. */
+  /** Closes the channel, at which a daemon that is temporary, idle or not yet ready ends. */
   abandon(): void {
     this.#channel.destroy();
   }

@@ -1,7 +1,7 @@
 /** Starting a daemon as a process of its own, and waiting until its mount is ready. */
 import { rmdirSync } from "node:fs";
 import type { GivenOption } from "../control/given-options.ts";
-import type { Launch } from "../control/launch.ts";
+import { KEEP, type Launch, type Report, STOP } from "../control/launch.ts";
 import { isDead } from "../control/liveness.ts";
 import { attempt } from "../support/attempts.ts";
 import { locateIfPresent } from "../support/locate.ts";
@@ -9,6 +9,7 @@ import { MEMFSD_TYPE } from "../support/mount-table.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 import { readLinkIfPresent } from "../support/proc.ts";
 import { DaemonProcess, type Surroundings } from "./daemon-process.ts";
+import { inheritance, keepIdle, takeIdle } from "./idle-daemons.ts";
 import { nextLine, spawnSelf } from "./spawn-self.ts";
 
 export interface LaunchOptions extends Omit<Launch, "archiveLength">, Surroundings {
@@ -18,7 +19,7 @@ export interface LaunchOptions extends Omit<Launch, "archiveLength">, Surroundin
 
 export interface Launched {
   readonly path: string;
-  /** Ends a temporary daemon, and waits until it has gone. */
+  /** Ends a temporary mount, and waits until it has gone. */
   stop(): Promise<void>;
   /** Once the daemon has died, a sentence that says how, with the last lines that `onLog` got. */
   whyGone(): string | undefined;
@@ -42,25 +43,58 @@ const clearRemains = async (path: string): Promise<void> => {
   attempt(() => rmdirSync(path));
 };
 
-/** Aborting `signal` before the mount is ready ends the daemon. */
-export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promise<Launched> => {
-  const { archive, descriptor, cwd, onLog, ...rest } = given;
-  const request: Launch = { ...rest, options: rest.options.map(asDaemonSees), archiveLength: archive?.length };
-  const daemon = await DaemonProcess.start(request, { descriptor, cwd, onLog });
+/** Aborting `signal` before the daemon's report ends the daemon. */
+const unlessAborted = (
+  daemon: DaemonProcess,
+  report: Promise<Report | undefined>,
+  signal: AbortSignal | undefined,
+): Promise<Report | undefined> => {
   const abort = (): void => daemon.abandon();
   signal?.addEventListener("abort", abort);
-  const report = await daemon.exchange(archive);
-  signal?.removeEventListener("abort", abort);
+  return report.finally(() => signal?.removeEventListener("abort", abort));
+};
+
+/** `inherited` is what the daemon has inherited, if it is to be kept for another mount. */
+const launchedOf = async (daemon: DaemonProcess, report: Report | undefined, inherited?: string): Promise<Launched> => {
   if (report === undefined) throw new PlainProblem(`the daemon ended before its mount was ready: it ${daemon.ending}`);
   if ("message" in report) {
-    await daemon.exchange("stop");
+    await daemon.release(STOP);
     throw new PlainProblem(report.message, report.remedy);
   }
   const { path } = report;
+  let isKept = false;
+  let stopped: Promise<void> | undefined;
+  const stop = async (): Promise<void> => {
+    isKept = await daemon.release(inherited === undefined ? STOP : KEEP);
+    if (isKept) keepIdle(daemon, inherited as string);
+    else await clearRemains(path);
+  };
   return {
     path,
-    stop: () => daemon.exchange("stop").then(() => clearRemains(path)),
+    // A second call must not end the daemon's next mount.
+    stop: () => (stopped ??= stop()),
     gone: daemon.gone,
-    whyGone: () => (daemon.hasGone ? `the daemon of ${path} ${daemon.ending}` : undefined),
+    whyGone: () => (daemon.hasGone && !isKept ? `the daemon of ${path} ${daemon.ending}` : undefined),
   };
+};
+
+/**
+ * Aborting `signal` before the mount is ready ends the daemon. A temporary daemon that logs to `onLog`, as a test's
+ * does, is kept for a later mount. Any other has inherited this process's stderr, and must not outlive its mount.
+ */
+export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promise<Launched> => {
+  const { archive, descriptor, cwd, onLog, ...rest } = given;
+  const request: Launch = { ...rest, options: rest.options.map(asDaemonSees), archiveLength: archive?.length };
+  const inherited = request.isTemporary && onLog !== undefined ? inheritance() : undefined;
+  // If an idle daemon dies, a new one starts over. It would miss what the first had read from a pipe.
+  const canStartOver = request.options.every((option, index) => option === rest.options[index]);
+  const here = cwd ?? attempt(() => process.cwd());
+  const idle = inherited !== undefined && canStartOver && here !== undefined ? takeIdle(inherited) : undefined;
+  if (idle !== undefined) {
+    const relaunch = { ...request, cwd: here as string, searchPath: process.env.PATH };
+    const report = await unlessAborted(idle, idle.relaunch(relaunch, archive, onLog), signal);
+    if (report !== undefined || signal?.aborted) return launchedOf(idle, report, inherited);
+  }
+  const daemon = await DaemonProcess.start(request, { descriptor, cwd, onLog });
+  return launchedOf(daemon, await unlessAborted(daemon, daemon.ready(archive), signal), inherited);
 };

@@ -21,5 +21,21 @@ export interface Launch {
   readonly archiveLength?: number | undefined;
 }
 
-/** The one line that the daemon writes to the channel. */
+/** The line that asks an idle daemon for another mount. It brings what a new process would have inherited. */
+export interface Relaunch extends Launch {
+  readonly cwd: string;
+  readonly searchPath: string | undefined;
+}
+
+/** The lines that end a temporary mount. After KEEP the daemon waits for a `Relaunch` if it can, and otherwise exits. */
+export const STOP = "stop";
+export const KEEP = "keep" as const;
+
+/**
+ * The line by which a daemon says that it is idle. It goes to stderr and not to the channel, so that it also parts one
+ * mount's log from the next one's. No log holds this character.
+ */
+export const IDLE = "\0";
+
+/** The one line that the daemon writes to the channel for each mount. */
 export type Report = { readonly path: string } | ProblemText;

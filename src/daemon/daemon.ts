@@ -79,10 +79,10 @@ export const runDaemon = Effect.fnUntraced(function* (
   directory: string,
   settings: Settings,
   onReady: Effect.Effect<void> = Effect.void,
+  thread: ServingThread = new ServingThread(),
 ) {
   const explained = Effect.mapError((obstacle: Obstacle) => cannotMount(directory, obstacle));
   configureLogs(settings.log);
-  const thread = new ServingThread();
   // Whatever can fail comes before the mount, so that a failure leaves nothing behind.
   const connect = yield* explained(planConnection(directory, settings, thread));
   if (settings.listen !== undefined) yield* serveMonitor(settings.listen, thread.ask);

@@ -1,32 +1,32 @@
 /** A daemon that the launcher has started. It skips the command line, which would only slow its start. */
 
-import { mkdtempSync, readSync, realpathSync, rmdirSync, writeFileSync } from "node:fs";
-import { connect } from "node:net";
+import { mkdtempSync, realpathSync, rmdirSync } from "node:fs";
 import { join } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import type * as Scope from "effect/Scope";
 import { check } from "../../ffi/errno.ts";
-import { memfdCreate, write } from "../../ffi/io.ts";
-import { CHANNEL_FD, type Launch, type Report } from "../control/launch.ts";
+import { close, isWritable, memfdCreate, write } from "../../ffi/io.ts";
+import { IDLE, KEEP, type Launch, type Relaunch } from "../control/launch.ts";
 import { settingsOf } from "../settings/settings.ts";
 import { Problem } from "../support/problem.ts";
 import { runProgram } from "../support/program.ts";
+import { Channel } from "./channel.ts";
 import { runDaemon } from "./daemon.ts";
+import { makeCleaner } from "./reuse.ts";
+import { ServingThread } from "./worker-handle.ts";
 
-/** Copies the archive that the launcher sends first into a memfd, and returns its descriptor. */
-const receiveArchive = (length: number): number => {
-  const fd = check("memfd_create", memfdCreate("files"));
-  const buffer = Buffer.allocUnsafe(Math.min(length, 1 << 20));
-  for (let left = length; left > 0; ) {
-    const received = readSync(CHANNEL_FD, buffer, 0, Math.min(left, buffer.length), null);
-    // The launcher has gone.
-    if (received === 0) process.exit(1);
-    writeFileSync(fd, buffer.subarray(0, received));
-    left -= received;
-  }
-  return fd;
-};
+/** How long an idle daemon waits for another mount, in milliseconds. */
+const IDLE_PATIENCE = 3000;
+
+/** Copies the archive that the launcher sends first into a memfd, and returns its path. */
+const receiveArchive = Effect.fnUntraced(function* (channel: Channel, length: number) {
+  const fd = yield* Effect.acquireRelease(
+    Effect.sync(() => check("memfd_create", memfdCreate("files"))),
+    (fd) => Effect.sync(() => close(fd)),
+  );
+  return (yield* channel.copyTo(fd, length)) ? `/dev/fd/${fd}` : yield* Effect.interrupt;
+});
 
 const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scope.Scope> =>
   Effect.acquireRelease(
@@ -41,45 +41,67 @@ const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scop
     (path) => Effect.sync(() => Result.try(() => rmdirSync(path))),
   );
 
-export const runLaunched = (argument: string): void => {
-  const { directory, isTemporary, options, archiveLength } = JSON.parse(argument) as Launch;
-  const archive = archiveLength === undefined ? undefined : `/dev/fd/${receiveArchive(archiveLength)}`;
+/** Serves one mount. Returns an exit status, or KEEP if the launcher has ended the mount with that. */
+const serveLaunch = Effect.fnUntraced(function* (
+  { directory, isTemporary, options, archiveLength }: Launch,
+  channel: Channel,
+  thread: ServingThread,
+): Effect.fn.Return<number | typeof KEEP, Problem, Scope.Scope> {
+  const archive = archiveLength === undefined ? undefined : yield* receiveArchive(channel, archiveLength);
   let isReady = false;
-  const report = (line: Report): Effect.Effect<void> =>
-    Effect.sync(() => {
-      write(CHANNEL_FD, Buffer.from(`${JSON.stringify(line)}\n`));
-      isReady = "path" in line;
-    });
 
-  // The launcher sees the channel close when this process has gone, and no sooner.
-  const released = Effect.callback<void>((resume) => {
-    const release = (): void => {
-      if (isTemporary || !isReady) resume(Effect.void);
-    };
-    connect({ fd: CHANNEL_FD } as never)
-      .on("data", release)
-      .on("error", release)
-      .on("close", release);
-  });
+  const released = Effect.flatMap(channel.nextLine, (line) =>
+    isTemporary || !isReady ? Effect.succeed(line === KEEP ? KEEP : 0) : Effect.never,
+  );
 
   const serve = Effect.gen(function* () {
     const chosen = yield* Effect.fromResult(settingsOf(options));
     const settings = archive === undefined ? chosen : { ...chosen, seeds: [...chosen.seeds, archive] };
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
-    yield* runDaemon(path, settings, report({ path }));
+    const onReady = Effect.sync(() => {
+      channel.report({ path });
+      isReady = true;
+    });
+    yield* runDaemon(path, settings, onReady, thread);
+    return 0;
   });
 
-  runProgram(
-    Effect.raceFirst(released, Effect.scoped(serve)).pipe(
-      Effect.as(0),
-      Effect.catchIf(
-        () => !isReady,
-        ({ message, remedy }) =>
-          Effect.as(
-            report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy }),
-            1,
-          ),
-      ),
-    ),
+  return yield* Effect.catchIf(
+    Effect.raceFirst(released, Effect.scoped(serve)),
+    () => !isReady,
+    ({ message, remedy }) =>
+      Effect.sync(() => {
+        channel.report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy });
+        return 1;
+      }),
   );
-};
+}, Effect.scoped);
+
+/** Says that the daemon is idle, and takes on the surroundings of the next mount. Undefined if it is to exit. */
+const awaitRelaunch = Effect.fnUntraced(function* (channel: Channel) {
+  if (!isWritable(2) || write(2, Buffer.from(`${IDLE}\n`)) < 0) return undefined;
+  const line = yield* Effect.timeoutOrElse(channel.nextLine, {
+    duration: IDLE_PATIENCE,
+    orElse: () => Effect.undefined,
+  });
+  if (line === undefined) return undefined;
+  const request = JSON.parse(line) as Relaunch;
+  if (request.searchPath === undefined) delete process.env.PATH;
+  else process.env.PATH = request.searchPath;
+  // A new process can inherit a directory that this one cannot enter.
+  return Result.isSuccess(Result.try(() => process.chdir(request.cwd))) ? request : undefined;
+});
+
+export const runLaunched = (argument: string): void =>
+  runProgram(
+    Effect.gen(function* () {
+      const [channel, thread] = [new Channel(), new ServingThread()];
+      const clean = makeCleaner(thread);
+      for (let request: Launch | undefined = JSON.parse(argument); request !== undefined; ) {
+        const outcome: number | typeof KEEP = yield* serveLaunch(request, channel, thread);
+        if (outcome !== KEEP) return outcome;
+        request = (yield* clean) ? yield* awaitRelaunch(channel) : undefined;
+      }
+      return 0;
+    }),
+  );

@@ -48,12 +48,13 @@ export const serveMonitor = Effect.fnUntraced(function* (address: Address, ask: 
   };
   const listen = (hostname: string): Bun.Server<undefined> =>
     Bun.serve({ hostname, port: address.port, fetch, error: () => text(400, "Bad request."), ...HTTP_LIMITS });
-  const { url } = yield* Effect.try({
+  const server = yield* Effect.try({
     // A socket on `::` takes IPv4 too, but a host may have no IPv6 at all.
     try: () =>
       address.hostname === "" ? (attempt(() => listen("::")) ?? listen("0.0.0.0")) : listen(address.hostname),
     catch: (error) =>
       new Problem({ message: `cannot listen on ${address.hostname}:${address.port}: ${(error as Error).message}` }),
   });
-  yield* Effect.logInfo(`Listening on ${url}`);
+  yield* Effect.addFinalizer(() => Effect.sync(() => void server.stop(true)));
+  yield* Effect.logInfo(`Listening on ${server.url}`);
 });

@@ -46,6 +46,8 @@ const listen = Effect.fnUntraced(function* (device: string, ask: Ask) {
   };
   const error = (): Response => Response.json({ message: "the request could not be read." }, { status: 400 });
   const server = yield* Effect.try({ try: () => Bun.serve({ unix, fetch, error, ...HTTP_LIMITS }), catch: String });
+  // Commands that are under way still finish.
+  yield* Effect.addFinalizer(() => Effect.sync(() => void server.stop()));
   yield* Effect.logDebug(`The control socket is ${unix}.`);
   return { unix, server };
 });

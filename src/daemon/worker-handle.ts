@@ -15,6 +15,7 @@ export class ServingThread {
   readonly #doorbell = new Doorbell();
   readonly #waiting = new Map<number, (outcome: Effect.Effect<never, Problem>) => void>();
   #lastId = 0;
+  #retirements = 0;
   #crash: Problem | undefined = undefined;
   #state: "starting" | "serving" | Ending = "starting";
 
@@ -57,12 +58,29 @@ export class ServingThread {
     Effect.timeout(Effect.interruptible(this.#run({ kind: "wind down" })), WIND_DOWN),
   );
 
-  readonly ask: Ask = (name, request) =>
-    Effect.suspend(() =>
-      this.#state === "serving"
-        ? this.#run({ kind: "command", name, request })
-        : new Problem({ message: "the mount is not being served." }),
-    );
+  /** Frees all that the thread holds for a mount that has gone. If this gives true, `create` may follow. */
+  readonly retire: Effect.Effect<boolean> = Effect.suspend(() => {
+    this.#state = "starting";
+    this.#retirements++;
+    const retiring = Effect.timeout(this.#run<boolean>({ kind: "retire" }), WIND_DOWN);
+    return Effect.orElseSucceed(retiring, () => false);
+  });
+
+  /** Whether no job is unfinished, and no timer is set: whatever sets one rings the doorbell. */
+  get isIdle(): boolean {
+    return this.#waiting.size === 0 && !this.#doorbell.hasJobs;
+  }
+
+  /** Sends commands to the present mount, and never to a later one. */
+  get ask(): Ask {
+    const retirements = this.#retirements;
+    return (name, request) =>
+      Effect.suspend(() =>
+        this.#state === "serving" && this.#retirements === retirements
+          ? this.#run({ kind: "command", name, request })
+          : new Problem({ message: "the mount is not being served." }),
+      );
+  }
 
   #run<A>(job: Job): Effect.Effect<A, Problem> {
     return Effect.callback((resume) => {

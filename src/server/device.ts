@@ -1,5 +1,5 @@
 import { check, errnos } from "../../ffi/errno.ts";
-import { pread, read, setNonBlocking, write } from "../../ffi/io.ts";
+import { close, pread, read, setNonBlocking, write } from "../../ffi/io.ts";
 import type { FileSpan } from "../protocol/wire.ts";
 import { Notifier } from "./notifier.ts";
 import { Splicer } from "./splicer.ts";
@@ -25,13 +25,14 @@ export type Ending = "unmounted" | "aborted";
 /** The descriptor of a mounted /dev/fuse. */
 export class Device {
   readonly fd: number;
-  readonly notifier: Pick<Notifier, keyof Notifier>;
+  readonly notifier: Omit<Notifier, "close">;
+  readonly #notifier: Notifier;
   #lastMessage: Uint8Array = new Uint8Array(HEADER_END);
   #splicer: Splicer | undefined = undefined;
 
   constructor(fd: number) {
     this.fd = fd;
-    this.notifier = new Notifier(fd, () => this.#lastMessage.subarray(ID_START, HEADER_END));
+    this.notifier = this.#notifier = new Notifier(fd, () => this.#lastMessage.subarray(ID_START, HEADER_END));
     check("fcntl", setNonBlocking(fd));
   }
 
@@ -63,6 +64,14 @@ export class Device {
     const result =
       trailer === undefined ? write(this.fd, message, length) : this.#writeWithTrailer(message, length, trailer);
     return result >= 0 || result === -errnos.ENOENT || UNMOUNTED.has(result) ? undefined : -result;
+  }
+
+  /** For a connection that has ended, with no request unfinished. False if a notification still uses the device. */
+  close(): boolean {
+    if (!this.#notifier.close()) return false;
+    this.#splicer?.close();
+    close(this.fd);
+    return true;
   }
 
   #writeWithTrailer(message: Uint8Array, length: number, trailer: FileSpan): number {

@@ -5,11 +5,18 @@ import { socketPair } from "../../ffi/sockets.ts";
 import { GUARD, SELF } from "../support/entry-points.ts";
 import { ownIdentity } from "../support/process-state.ts";
 
-/** Starts a guard for a device. Returns a function that records the id of a recent request for it. Throws on failure. */
-export const startGuard = (device: number): ((requestId: Uint8Array) => void) => {
+export interface Guard {
+  /** Records the id of a recent request. */
+  tell(requestId: Uint8Array): void;
+  /** Makes the guard exit. */
+  dismiss(): void;
+}
+
+/** Starts a guard for a device. Throws on failure. */
+export const startGuard = (device: number): Guard => {
   const record = check("memfd_create", memfdCreate("guard"));
-  // Our end is never used. It closes when the last thread of this process has gone.
-  const [, theirs] = socketPair();
+  // Nothing is sent. The guard exits when our end closes, at the latest when the last thread of this process has gone.
+  const [ours, theirs] = socketPair();
   try {
     // In a session of its own, it outlives a signal to the daemon's process group.
     Bun.spawn([...SELF, GUARD, ownIdentity()], {
@@ -24,5 +31,5 @@ export const startGuard = (device: number): ((requestId: Uint8Array) => void) =>
     // Bun makes a child's standard input blocking, and the child shares that flag with us.
     setNonBlocking(device);
   }
-  return (requestId) => void pwrite(record, requestId, 0n);
+  return { tell: (requestId) => void pwrite(record, requestId, 0n), dismiss: () => [ours, record].forEach(close) };
 };

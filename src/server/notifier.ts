@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
 import { write } from "../../ffi/io.ts";
 import { NOTIFIER_THREAD } from "../support/entry-points.ts";
-import { startGuard } from "./guard.ts";
+import { type Guard, startGuard } from "./guard.ts";
 
 /** Whether a message is NOTIFY_INVAL_INODE (2) with a negative offset, which drops only attributes and never waits. */
 const isImmediate = (message: Uint8Array): boolean => {
@@ -12,17 +12,23 @@ const isImmediate = (message: Uint8Array): boolean => {
   return view.getInt32(4, true) === 2 && view.getBigInt64(24, true) < 0n;
 };
 
+/** The notifier thread keeps nothing of a batch, so the mounts that a process serves in turn share it. */
+let worker: Worker | undefined;
+
+/** What to call as the notifier thread finishes each batch, oldest first. */
+const batches: Array<() => void> = [];
+
+const NO_GUARD: Guard = { tell() {}, dismiss() {} };
+
 /**
  * Sends notifications. The kernel may hold one that drops pages or names until some request is answered, so the serving
  * thread must never write such a one itself, and the first starts the guard (`daemon/notifier/guard.ts`). A
  * notification fails when the kernel has nothing cached, which is as good.
  */
 export class Notifier {
-  readonly #fd: number;
-  readonly #batches: Array<() => void> = [];
-  #worker: Worker | undefined = undefined;
+  #fd: number;
   readonly #recentRequestId: () => Uint8Array;
-  #tellGuard: ((requestId: Uint8Array) => void) | undefined = undefined;
+  #guard: Guard | undefined = undefined;
   #isStopped = false;
   #hasSkipped = false;
   #underWay = 0;
@@ -56,13 +62,20 @@ export class Notifier {
    */
   sendAll(messages: ReadonlyArray<Uint8Array>): Effect.Effect<void> {
     const start = (finish: () => void): void => {
-      this.#worker ??= new Worker(NOTIFIER_THREAD, { workerData: this.#fd }).on("message", () =>
-        this.#batches.shift()?.(),
-      );
-      this.#batches.push(finish);
-      this.#worker.postMessage(Buffer.concat(messages));
+      worker ??= new Worker(NOTIFIER_THREAD).on("message", () => batches.shift()?.());
+      batches.push(finish);
+      worker.postMessage({ fd: this.#fd, batch: Buffer.concat(messages) });
     };
     return messages.every(isImmediate) ? this.#tracked(start) : this.#guarded(start);
+  }
+
+  /** Follows `stop`, and lets go of the device. False if a notification is still under way. */
+  close(): boolean {
+    if (this.#underWay > 0) return false;
+    this.#guard?.dismiss();
+    // The number may soon be another mount's.
+    this.#fd = -1;
+    return true;
   }
 
   #guarded(start: (finish: () => void) => void): Effect.Effect<void> {
@@ -72,13 +85,13 @@ export class Notifier {
         return Effect.void;
       }
       try {
-        this.#tellGuard ??= startGuard(this.#fd);
+        this.#guard ??= startGuard(this.#fd);
       } catch (error) {
-        this.#tellGuard = () => {};
+        this.#guard = NO_GUARD;
         const warning = `The guard process did not start, so after SIGKILL calls may hang until an unmount: ${error}`;
         return Effect.andThen(Effect.logWarning(warning), this.#guarded(start));
       }
-      this.#tellGuard(this.#recentRequestId());
+      this.#guard.tell(this.#recentRequestId());
       return this.#tracked(start);
     });
   }

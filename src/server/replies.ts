@@ -12,10 +12,16 @@ const SECTORS_PER_BLOCK = BLOCK_SIZE / 512;
 const STATX_BASIC_STATS_AND_BTIME = 0xfff;
 
 /**
- * A file handle (name_to_handle_at(2)) is a node id and a generation. One daemon never reuses an id, but the next one
+ * A file handle (name_to_handle_at(2)) is a node id and a generation. One mount never reuses an id, but the next one
  * does, so each has a generation of its own. The kernel keeps 32 bits of it, and requires zero for the root.
  */
-const GENERATION = 1 + Math.floor(Math.random() * (2 ** 32 - 1));
+let mountGeneration = 1;
+
+/** A thread serves one mount at a time, and calls this before each. */
+export const renewGeneration = (): void => {
+  mountGeneration = 1 + Math.floor(Math.random() * (2 ** 32 - 1));
+};
+
 const ROOT_ID = 1;
 
 const attrOf = (inode: Inode): Attr => ({
@@ -65,7 +71,7 @@ export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => (
  */
 export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut => {
   inode.lookupCount++;
-  const generation = inode.id === ROOT_ID ? 0 : GENERATION;
+  const generation = inode.id === ROOT_ID ? 0 : mountGeneration;
   return { nodeid: inode.id, generation, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
 };
 

@@ -13,9 +13,12 @@ import { makeHandlers } from "./handlers/index.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Session } from "./session.ts";
 
+/** It holds a descriptor, so the mounts that a thread serves in turn share it. */
+const kernelClock = fileClock();
+
 export const makeFilesystem = ({ filesystem, cache }: ServerOptions): Filesystem => {
   // Under writeback the kernel stamps files too, so a time ahead of its own would make the next one run backwards.
-  const clock = cache === "writeback" ? fileClock() : neverRepeating(fileClock());
+  const clock = cache === "writeback" ? kernelClock : neverRepeating(kernelClock);
   return new Filesystem(filesystem, new BlockStore(), clock);
 };
 

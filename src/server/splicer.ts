@@ -1,4 +1,4 @@
-import { pipe, read, splice, write } from "../../ffi/io.ts";
+import { close, pipe, read, splice, write } from "../../ffi/io.ts";
 import { MAX_SPLICE, PIPE_SIZE } from "../protocol/pipe-limits.ts";
 import type { FileSpan } from "../protocol/wire.ts";
 
@@ -21,5 +21,9 @@ export class Splicer {
     // What a failure leaves in the pipe would become the start of the next reply.
     if (result !== headerLength + length) while (read(readEnd, scratch.subarray(headerLength)) > 0);
     return result;
+  }
+
+  close(): void {
+    if (this.#pipe !== undefined) [this.#pipe.readEnd, this.#pipe.writeEnd].forEach(close);
   }
 }

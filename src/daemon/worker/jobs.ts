@@ -17,6 +17,8 @@ export type Job =
   | { readonly kind: "end" }
   /** Done when no notification is on its way. */
   | { readonly kind: "wind down" }
+  /** Follows "wind down" and the unmount. Its value is whether the thread has freed the mount, and can serve another. */
+  | { readonly kind: "retire" }
   | { readonly kind: "command"; readonly name: CommandName; readonly request: unknown };
 
 export interface Order {

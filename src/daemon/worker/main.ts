@@ -14,8 +14,9 @@ type Stage = (job: Job, advance: (next: Stage) => void) => Effect.Effect<unknown
 const NOT_SERVED = { message: "the mount is not being served." };
 
 const serving =
-  (service: Service): Stage =>
-  (job) => {
+  (service: Service, doorbell: Doorbell): Stage =>
+  (job, advance) => {
+    if (job.kind === "retire") return Effect.tap(service.retire, () => Effect.sync(() => advance(empty(doorbell))));
     if (job.kind === "command") return service.execute(job);
     return job.kind === "end" ? service.ended : service.windDown;
   };
@@ -28,7 +29,7 @@ const empty =
     return Effect.map(createFilesystem(settings), (fs) =>
       advance((job) =>
         job.kind === "serve"
-          ? Effect.map(startService(fs, settings, doorbell, job.fd), (service) => advance(serving(service)))
+          ? Effect.map(startService(fs, settings, doorbell, job.fd), (service) => advance(serving(service, doorbell)))
           : new Problem(NOT_SERVED),
       ),
     );
@@ -61,8 +62,8 @@ const takeJobs = (doorbell: Doorbell): void => {
     const deliver = (outcome: Outcome): void => {
       // Bytes are handed over, since a copy would be garbage that nothing here hurries to collect.
       const transferred = outcome.value instanceof Uint8Array ? [outcome.value.buffer as ArrayBuffer] : [];
-      parentPort?.postMessage(outcome, transferred);
       if (job.kind !== "end") doorbell.jobDone();
+      parentPort?.postMessage(outcome, transferred);
     };
     fork(
       Effect.map(

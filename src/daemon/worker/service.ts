@@ -6,6 +6,7 @@ import type { Faults } from "../../faults/faults.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import { Device, type Ending } from "../../server/device.ts";
 import { serve } from "../../server/loop.ts";
+import { renewGeneration } from "../../server/replies.ts";
 import { makeFilesystem, makeSession } from "../../server/server.ts";
 import type { Settings } from "../../settings/settings.ts";
 import type { Doorbell } from "../../support/doorbell.ts";
@@ -25,12 +26,17 @@ const NO_ID_MAPS = {
   remedy: "They need Linux 6.12 or later. Leave the option out to mount without them.",
 };
 
+/** How long the loop may take to see an unmount, in milliseconds. A file that is still open can keep it from coming. */
+const ENDING_PATIENCE = 10;
+
 /** A filesystem that is being served. */
 export interface Service {
   /** Waits until the connection has ended. */
   readonly ended: Effect.Effect<Ending, Problem>;
   /** Prepares for the exit: waits until no notification is under way, and lets no other begin. */
   readonly windDown: Effect.Effect<void>;
+  /** Closes all that the mount holds. False if its connection has not ended, or a request is unfinished. */
+  readonly retire: Effect.Effect<boolean>;
   execute(job: Extract<Job, { kind: "command" }>): Effect.Effect<unknown, Problem>;
 }
 
@@ -57,6 +63,7 @@ export const startService = Effect.fnUntraced(function* (
   doorbell: Doorbell,
   fd: number,
 ): Effect.fn.Return<Service, Problem> {
+  renewGeneration();
   const device = new Device(fd);
   const session = makeSession(fs, settings.server, device, yield* Effect.context());
   const faults: Faults | undefined = settings.hasFaults
@@ -83,6 +90,17 @@ export const startService = Effect.fnUntraced(function* (
     windDown: Effect.andThen(
       Effect.sync(() => faults?.remove()),
       device.notifier.stop,
+    ),
+    retire: Deferred.await(ended).pipe(
+      Effect.timeout(ENDING_PATIENCE),
+      Effect.match({
+        onFailure: () => false,
+        onSuccess: () => {
+          if (session.pipeline.waitingCount > 0 || !device.close()) return false;
+          fs.store.close();
+          return true;
+        },
+      }),
     ),
     execute: ({ name, request }) =>
       Effect.flatMap(executors, (all) => all[name](request as never) as Effect.Effect<unknown, Problem>),

@@ -1,0 +1,34 @@
+/** Whether a daemon's process may serve another mount. In any doubt it exits, which costs only time. */
+import * as Effect from "effect/Effect";
+import * as Schedule from "effect/Schedule";
+import { listIfPresent, readLinkIfPresent } from "../support/proc.ts";
+import type { ServingThread } from "./worker-handle.ts";
+
+/** What the default size of a mount leaves for the daemon. One that has grown past it gives that back by exiting. */
+const MOST_BYTES = 96 * 2 ** 20;
+
+/** A connection that has had its answer closes a moment later. */
+const LOOKS = { times: 10, schedule: Schedule.spaced(1) };
+
+/** What the runtime and the file clock open on first use, and keep. None of it belongs to a mount. */
+const LASTING = /^anon_inode:|^\/memfd:clock |^\/dev\/urandom$|^\/proc\/\d+\/statm$/;
+
+const openFiles = (): ReadonlyArray<string> =>
+  listIfPresent("/proc/self/fd").flatMap((fd) => {
+    const target = readLinkIfPresent(`/proc/self/fd/${fd}`);
+    return target === undefined || LASTING.test(target) ? [] : `${fd} ${target}`;
+  });
+
+/**
+ * To be called before the first mount. The result runs after each mount: it frees what the serving thread holds, and
+ * says whether that left no job, timer or descriptor behind.
+ */
+export const makeCleaner = (thread: ServingThread): Effect.Effect<boolean> => {
+  const atStart = new Set(openFiles());
+  const isClean = Effect.sync(() => thread.isIdle && openFiles().every((file) => atStart.has(file)));
+  return Effect.flatMap(thread.retire, (hasRetired) =>
+    hasRetired && process.memoryUsage.rss() <= MOST_BYTES
+      ? Effect.repeat(isClean, { ...LOOKS, until: (is) => is })
+      : Effect.succeed(false),
+  );
+};
