@@ -13,7 +13,7 @@ export const mountFlags = {
   cache: valued("cache", "MODE", "What the kernel caches: write-through (default), writeback or none"),
   seed: described(Flag.Path("seed"), "DIR|ARCHIVE", "Start with a copy of a directory or of a tar archive"),
   "snapshot-size": valued("snapshot-size", "SIZE", "Most bytes that snapshots may hold beyond the live tree"),
-  faults: toggle("faults", "Allow fault rules and power cuts, and make every call reach the daemon"),
+  faults: toggle("faults", "Allow fault rules, power cuts and exploring"),
   listen: valued("listen", "HOST:PORT", "Serve /metrics and /healthz over HTTP"),
   "log-level": valued("log-level", "LEVEL", "debug, info, warn (default), error or none"),
   "log-format": valued("log-format", "FORMAT", "text (default) or json"),

@@ -1,12 +1,12 @@
 import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
-import * as Result from "effect/Result";
 import type { RuleSpec } from "../control/schema.ts";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
 import type { RegularFile } from "../fs/inode.ts";
 import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import type { Call } from "../server/calls/describe.ts";
 import { type Interception, intercepting, type Proceed } from "../server/calls/intercept.ts";
+import { needsNoCache } from "../server/calls/selector.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
 import { Disk } from "./disk.ts";
@@ -26,6 +26,7 @@ export class Faults {
   readonly #session: Session;
   #rules: ReadonlyArray<Rule> = [];
   #lastId = 0;
+  readonly #resumeCache = new Map<Rule, () => void>();
   /** The kernel fixes it when the mount starts. */
   readonly #timeout = hostRequestTimeout();
   /** How many restores are under way. No rule fires meanwhile, since a held call could hold one up. */
@@ -38,7 +39,8 @@ export class Faults {
     this.#session = session;
     this.disk = new Disk(session.fs);
     session.addLayer(this.disk.layer);
-    session.addLayer(intercepting(session.fs, (interception) => this.#intercept(interception)));
+    const isIdle = (): boolean => this.#rules.length === 0 && Latch.isOpen(this.#powered);
+    session.addLayer(intercepting(session.fs, (interception) => this.#intercept(interception), isIdle));
     // The kernel then copies by reading and writing, which rules can fail.
     session.addLayer((inner) => ({ ...inner, COPY_FILE_RANGE: () => ENOSYS }));
   }
@@ -51,15 +53,19 @@ export class Faults {
     return this.#keptOffBy?.isRemoved === false;
   }
 
-  add(spec: RuleSpec): Result.Result<Rule, Problem> {
-    if (this.#rules.length >= MOST_RULES)
-      return Result.fail(new Problem({ message: `a mount keeps at most ${MOST_RULES} rules.` }));
-    return Result.map(Rule.parse(this.#lastId + 1, spec), (rule) => {
-      this.#lastId = rule.id;
-      this.#rules = [...this.#rules, rule];
-      return rule;
-    });
-  }
+  readonly add = Effect.fnUntraced({ self: this as Faults }, function* (spec: RuleSpec) {
+    if (this.#rules.length >= MOST_RULES) {
+      return yield* new Problem({ message: `a mount keeps at most ${MOST_RULES} rules.` });
+    }
+    const rule = yield* Effect.fromResult(Rule.parse(this.#lastId + 1, spec));
+    this.#lastId = rule.id;
+    // A cut by a rule cannot wait for the cache to be taken back, and taking it back cannot wait for a held call.
+    if (needsNoCache(spec) || spec.powerCut !== undefined || spec.hold || spec.delay !== undefined) {
+      this.#resumeCache.set(rule, yield* this.#session.cacheLoan.suspend);
+    }
+    this.#rules = [...this.#rules, rule];
+    return rule;
+  });
 
   /** Warns of a rule that could make a call outlast the host's request timeout. The delays of several rules add up. */
   warningFor({ spec: { hold, delay } }: Rule): string | undefined {
@@ -72,14 +78,18 @@ export class Faults {
 
   /** Removes one rule or all. Their waiting calls go on, and power that they have kept off comes back. */
   remove(rule?: Rule): void {
-    for (const each of rule === undefined ? this.#rules : [rule]) each.isRemoved = true;
+    for (const each of rule === undefined ? this.#rules : [rule]) {
+      each.isRemoved = true;
+      this.#resumeCache.get(each)?.();
+      this.#resumeCache.delete(each);
+    }
     this.#rules = this.#rules.filter(({ isRemoved }) => !isRemoved);
     this.waits.end(Effect.void, rule);
   }
 
   /** Calls that are waiting fail, and new ones wait until the tree has been put back. */
   cutPower(seed: number | undefined): Effect.Effect<void> {
-    return Effect.suspend(() => {
+    const cut = Effect.suspend(() => {
       const powered = Latch.makeUnsafe(false);
       this.#powered = powered;
       this.waits.end(EIO);
@@ -88,6 +98,8 @@ export class Faults {
         powered.open,
       );
     });
+    // Every inode gets a new id, so the kernel must have nothing cached. Under a rule, that is so already.
+    return this.#session.cacheLoan.without(cut);
   }
 
   /** Runs a restore. Calls that are waiting belong to the tree that goes, and fail. */

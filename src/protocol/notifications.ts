@@ -9,6 +9,8 @@ const NOTIFY_INVAL_INODE = 2;
 const NOTIFY_INVAL_ENTRY = 3;
 const NOTIFY_DELETE = 6;
 
+const EXPIRE_ONLY = 1;
+
 /**
  * Makes the kernel drop an inode's cached attributes. With "everything" it also drops the cached pages, after writing
  * back the dirty ones.
@@ -20,11 +22,14 @@ export const invalidateInode = (nodeid: number, what: "attributes" | "everything
   return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_INVAL_INODE));
 };
 
-/** Makes the kernel drop its cached lookup of a name (the dentry), even one which says that the name is missing. */
-export const invalidateEntry = (parent: number, name: string): Uint8Array => {
+/**
+ * Makes the kernel drop its cached lookup of a name (the dentry), even one which says that the name is missing. With
+ * "expire" it only looks the name up again at its next use, so whatever is mounted on it stays.
+ */
+export const invalidateEntry = (parent: number, name: string, how: "drop" | "expire" = "drop"): Uint8Array => {
   const writer = new Writer(64 + name.length);
   writer.begin();
-  writer.struct(notifyInvalEntryOut, { parent, namelen: name.length });
+  writer.struct(notifyInvalEntryOut, { parent, namelen: name.length, flags: how === "expire" ? EXPIRE_ONLY : 0 });
   writer.text(name, name.length + 1);
   return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_INVAL_ENTRY));
 };

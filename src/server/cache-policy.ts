@@ -8,14 +8,16 @@ import type { CacheMode } from "../settings/options.ts";
 export interface CachePolicy {
   readonly mode: CacheMode;
   readonly features: ReadonlyArray<Feature>;
-  /** How long names and attributes stay cached, in seconds. */
-  readonly lifetime: number;
+  /** How long names and attributes stay cached, in seconds. Only `CacheLoan` changes it. */
+  lifetime: number;
+  /** The same, for the absence of a name. */
+  readonly missingLifetime: number;
   readonly openFile: OpenOut;
   readonly openDirectory: OpenOut;
 }
 
 /** Nothing changes behind the kernel's back without a notification, so its caches need not expire. */
-const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
+export const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
 
 const ALWAYS: ReadonlyArray<Feature> = [
   "ASYNC_READ",
@@ -46,6 +48,7 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
       // Only here: after an asynchronous direct write, the kernel keeps pages that a read cached while it was under way.
       features: [...ALWAYS, "ASYNC_DIO", "DIRECT_IO_ALLOW_MMAP"],
       lifetime: 0,
+      missingLifetime: 0,
       openFile: { fh: 0, open_flags: { direct_io: true } },
       openDirectory: { fh: 0, open_flags: {} },
     };
@@ -57,6 +60,7 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
     mode,
     features: [...WHEN_CACHING, ...extra],
     lifetime: TEN_YEARS,
+    missingLifetime: TEN_YEARS,
     openFile: { fh: 0, open_flags: { keep_cache: true } },
     openDirectory: { fh: 0, open_flags: { keep_cache: true, cache_dir: true } },
   };

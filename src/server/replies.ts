@@ -78,10 +78,10 @@ export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut =>
 /**
  * An entry with node id 0. As a reply to LOOKUP, it means that the name does not exist, and the kernel may cache that.
  */
-export const noEntryReply = ({ lifetime }: CachePolicy): EntryOut => ({
+export const noEntryReply = ({ missingLifetime }: CachePolicy): EntryOut => ({
   nodeid: 0,
   generation: 0,
-  entry_valid: lifetime,
+  entry_valid: missingLifetime,
   attr_valid: 0,
   attr: NO_ATTR,
 });

@@ -42,7 +42,8 @@ export const makeSession = (
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
   const caching = cachePolicy(options.cache, release());
-  const policy = { ...caching, features: [...caching.features, ...privilegeFeatures(options)] };
+  const lending: ReadonlyArray<Feature> = options.lendsCache ? ["HAS_EXPIRE_ONLY"] : [];
+  const policy = { ...caching, features: [...caching.features, ...lending, ...privilegeFeatures(options)] };
   const session = new Session(fs, policy, pipeline, device.notifier);
   session.setHandlers(makeHandlers(session));
   return session;

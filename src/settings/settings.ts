@@ -14,6 +14,8 @@ import type { Address } from "./quantities.ts";
 export interface ServerOptions {
   readonly filesystem: FilesystemOptions;
   readonly cache: CacheMode;
+  /** Whether the kernel may cache names and attributes under the mode "none", while nothing needs to see those calls. */
+  readonly lendsCache: boolean;
   readonly allowIdMaps: boolean;
   /** Whether the kernel clears set-id bits itself, which is exact but costs a request before each write. */
   readonly kernelClearsSetId: boolean;
@@ -94,6 +96,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
       cache: all.hasFaults ? "none" : all.cache,
+      lendsCache: all.hasFaults && chosen.cache === undefined,
       allowIdMaps: all.allowIdMaps,
       // With id maps allowed, requests do not say who is calling, so the daemon could not do it.
       kernelClearsSetId: !all.nosuid || all.allowIdMaps,

@@ -1,6 +1,7 @@
 /** The filesystems that are measured. A role is "ours", "peer" (the ratio is against the best) or "reference". */
 
 import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { exitWith } from "../../scripts/support.ts";
 import { locateIfPresent } from "../../src/support/locate.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
@@ -31,14 +32,21 @@ export const freshTmpfs = async () => {
   return { path, [Symbol.asyncDispose]: async () => rmSync(path, { recursive: true }) };
 };
 
+/** A directory on the disk, which is what a user without root would otherwise pick. */
+const freshDirectory = (parent) => {
+  const { type } = locateIfPresent(parent)?.container ?? exitWith(`${parent} does not exist.`);
+  const path = mkdtempSync(join(parent, "memfsd-bench-"));
+  return { name: `disk (${type})`, path, [Symbol.dispose]: () => rmSync(path, { recursive: true }) };
+};
+
 const alreadyMounted = (role) => (argument) => {
   const [, name, path] = /^([^=]+)=(.+)$/.exec(argument) ?? exitWith(`Expected NAME=DIR, not ${argument}.`);
   const mount = locateIfPresent(path)?.container ?? exitWith(`${path} does not exist.`);
   return { name, role, path, pid: daemonOf(mount) };
 };
 
-/** Mounts memfsd, tmpfs and bindfs for as long as `stack` lives, and adds those named on the command line. */
-export const gatherContestants = async (stack, { peer, reference, modes }) => {
+/** Mounts memfsd, tmpfs and bindfs, and makes a directory on the disk, for as long as `stack` lives, and adds those named on the command line. */
+export const gatherContestants = async (stack, { peer, reference, modes, disk }) => {
   if (Bun.which("bindfs") === null) exitWith("The benchmark needs bindfs: install Debian's package of that name.");
   const memfsd = async (name, role, ...flags) => ({
     name,
@@ -53,10 +61,12 @@ export const gatherContestants = async (stack, { peer, reference, modes }) => {
   }
   return [
     await memfsd("memfsd", "ours"),
+    await memfsd("--faults", "reference", "--faults"),
     { name: "bindfs", role: "peer", ...bindfs },
     ...peer.map(alreadyMounted("peer")),
     ...reference.map(alreadyMounted("reference")),
     ...otherModes,
+    { role: "reference", ...stack.use(freshDirectory(disk)) },
     { name: "tmpfs", role: "reference", path: stack.use(await freshTmpfs()).path },
   ];
 };

@@ -11,7 +11,7 @@ import { growth } from "./growth.ts";
 import { operations } from "./operations.ts";
 import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
-import { cpuTable, speedTable } from "./report.ts";
+import { cpuTable, slowdownTable, speedTable } from "./report.ts";
 
 const SUITES = ["operations", "programs", "profile", "growth", "fixture", "explore"];
 
@@ -19,6 +19,7 @@ const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
   --peer NAME=DIR       a mounted filesystem that memfsd is compared with
   --reference NAME=DIR  one that is shown, but is outside the ratio
   --modes               also show memfsd with --cache writeback and --cache none
+  --disk DIR            a directory on the disk (default: /var/tmp)
   --rounds N            rounds that count (default: 7)
   --chart FILE.svg      draw the operations`;
 
@@ -26,6 +27,7 @@ const options = {
   peer: { type: "string", multiple: true, default: [] },
   reference: { type: "string", multiple: true, default: [] },
   modes: { type: "boolean" },
+  disk: { type: "string", default: "/var/tmp" },
   rounds: { type: "string", default: "7" },
   chart: { type: "string" },
 } as const;
@@ -58,7 +60,7 @@ if (suites.includes("operations")) {
 }
 if (suites.includes("programs")) {
   await using inputs = await freshTmpfs();
-  await contest(preparePrograms(inputs.path));
+  console.log(slowdownTable(await contest(preparePrograms(inputs.path))));
 }
 if (suites.includes("profile")) console.log(await profile(Number(values.rounds)));
 if (suites.includes("growth")) console.log(await growth());

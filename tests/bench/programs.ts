@@ -2,25 +2,29 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { run } from "../support/commands.ts";
-import { ensure, seededRandom } from "./client.ts";
+import { ensure, MiB, seededRandom } from "./client.ts";
 
-export const PROGRAMS = ["tar", "git", "make", "cc", "sqlite3", "fio"];
+export const PROGRAMS = ["tar", "git", "make", "cc", "sqlite3", "fio", "grep", "cmp"];
 
 const DIRECTORIES = 100;
 const FILES_IN_EACH = 50;
 const FILES = DIRECTORIES * FILES_IN_EACH;
 const UNITS = 30;
 const TRANSACTIONS = 2000;
+const LARGE_MIB = 256;
 const CLIENTS = 4;
 const CLIENT_OPERATIONS = 8192;
 
+/** The everyday rows are those of the mean by which `--faults` is compared. */
 const ROWS = {
-  unpack: { name: "unpack a source tree", unit: "files/s" },
+  unpack: { name: "unpack a source tree", unit: "files/s", isEveryday: true },
+  search: { name: "search it", unit: "files/s", isEveryday: true },
   compile: { name: "compile", unit: "units/s" },
-  remove: { name: "delete the tree", unit: "files/s" },
-  checkout: { name: "git checkout", unit: "files/s" },
+  remove: { name: "delete the tree", unit: "files/s", isEveryday: true },
+  clone: { name: "git clone", unit: "files/s", isEveryday: true },
   status: { name: "git status", unit: "files/s" },
-  sqlite: { name: "SQLite transactions", unit: "commits/s" },
+  sqlite: { name: "SQLite transactions", unit: "commits/s", isEveryday: true },
+  copy: { name: "copy a large file, and compare", unit: "MiB/s" },
   clients: { name: "four fio clients, random 4 KiB", unit: "calls/s" },
 };
 
@@ -56,18 +60,25 @@ export const preparePrograms = (inputs) => {
   for (const args of [["init"], ["add", "."], ["commit", "-m", "All"], ["gc"]]) {
     run(["git", ...identity, ...args], { cwd: source, env });
   }
+  const large = join(inputs, "large");
+  writeFileSync(large, Buffer.alloc(LARGE_MIB * MiB, "0123456789"));
   const inserts = "INSERT INTO rows VALUES (randomblob(200));\n".repeat(TRANSACTIONS);
   const script = Buffer.from(`CREATE TABLE rows (value);\n${inserts}SELECT count(*) FROM rows;\n`);
 
   return (root, measure) => {
     const inRoot = (command, options = {}) => run(command, { cwd: root, env: { ...env, TMPDIR: root }, ...options });
     measure(ROWS.unpack, FILES, () => inRoot(["tar", "--extract", `--file=${archive}`]));
+    measure(ROWS.search, FILES, () =>
+      ensure(
+        inRoot(["grep", "-rl", "VALUE_7_7_0 ", "source"]) === "source/include/d7/h7.h",
+        "grep found something else",
+      ),
+    );
     measure(ROWS.compile, UNITS, () => inRoot(["make", "-j2", "-C", "source"]));
     inRoot(["source/program"]);
     measure(ROWS.remove, FILES, () => inRoot(["rm", "-r", "source"]));
 
-    inRoot(["git", "clone", "--no-checkout", "--no-hardlinks", source, "clone"]);
-    measure(ROWS.checkout, FILES, () => inRoot(["git", "-C", "clone", "checkout", "HEAD", "--", "."]));
+    measure(ROWS.clone, FILES, () => inRoot(["git", "clone", "--no-hardlinks", source, "clone"]));
     measure(ROWS.status, FILES, () =>
       ensure(inRoot(["git", "-C", "clone", "status", "-s"]) === "", "git sees changes"),
     );
@@ -75,6 +86,8 @@ export const preparePrograms = (inputs) => {
     measure(ROWS.sqlite, TRANSACTIONS, () =>
       ensure(inRoot(["sqlite3", "test.db"], { stdin: script }) === `${TRANSACTIONS}`, "SQLite lost rows"),
     );
+
+    measure(ROWS.copy, LARGE_MIB, () => [inRoot(["cp", large, "large"]), inRoot(["cmp", large, "large"])]);
 
     // Each client writes every block of its file once, then reads it back and checks it.
     const job = [

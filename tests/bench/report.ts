@@ -35,3 +35,21 @@ export const cpuTable = (rows) => {
     rows.map(({ name, results }) => [name, ...withDaemon(results).map(({ cpu }) => Math.round(cpu * 1000))]),
   );
 };
+
+/** How many times as long `--faults` takes as a default mount, and that as long as the disk. */
+export const slowdownTable = (rows) => {
+  const ratiosOf = ({ results }) => {
+    const rate = (prefix) => results.find(({ name }) => name.startsWith(prefix)).rate;
+    return [rate("memfsd") / rate("--faults"), rate("disk") / rate("memfsd")];
+  };
+  const everyday = rows.filter(({ isEveryday }) => isEveryday).map(ratiosOf);
+  const means = [0, 1].map((column) => geometricMean(everyday.map((ratios) => ratios[column])));
+  const line = (name, ratios) => [name, ...ratios.map((ratio) => ratio.toFixed(2))];
+  return table(
+    ["times as long", "--faults against the default", "the default against the disk"],
+    [
+      ...rows.map((row) => line(`${row.name}${row.isEveryday ? " *" : ""}`, ratiosOf(row))),
+      line("geometric mean of those with *", means),
+    ],
+  );
+};

@@ -16,14 +16,18 @@ export interface Interception {
   readonly proceed: Proceed;
 }
 
-/** A layer that runs `intercept` in place of each request that is a program's call. */
+/** A layer that runs `intercept` in place of each request that is a program's call, unless `isIdle` says so. */
 export const intercepting =
-  (fs: Filesystem, intercept: (interception: Interception) => Effect.Effect<unknown, Errno>): Layer =>
+  (
+    fs: Filesystem,
+    intercept: (interception: Interception) => Effect.Effect<unknown, Errno>,
+    isIdle?: () => boolean,
+  ): Layer =>
   (handlers) => {
     const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
       const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
       const handler: typeof handle = (header, request) => {
-        const call = describe(header, request as never);
+        const call = isIdle?.() ? undefined : describe(header, request as never);
         if (call === undefined) return handle(header, request);
         return intercept({ call, header, request, proceed: (altered) => handle(header, altered) });
       };

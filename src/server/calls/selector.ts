@@ -36,6 +36,10 @@ const validateGlob = (glob: string): string | undefined => {
   return combinations > MAX_COMBINATIONS ? `at most ${MAX_COMBINATIONS} combinations of alternatives` : undefined;
 };
 
+/** Whether a selection includes calls that the kernel answers itself while it caches names and attributes. */
+export const needsNoCache = ({ op = [] }: Selection): boolean =>
+  op.length === 0 || op.includes("stat") || op.includes("lookup");
+
 /** `valid` lists the operations that `op` may name. An empty `op` selects every operation that fault rules support. */
 export const parseSelector = (
   { op = [], path }: Selection,

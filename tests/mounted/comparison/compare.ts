@@ -21,7 +21,12 @@ export const mountBoth = async ({ options, cache = "write-through", flags = [], 
   const mount = inSidecar ? mountInSidecar : mountMemfsd;
   const [tmpfs, memfsd] = [
     stack.use(await mountTmpfs(`nosuid,nodev,huge=never,${options}`)),
-    stack.use(await mount(["--allow-other", "--cache", cache, "-o", options, ...flags], { command })),
+    stack.use(
+      await mount(
+        ["--allow-other", ...(flags.includes("--faults") ? [] : ["--cache", cache]), "-o", options, ...flags],
+        { command },
+      ),
+    ),
   ].map(({ path }) => (inOverlay ? stack.use(mountOverlay(path)).path : path));
   const fineTimes = hasFineTimes(tmpfs);
   const owned = stack.move();

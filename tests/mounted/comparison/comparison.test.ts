@@ -57,6 +57,18 @@ for (const { cache, options, share } of OTHER_MODES) {
   });
 }
 
+test("random calls do the same with --faults, under which the kernel caches names and attributes but no data", async () => {
+  const steps = await compareWithTmpfs({
+    options: ROOMY,
+    cache: "none",
+    flags: ["--faults"],
+    seed: seed + 3,
+    runs: Math.ceil(runs / 3),
+  });
+
+  expect(successesOf(steps).length).toBeGreaterThan(steps.length / 2);
+});
+
 test("the comparison catches a daemon whose truncate keeps one byte too many", async () => {
   using daemon = plantBug({ file: "src/fs/contents.ts", correct: "data.punch(size)", wrong: "data.punch(size + 1n)" });
 

@@ -19,9 +19,13 @@ const NOT_ENABLED = {
 const cutAndTellWatchers = (session: Session, faults: Faults, seed: number | undefined): Effect.Effect<void> => {
   // Notifications need the rules paused, which would let calls through while a rule keeps the power off.
   if (faults.isPowerOff) return faults.cutPower(seed);
-  const files = session.fs.allInodes().filter(({ kind }) => kind !== "directory");
-  const stale = { names: deletionsOf(session.fs, files), attributes: [], listings: [] };
-  return faults.paused(Effect.andThen(faults.cutPower(seed), session.invalidateAll(stale)));
+  const cut = Effect.suspend(() => {
+    const files = session.fs.allInodes().filter(({ kind }) => kind !== "directory");
+    const stale = { names: deletionsOf(session.fs, files), attributes: [], listings: [] };
+    return faults.paused(Effect.andThen(faults.cutPower(seed), session.invalidateAll(stale)));
+  });
+  // The rules must stay in force while the cache is taken back.
+  return session.cacheLoan.without(cut);
 };
 
 /** Makes an executor that fails on a mount without `--faults`. */
@@ -44,7 +48,7 @@ export const faultExecutors = (session: Session, enabled: Faults | undefined) =>
 
   return {
     faultAdd: withFaults((faults, spec) =>
-      Effect.map(Effect.fromResult(faults.add(spec)), (rule) => ({ id: rule.id, warning: faults.warningFor(rule) })),
+      Effect.map(faults.add(spec), (rule) => ({ id: rule.id, warning: faults.warningFor(rule) })),
     ),
 
     faultList: withFaults(({ rules, waits }) =>

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect";
 import type { Executors } from "../../../control/command.ts";
 import { TRACE_OPS } from "../../../control/ops.ts";
-import { parseSelector } from "../../../server/calls/selector.ts";
+import { needsNoCache, parseSelector } from "../../../server/calls/selector.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import { type Trace, Tracer } from "../../../trace/tracer.ts";
@@ -10,13 +10,22 @@ import { Leases } from "../leases.ts";
 
 export const traceExecutors = (session: Session, doorbell: Doorbell) => {
   const tracer = new Tracer(session);
-  const traces = new Leases<Trace>("trace", doorbell, (trace) => tracer.stop(trace));
+  const traces = new Leases<{ readonly trace: Trace; readonly resumeCache: () => void }>(
+    "trace",
+    doorbell,
+    ({ trace, resumeCache }) => {
+      tracer.stop(trace);
+      resumeCache();
+    },
+  );
   return {
-    traceStart: (request) =>
-      Effect.flatMap(Effect.fromResult(parseSelector(request, TRACE_OPS)), (selects) =>
-        traces.grant(() => tracer.start(selects), request.neverExpires),
-      ),
-    traceRead: ({ id }) => Effect.map(traces.use(id), (trace) => trace.read()),
+    traceStart: Effect.fnUntraced(function* (request) {
+      const selects = yield* Effect.fromResult(parseSelector(request, TRACE_OPS));
+      const resumeCache = needsNoCache(request) ? yield* session.cacheLoan.suspend : () => {};
+      const granted = traces.grant(() => ({ trace: tracer.start(selects), resumeCache }), request.neverExpires);
+      return yield* Effect.tapError(granted, () => Effect.sync(resumeCache));
+    }),
+    traceRead: ({ id }) => Effect.map(traces.use(id), ({ trace }) => trace.read()),
     traceEnd: ({ id }) =>
       Effect.as(
         Effect.sync(() => traces.end(id)),

@@ -1,0 +1,67 @@
+import * as Effect from "effect/Effect";
+import * as Latch from "effect/Latch";
+import { linksOf } from "../fs/entries.ts";
+import type { Filesystem } from "../fs/filesystem.ts";
+import { isCached } from "../fs/history/stale.ts";
+import { invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
+import { type CachePolicy, TEN_YEARS } from "./cache-policy.ts";
+import type { Device } from "./device.ts";
+
+/**
+ * Under `--faults`, lets the kernel cache names and attributes for as long as nothing needs to see those calls, and
+ * takes that back when something does. Missing names are never cached, since taking those back would need a list of them.
+ *
+ * Taking a name back locks its directory, so it would wait for a call that a rule holds there. Rules that make calls
+ * wait therefore keep the cache suspended themselves.
+ */
+export class CacheLoan {
+  readonly #fs: Filesystem;
+  readonly #policy: CachePolicy;
+  readonly #notifier: Device["notifier"];
+  #isAllowed = false;
+  #suspensions = 0;
+  /** Closed while the kernel is being told to drop what it has. */
+  #takenBack = Latch.makeUnsafe(true);
+
+  constructor(fs: Filesystem, policy: CachePolicy, notifier: Device["notifier"]) {
+    this.#fs = fs;
+    this.#policy = policy;
+    this.#notifier = notifier;
+  }
+
+  /** For a kernel that can expire a name without detaching what is mounted on it. Otherwise this class does nothing. */
+  allow(): void {
+    this.#isAllowed = true;
+    this.#review();
+  }
+
+  /** Returns when every lookup and `stat` reaches the daemon, with the function that ends the suspension. */
+  readonly suspend: Effect.Effect<() => void> = Effect.suspend(() => {
+    const takesBack = this.#isAllowed && this.#suspensions === 0;
+    this.#suspensions++;
+    this.#review();
+    const resume = (): void => {
+      this.#suspensions--;
+      this.#review();
+    };
+    if (!takesBack) return Effect.as(this.#takenBack.await, resume);
+    const takenBack = Latch.makeUnsafe(false);
+    this.#takenBack = takenBack;
+    return Effect.as(Effect.andThen(this.#takeBack(), takenBack.open), resume);
+  }).pipe(Effect.uninterruptible);
+
+  without<A, E>(work: Effect.Effect<A, E>): Effect.Effect<A, E> {
+    return Effect.acquireUseRelease(this.suspend, () => work, Effect.sync);
+  }
+
+  #review(): void {
+    if (this.#isAllowed) this.#policy.lifetime = this.#suspensions === 0 ? TEN_YEARS : 0;
+  }
+
+  /** Names go first: the kernel makes them wait for lookups whose replies are still on their way into its cache. */
+  #takeBack(): Effect.Effect<void> {
+    const cached = this.#fs.allInodes().filter((inode) => isCached(this.#fs, inode));
+    const names = cached.flatMap(linksOf).map(({ parent, name }) => invalidateEntry(parent.id, name, "expire"));
+    return this.#notifier.sendAll([...names, ...cached.map(({ id }) => invalidateInode(id, "attributes"))]);
+  }
+}
