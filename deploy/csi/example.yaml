@@ -35,7 +35,7 @@ spec:
           restartPolicy: Always
           env:
             - name: MEMFSD_LISTEN
-              value: ":9180" # Every address, IPv4 and IPv6.
+              value: "*:9180" # Every address, IPv4 and IPv6.
             - name: MEMFSD_LOG_FORMAT
               value: json
           ports:

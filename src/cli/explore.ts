@@ -72,7 +72,20 @@ const subcommand = (kind: Plan["kind"], description: string) =>
         yield* print(json ? printableJson(report) : describeReport(report));
         yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
       },
-      Effect.catch((problem) => Effect.andThen(reportProblem(problem), exitWith(NO_VERDICT))),
+      (search, { json, model = "linux" }) =>
+        Effect.catch(search, (problem) => {
+          const { message, output } = problem;
+          const report = {
+            model,
+            states: 0,
+            isComplete: false,
+            findings: [],
+            notes: output ? [output] : [],
+            problem: message,
+          };
+          const printed = json ? Effect.ignore(print(printableJson(report))) : Effect.void;
+          return Effect.all([printed, reportProblem(problem), exitWith(NO_VERDICT)], { discard: true });
+        }),
     ),
   ).pipe(
     Command.withDescription(description),

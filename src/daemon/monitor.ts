@@ -51,7 +51,7 @@ export const serveMonitor = Effect.fnUntraced(function* (address: Address, ask: 
   const server = yield* Effect.try({
     // A socket on `::` takes IPv4 too, but a host may have no IPv6 at all.
     try: () =>
-      address.hostname === "" ? (attempt(() => listen("::")) ?? listen("0.0.0.0")) : listen(address.hostname),
+      address.hostname === "*" ? (attempt(() => listen("::")) ?? listen("0.0.0.0")) : listen(address.hostname),
     catch: (error) =>
       new Problem({ message: `cannot listen on ${address.hostname}:${address.port}: ${(error as Error).message}` }),
   });

@@ -55,18 +55,18 @@ export const parseBoolean = (text: string): Parsed<boolean> => {
 };
 
 export interface Address {
-  /** Empty for every address of the machine, IPv4 and IPv6. */
+  /** `*` for every address of the machine, IPv4 and IPv6. */
   readonly hostname: string;
   readonly port: number;
 }
 
 /** The host is required, so that nobody listens on all interfaces by accident. */
 export const parseAddress = (text: string): Parsed<Address> => {
-  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]*)):(\d{1,5})$/i.exec(text) ?? [];
+  const [, bracketed, plain, port] = /^(?:\[([\da-f:.]+)\]|([\w.-]+|\*)):(\d{1,5})$/i.exec(text) ?? [];
   const hostname = bracketed ?? plain;
   return hostname !== undefined && Number(port) < 65536
     ? Result.succeed({ hostname, port: Number(port) })
-    : Result.fail("HOST:PORT, such as 127.0.0.1:9469 or [::1]:9469, or :9469 for all addresses");
+    : Result.fail("HOST:PORT, such as 127.0.0.1:9469 or [::1]:9469, or *:9469 for all addresses");
 };
 
 export const parseText = (text: string): Parsed<string> =>

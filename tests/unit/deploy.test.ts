@@ -35,7 +35,7 @@ describe("the Kubernetes manifest", () => {
 
   test("probes and scrapes the port that the sidecar listens on", () => {
     const [{ name, containerPort }] = sidecar.ports;
-    expect(sidecar.env).toContainEqual({ name: "MEMFSD_LISTEN", value: `:${containerPort}` });
+    expect(sidecar.env).toContainEqual({ name: "MEMFSD_LISTEN", value: `*:${containerPort}` });
     expect(metadata.annotations["prometheus.io/port"]).toBe(`${containerPort}`);
     for (const probe of [sidecar.startupProbe, sidecar.livenessProbe]) {
       expect(probe.httpGet).toEqual({ path: "/healthz", port: name });

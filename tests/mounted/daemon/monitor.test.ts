@@ -60,12 +60,12 @@ test("a port that is taken is named, and nothing is mounted", async () => {
   expect(mountsAt(directory.path)).toEqual([]);
 });
 
-needs("root", "fuse", "curl", "ip").test("a port alone is served on IPv4 and on IPv6", async () => {
+needs("root", "fuse", "curl", "ip").test("the host * is served on IPv4 and on IPv6", async () => {
   // A network namespace of its own has only loopback addresses.
   const { stdout, stderr } = await inUserSandbox(`
     unshare --net bash -ec '
       ip link set lo up
-      "$MEMFSD" mnt --size 1M --listen :9180 --daemon
+      "$MEMFSD" mnt --size 1M --listen "*:9180" --daemon
       for host in 127.0.0.1 "[::1]"; do curl --silent --noproxy "*" "$host:9180/healthz" || echo failed; done
       "$MEMFSD" unmount mnt'`);
   expect([stdout, stderr]).toEqual(["ok\nok\n", ""]);

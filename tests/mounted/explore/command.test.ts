@@ -70,6 +70,18 @@ needs("fuse").describe("memfsd explore", () => {
     }
   });
 
+  test("gives JSON when it has no verdict too", async () => {
+    await using fs = await faulty();
+    const { status, stdout } = await crashes(fs, "true", "echo broken; false", "--json");
+    const report = {
+      isComplete: false,
+      findings: [],
+      notes: ["broken"],
+      problem: expect.stringContaining("already fails"),
+    };
+    expect([status, JSON.parse(stdout)]).toMatchObject([2, report]);
+  });
+
   test.each([
     ["SIGINT", "workload"],
     ["SIGINT", "check"],
