@@ -12,7 +12,7 @@ const PLACES = ["root", "ns/mnt", "ns/user", "ns/net", "ns/pid_for_children"];
 /** What a daemon that started now would inherit and could not change. One that inherited anything else is not used. */
 export const inheritance = (): string =>
   JSON.stringify([
-    SELF,
+    [...SELF],
     readIfPresent(`${OWN}/status`)?.match(RIGHTS),
     PLACES.map((name) => readLinkIfPresent(`${OWN}/${name}`)),
     ["cgroup", "limits"].map((name) => readIfPresent(`${OWN}/${name}`)),

@@ -1,5 +1,6 @@
 /** What a test pays for a mount, a snapshot and a restore. */
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname } from "node:path";
 import { mount } from "memfsd/test";
 import { run } from "../support/commands.ts";
@@ -9,6 +10,7 @@ import { freshTmpfs } from "./contestants.ts";
 import { figure, table } from "./report.ts";
 
 const ROUNDS = 15;
+const TESTS = 60;
 const PATHS = Array.from({ length: 10_000 }, (_, index) => `d${index % 20}/file-${index}.txt`);
 const CHANGED = PATHS.filter((_, index) => index % 1001 === 0);
 const TEXT = "x".repeat(2 * KiB);
@@ -25,13 +27,26 @@ const medianOf = async (sample) => {
   return median(samples);
 };
 
+/** The mean over a suite, so that it includes the first test, which starts a daemon. */
+const perTest = async (test) =>
+  (await milliseconds(async () => {
+    for (let count = 0; count < TESTS; count++) await test();
+  })) / TESTS;
+
 const mounting = async () => {
-  const time = await medianOf(async () => {
-    const start = performance.now();
-    await using _ = await mount();
-    return performance.now() - start;
+  const ours = await perTest(async () => {
+    await using fs = await mount();
+    writeFileSync(`${fs.path}/file`, TEXT);
   });
-  return ["`await mount()`", `${figure(time)} ms`];
+  const theirs = await perTest(() => {
+    const path = mkdtempSync(`${tmpdir()}/memfsd-bench-`);
+    writeFileSync(`${path}/file`, TEXT);
+    rmSync(path, { recursive: true });
+  });
+  return [
+    `mount, write a file and unmount, in each of ${TESTS} tests`,
+    `${figure(ours)} ms, against ${figure(theirs)} ms with \`mkdtemp\``,
+  ];
 };
 
 const restoring = async () => {
