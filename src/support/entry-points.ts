@@ -1,5 +1,6 @@
 /** The modules that threads and processes start from. */
 import { fileURLToPath } from "node:url";
+import { namedBinary } from "./named-binary.ts";
 
 /** In the compiled binary this file has no place of its own, and the source lies in a virtual folder. */
 const COMPILED_SOURCE = "file:///$bunfs/root/";
@@ -18,7 +19,14 @@ export const FLUSHER = "__flusher";
 /** The first argument of the process that frees a killed daemon from a notification. It is not for users. */
 export const GUARD = "__guard";
 
-/** The command that runs memfsd itself. From source, it must not pick up the settings of the project that it is run in. */
-export const SELF: ReadonlyArray<string> = isCompiled
-  ? [process.execPath]
-  : [process.execPath, "--no-env-file", "--no-install", "--config=/dev/null", fileURLToPath(source("main.ts"))];
+const findSelf = (): ReadonlyArray<string> => {
+  if (isCompiled) return [process.execPath];
+  if (process.env.MEMFSD_BINARY) return [namedBinary(process.env.MEMFSD_BINARY)];
+  const main = fileURLToPath(source("main.ts"));
+  if (process.versions.bun === undefined) return ["/bin/sh", fileURLToPath(source("../bin/with-bun")), main];
+  // It must not pick up the settings of the project that it is run in.
+  return [process.execPath, "--no-env-file", "--no-install", "--config=/dev/null", main];
+};
+
+/** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and reading it throws if that is wrong. */
+export const SELF: Iterable<string> = { [Symbol.iterator]: () => findSelf().values() };

@@ -18,11 +18,7 @@ export const decodePath = (bytes: string): string =>
       const isValid = Buffer.from(text).toString("latin1") === sequence;
       return isValid
         ? text
-        : String.fromCharCode(
-            ...Buffer.from(sequence, "latin1")
-              .values()
-              .map((byte) => 0xdc00 + byte),
-          );
+        : String.fromCharCode(...Array.from(Buffer.from(sequence, "latin1"), (byte) => 0xdc00 + byte));
     },
   );
 

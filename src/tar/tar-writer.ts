@@ -84,7 +84,7 @@ const sparseMap = (spans: ReadonlyArray<Span>, size: bigint): Buffer => {
 
 const typeflagOf = ({ mode, hardLinkTo }: Entry): string => {
   if (hardLinkTo !== undefined) return TYPEFLAGS.hardLink;
-  return FILE_TYPES.entries().find(([, type]) => type === (mode & S_IFMT))?.[0] ?? TYPEFLAGS.file;
+  return [...FILE_TYPES].find(([, type]) => type === (mode & S_IFMT))?.[0] ?? TYPEFLAGS.file;
 };
 
 /** Encodes an entry's headers and its sparse map, if any. `spans` is given only for a regular file. */

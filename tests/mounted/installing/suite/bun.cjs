@@ -1,0 +1,1 @@
+require("./cases.cjs")(require("bun:test").test, require("memfsd/test"));
