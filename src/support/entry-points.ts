@@ -29,4 +29,4 @@ const findSelf = (): ReadonlyArray<string> => {
 };
 
 /** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and reading it throws if that is wrong. */
-export const SELF: Iterable<string> = { [Symbol.iterator]: () => findSelf().values() };
+export const SELF = { [Symbol.iterator]: () => findSelf().values(), toJSON: findSelf };

@@ -14,6 +14,7 @@ for module in /modules/*; do [ ! -f "$module" ] || insmod "$module"; done
 echo
 echo "Linux $(uname -r)"
 cd /memfsd
-bun test --timeout=300000 --test-name-pattern="$(cat /pattern)" ./tests/guest/*.js
+# The machine has no source to start daemons from.
+MEMFSD_BINARY=/memfsd/dist/memfsd bun test --timeout=300000 --test-name-pattern="$(cat /pattern)" ./tests/guest/*.js
 echo "The tests exited with $?."
 poweroff -f

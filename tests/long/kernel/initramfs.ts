@@ -1,21 +1,11 @@
 /** The virtual machine's only filesystem: BusyBox, Bun, the compiled binary and the bundled tests. */
-import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname, join } from "node:path";
-import { $, type BunPlugin } from "bun";
+import { $ } from "bun";
 import { BINARY } from "../daemons.ts";
 
 /** Relative to the bundled tests, this is where tests/support/mounts.ts expects the binary. */
 const GUEST_BINARY = "/memfsd/dist/memfsd";
-
-/** The fixture would start its daemons from the source, which the machine does not have. */
-const startTheBinary: BunPlugin = {
-  name: "start the binary",
-  setup: (build) =>
-    void build.onLoad({ filter: /src\/support\/entry-points\.ts$/ }, ({ path }) => ({
-      loader: "ts",
-      contents: readFileSync(path, "utf8").replace(/(export const SELF\b[^=]*=)[^;]*/, `$1 ["${GUEST_BINARY}"]`),
-    })),
-};
 
 const archive = (root: string): Promise<Uint8Array> =>
   $`find . | cpio --create --format=newc --owner=0:0 --quiet`
@@ -45,8 +35,13 @@ export const systemArchive = async (root: string, tests: Array<string>, pattern:
     outdir: join(root, "memfsd/tests/guest"),
     naming: "[name]-[hash].js",
     target: "bun",
-    plugins: [startTheBinary],
   });
+  // The fixture looks for its Worker beside the file that it is bundled in.
+  const worker = await Bun.build({
+    entrypoints: [join(import.meta.dir, "../../../src/fixture/worker/main.ts")],
+    target: "bun",
+  });
+  await Bun.write(join(root, "memfsd/tests/guest/worker/main.ts"), worker.outputs[0] as Blob);
   return archive(root);
 };
 
