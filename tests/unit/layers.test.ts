@@ -81,5 +81,7 @@ test("the client and the fixture load no package and no bun:ffi", () => {
   const reached = new Set(files.filter((file) => /^src\/(client|fixture)\//.test(file)));
   for (const file of reached) for (const target of loads.get(file) ?? []) reached.add(target);
   expect(reached).toContain("src/support/mount-table.ts");
+  // Our own manifest, for the version.
+  reached.delete("package.json");
   expect([...reached].filter((name) => !loads.has(name) && !name.startsWith("node:"))).toEqual([]);
 });
