@@ -31,7 +31,8 @@ export const withExport = async <A>(
 };
 
 const writeArchive = async (client: Client, file: string, { signal, onProgress }: ExportOptions): Promise<void> => {
-  const problem = (reason: string, remedy?: string): Error => PlainProblem.cannot(`export to ${file}`, reason, remedy);
+  const problem = (reason: string, remedy?: string): Error =>
+    PlainProblem.cannot(`export to ${file}`, reason, remedy).coded("MEMFSD_INVALID");
   if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
     throw problem("an archive is renamed into place, so it needs a file and not a descriptor");
   }
