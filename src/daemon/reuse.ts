@@ -1,11 +1,15 @@
 /** Whether a daemon's process may serve another mount. In any doubt it exits, which costs only time. */
 import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
+import { usableMemory } from "../settings/memory.ts";
 import { listIfPresent, readLinkIfPresent } from "../support/proc.ts";
 import type { ServingThread } from "./worker-handle.ts";
 
-/** What the default size of a mount leaves for the daemon. One that has grown past it gives that back by exiting. */
-const MOST_BYTES = 96 * 2 ** 20;
+/**
+ * A daemon that has grown past this gives its memory back by exiting. Compiled code alone takes one past 96 MiB, but
+ * where memory is scarce the default size of a mount leaves it no more.
+ */
+const mostBytes = (): number => Math.min(Math.max(usableMemory() / 16, 96 * 2 ** 20), 192 * 2 ** 20);
 
 /** A connection that has had its answer closes a moment later. */
 const LOOKS = { times: 10, schedule: Schedule.spaced(1) };
@@ -27,7 +31,7 @@ export const makeCleaner = (thread: ServingThread): Effect.Effect<boolean> => {
   const atStart = new Set(openFiles());
   const isClean = Effect.sync(() => thread.isIdle && openFiles().every((file) => atStart.has(file)));
   return Effect.flatMap(thread.retire, (hasRetired) =>
-    hasRetired && process.memoryUsage.rss() <= MOST_BYTES
+    hasRetired && process.memoryUsage.rss() <= mostBytes()
       ? Effect.repeat(isClean, { ...LOOKS, until: (is) => is })
       : Effect.succeed(false),
   );
