@@ -41,13 +41,13 @@ const relocate: Bun.BunPlugin = {
 
 const build = async (entry: string, format: "cjs" | "esm"): Promise<string> => {
   const entrypoints = [join(PACKAGE, entry)];
-  const { outputs } = await Bun.build({ entrypoints, format, target: "node", plugins: [relocate] });
+  // Less to read at each import. Identifiers stay, for stack traces.
+  const minify = { syntax: true, whitespace: true };
+  const { outputs } = await Bun.build({ entrypoints, format, minify, target: "node", plugins: [relocate] });
   // The comment names the code in stack traces.
   return `${await outputs[0]?.text()}\n//# sourceURL=memfsd/${entry.replace(/ts$/, "js")}`;
 };
 
-// Bun's comments in the code give each file's path from here.
-process.chdir(PACKAGE);
 for (const path of ["node/bundle.ts", "package.json"]) read(path);
 const [facade, worker] = await Promise.all([
   build("src/fixture/index.ts", "cjs"),

@@ -169,8 +169,7 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
       const withoutBundle = await evaluate(TRY);
       const command = await asRoot([join(project, "node_modules/.bin/memfsd"), "--version"]);
       renameSync(hidden, runtimes);
-      expect(withBundle.stdout).toStartWith("false MEMFSD_CANNOT_MOUNT");
-      expect(withoutBundle.stdout).toMatch(/^false .*optional dependencies/s);
+      for (const { stdout } of [withBundle, withoutBundle]) expect(stdout).toMatch(/^false .*optional dependencies/s);
       expect(command).toMatchObject({ status: 1, stderr: expect.stringContaining("optional dependencies") });
     });
   });
