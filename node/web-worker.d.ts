@@ -1,0 +1,10 @@
+/** Only Bun has this global. `src/fixture/thread.ts` names it, and uses it only there. */
+declare var Worker: new (
+  file: string,
+  options: object,
+) => import("../src/fixture/thread.ts").Thread & {
+  addEventListener(event: string, listener: (happened: unknown) => void): void;
+};
+interface ErrorEvent {
+  readonly message: string;
+}
