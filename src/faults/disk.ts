@@ -30,26 +30,25 @@ export class Disk {
     const { durability } = this;
     const fs = this.#fs;
     const sync: Handler<"FSYNC"> = ({ nodeid }, { fsync_flags }) =>
-      Effect.map(fs.inode(nodeid), (inode) =>
+      Effect.mapEager(fs.inode(nodeid), (inode) =>
         inode.kind === "file" && fsync_flags.fdatasync ? durability.syncData(inode) : durability.sync(inode),
       );
+    const writeDurably: Handler<"WRITE"> = Effect.fnUntraced(function* (header, request) {
+      const file = yield* fs.file(header.nodeid);
+      const wasSynced = durability.isDataSynced(file);
+      const reply = yield* handlers.WRITE(header, request);
+      if (wasSynced) durability.syncData(file);
+      else durability.syncSpans(file, [[request[0].offset, reply.size]]);
+      return reply;
+    });
     return {
       ...handlers,
-      OPENDIR: (...request) => Effect.map(handlers.OPENDIR(...request), (reply) => ({ ...reply, fh: this.#boot })),
+      OPENDIR: (...request) => Effect.mapEager(handlers.OPENDIR(...request), (reply) => ({ ...reply, fh: this.#boot })),
       READDIR: (header, request) => (request.fh === this.#boot ? handlers.READDIR(header, request) : ESTALE),
       FSYNCDIR: (header, request) => (request.fh === this.#boot ? sync(header, request) : ESTALE),
       FSYNC: sync,
 
-      WRITE: Effect.fnUntraced(function* (header, request) {
-        const [{ flags, offset }] = request;
-        if (!(flags & O_DSYNC)) return yield* handlers.WRITE(header, request);
-        const file = yield* fs.file(header.nodeid);
-        const wasSynced = durability.isDataSynced(file);
-        const reply = yield* handlers.WRITE(header, request);
-        if (wasSynced) durability.syncData(file);
-        else durability.syncSpans(file, [[offset, reply.size]]);
-        return reply;
-      }),
+      WRITE: (header, request) => (request[0].flags & O_DSYNC ? writeDurably : handlers.WRITE)(header, request),
     };
   };
 }

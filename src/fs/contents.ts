@@ -49,9 +49,19 @@ export const roomFor = (
   return withinHeadroom < atLeast ? ENOSPC : Effect.succeed(BigInts.min(withinHeadroom, fitting));
 };
 
+/** No transfer that starts below this offset can reach `FILE_SIZE_MAX`. */
+const FAR_FROM_SIZE_MAX = 2n ** 62n;
+
+/** Whether `roomFor` would grant all of `length` even if every block were new. This spares its bigint arithmetic. */
+const surelyFits = (fs: Filesystem, file: RegularFile, offset: bigint, length: number, caller: Caller): boolean => {
+  const blocks = length / BLOCK_SIZE + 2;
+  const hasHeadroom = fs.watchers.length === 0 || blocks <= fs.space.headroom;
+  return hasHeadroom && offset < FAR_FROM_SIZE_MAX && blocks <= fs.space.availableBlocks(file, blocks, caller);
+};
+
 /** If a byte range that was just replaced reaches the end of the file, the last block needs no more to be whole again. */
 const recoverLastBlock = ({ data, size }: RegularFile, start: bigint, end: bigint): void => {
-  if (end >= size) data?.lost?.remove(start, offsetOf(blockAfter(end)));
+  if (data?.lost !== undefined && end >= size) data.lost.remove(start, offsetOf(blockAfter(end)));
 };
 
 /** Call after writing `length` bytes at `offset`. Extends the file's size over them. */
@@ -77,22 +87,26 @@ const lengthClearOfLoss = ({ data, size }: RegularFile, offset: bigint, length: 
  * The common part of `write` and `copy`: calls `put` with as much of `length` as there is room for, and extends the
  * file's size. Fails if not even one byte fits. It does not update the file's times.
  */
-const writeWhatFits = Effect.fnUntraced(function* (
+const writeWhatFits = (
   fs: Filesystem,
   file: RegularFile,
   offset: bigint,
   length: number,
   caller: Caller,
   put: (data: FileData, length: number) => number,
-): Effect.fn.Return<number, CannotWrite> {
-  if (length === 0) return 0;
-  const fitting = lengthClearOfLoss(file, offset, Number(yield* roomFor(fs, file, offset, BigInt(length), 1n, caller)));
-  if (fitting === 0) return yield* EIO;
-  const count = fs.store.flush() ? changeData(fs, file, (data) => put(data, fitting)) : 0;
-  if (count === 0) return yield* ENOSPC;
-  extendOver(file, offset, count);
-  return count;
-});
+): Effect.Effect<number, CannotWrite> => {
+  if (length === 0) return Effect.succeed(0);
+  const writeUpTo = (room: number): Effect.Effect<number, CannotWrite> => {
+    const fitting = lengthClearOfLoss(file, offset, room);
+    if (fitting === 0) return EIO;
+    const count = fs.store.flush() ? changeData(fs, file, (data) => put(data, fitting)) : 0;
+    if (count === 0) return ENOSPC;
+    extendOver(file, offset, count);
+    return Effect.succeed(count);
+  };
+  if (surelyFits(fs, file, offset, length, caller)) return writeUpTo(length);
+  return Effect.flatMapEager(roomFor(fs, file, offset, BigInt(length), 1n, caller), (room) => writeUpTo(Number(room)));
+};
 
 /** How many of `length` bytes from `offset` lie before the end of the file. */
 export const readableLength = (file: RegularFile, offset: bigint, length: number): number =>
@@ -117,7 +131,7 @@ export const write = (
   caller: Caller,
 ): Effect.Effect<number, CannotWrite> =>
   writeWhatFits(fs, file, offset, bytes.length, caller, (data, length) => {
-    data.write(offset, bytes.subarray(0, length));
+    data.write(offset, length === bytes.length ? bytes : bytes.subarray(0, length));
     return length;
   });
 

@@ -43,37 +43,40 @@ const construct = (init: InodeInit, { device = 0, target = "" }: NodeRequest): I
 export type CannotCreate = NoRoom | Errno<"EINVAL" | "ENAMETOOLONG" | "EPERM">;
 
 /** Creates an inode that inherits from `parent` but has no directory entry, as O_TMPFILE does. */
-export const createUnnamed = Effect.fnUntraced(function* (
+export const createUnnamed = (
   fs: Filesystem,
   parent: Directory,
   request: NodeRequest,
   caller: Caller,
-): Effect.fn.Return<Inode, CannotCreate> {
+): Effect.Effect<Inode, CannotCreate> => {
   const { target = "" } = request;
-  if (!NODE_TYPES.has(request.mode & S_IFMT)) return yield* EINVAL;
-  if (parent.isImmutable) return yield* EPERM;
-  if (target.length > SYMLINK_MAX) return yield* ENAMETOOLONG;
+  if (!NODE_TYPES.has(request.mode & S_IFMT)) return EINVAL;
+  if (parent.isImmutable) return EPERM;
+  if (target.length > SYMLINK_MAX) return ENAMETOOLONG;
   const inherited = inherit(fs.options, parent, request.mode & (S_IFMT | 0o7777), request.umask, caller);
-  yield* fs.space.requireInode(inherited, blocksForTarget(target), totalXattrSpace(inherited.xattrs), caller);
+  const room = fs.space.requireInode(inherited, blocksForTarget(target), totalXattrSpace(inherited.xattrs), caller);
 
-  const { uid, gid, mode } = inherited;
-  const inode = construct({ id: fs.newId(), mode, uid, gid, time: fs.now() }, request);
-  inode.xattrs = inherited.xattrs;
-  inode.flags = parent.flags & INHERITED_FLAGS;
-  fs.addInode(inode);
-  return inode;
-});
+  return Effect.mapEager(room, () => {
+    const { uid, gid, mode } = inherited;
+    const inode = construct({ id: fs.newId(), mode, uid, gid, time: fs.now() }, request);
+    inode.xattrs = inherited.xattrs;
+    inode.flags = parent.flags & INHERITED_FLAGS;
+    fs.addInode(inode);
+    return inode;
+  });
+};
 
 /** mknod(2), mkdir(2), symlink(2), and open(2) with O_CREAT. */
-export const create = Effect.fnUntraced(function* (
+export const create = (
   fs: Filesystem,
   parent: Directory,
   name: Name,
   request: NodeRequest,
   caller: Caller,
-): Effect.fn.Return<Inode, CannotAddName | CannotCreate> {
-  yield* requireFreeName(parent, name);
-  const inode = yield* createUnnamed(fs, parent, request, caller);
-  fs.attach(parent, name, inode, inode.birthTime);
-  return inode;
-});
+): Effect.Effect<Inode, CannotAddName | CannotCreate> =>
+  Effect.flatMapEager(requireFreeName(parent, name), () =>
+    Effect.mapEager(createUnnamed(fs, parent, request, caller), (inode) => {
+      fs.attach(parent, name, inode, inode.birthTime);
+      return inode;
+    }),
+  );

@@ -68,15 +68,16 @@ export const link = Effect.fnUntraced(function* (
 });
 
 /** unlink(2). The inode outlives its last name until the kernel forgets it, so open files keep working. */
-export const unlink = Effect.fnUntraced(function* (
+export const unlink = (
   fs: Filesystem,
   parent: Directory,
   name: Name,
-): Effect.fn.Return<void, CannotRemoveName | Errno<"EISDIR">> {
-  const inode = yield* requireRemovable(parent, name);
-  if (inode.kind === "directory") return yield* EISDIR;
-  fs.detach(parent, name, fs.now());
-});
+): Effect.Effect<void, CannotRemoveName | Errno<"EISDIR">> =>
+  Effect.flatMapEager(requireRemovable(parent, name), (inode) => {
+    if (inode.kind === "directory") return EISDIR;
+    fs.detach(parent, name, fs.now());
+    return Effect.void;
+  });
 
 /** rmdir(2). */
 export const rmdir = Effect.fnUntraced(function* (

@@ -1,11 +1,11 @@
 /**
- * Turns a message into its reply: decode, run the handler as a fiber, encode. Independent of the filesystem and device.
+ * Turns a message into its reply: decode, run the handler, encode. Independent of the filesystem and device.
  */
 
 import * as Cause from "effect/Cause";
 import type * as Context from "effect/Context";
 import * as Effect from "effect/Effect";
-import type * as Exit from "effect/Exit";
+import * as Exit from "effect/Exit";
 import type * as Fiber from "effect/Fiber";
 import * as Option from "effect/Option";
 import { errnos } from "../../ffi/errno.ts";
@@ -22,6 +22,10 @@ import { type InHeader, inHeader } from "../protocol/structs.ts";
 import { type FileSpan, Reader, Writer } from "../protocol/wire.ts";
 import { Statistics } from "./statistics.ts";
 
+/**
+ * Calling a handler may do its work at once, so call it only when the request is to be carried out. The frequent ones
+ * do, and return a finished effect, which needs no fiber.
+ */
 export type Handler<Name extends OperationName> = (
   header: InHeader,
   request: RequestOf<Name>,
@@ -129,10 +133,15 @@ export class Pipeline {
       this.statistics.record(0, this.#replyWithError(header, errnos.ENOSYS), performance.now() - start);
       return;
     }
-    const fiber = this.#fork(this.#call(route, header), RUN_OPTIONS);
+    const effect = this.#call(route, header);
+    if (Exit.isExit(effect)) {
+      this.#finish(route, header, effect as Exit.Exit<unknown, Errno>, start);
+      return;
+    }
+    const fiber = this.#fork(effect, RUN_OPTIONS);
     const exit = fiber.pollUnsafe();
     if (exit === undefined) this.#answerWhenDone(route, header, fiber, start);
-    else this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
+    else this.#finish(route, header, exit, start);
   }
 
   #call(route: Route, header: InHeader): Effect.Effect<unknown, Errno> {
@@ -149,8 +158,12 @@ export class Pipeline {
     this.#waiting.set(header.unique, fiber);
     fiber.addObserver((exit) => {
       this.#waiting.delete(header.unique);
-      this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
+      this.#finish(route, header, exit, start);
     });
+  }
+
+  #finish(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>, start: number): void {
+    this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
   }
 
   /**
@@ -170,6 +183,8 @@ export class Pipeline {
   }
 
   #fail(route: Route, header: InHeader, cause: Cause.Cause<Errno>): number {
+    const only = cause.reasons.length === 1 ? cause.reasons[0] : undefined;
+    if (only?._tag === "Fail" && route.encode !== undefined) return this.#replyWithError(header, only.error.errno);
     if (Cause.hasDies(cause)) {
       this.#fork(Effect.logError(`${route.name} of inode ${header.nodeid} failed with a defect.`, cause));
     }

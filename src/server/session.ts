@@ -93,7 +93,9 @@ export class Session {
   /** Runs an operation that needs room, and once more if it found none while deletions were unsettled. */
   withRoom<A, E extends Errno>(operation: () => Effect.Effect<A, E>): Effect.Effect<A, E> {
     if (!this.fs.hasOrphans) return operation();
-    return Effect.catchIf(operation(), isNoRoom, () => Effect.flatMap(this.backlog.cleared, operation));
+    return Effect.catchEager(operation(), (error) =>
+      isNoRoom(error) ? Effect.flatMap(this.backlog.cleared, operation) : Effect.fail(error),
+    );
   }
 
   invalidate(inode: Inode, what: "attributes" | "everything"): Effect.Effect<void> {

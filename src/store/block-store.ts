@@ -7,7 +7,9 @@ import { type Range, RangeMap } from "./range-map.ts";
 
 export const BLOCK_SIZE = 4096;
 
-const byteOffset = (block: number, skip = 0): bigint => (BigInt(block) << 12n) + BigInt(skip);
+/** Each step in bigints allocates, so they are used only where a number would not be exact. */
+const byteOffset = (block: number, skip = 0): bigint =>
+  block < 2 ** 40 ? BigInt(block * BLOCK_SIZE + skip) : (BigInt(block) << 12n) + BigInt(skip);
 
 /** A position in the store's memfd, from which the caller can read or splice. */
 export interface Location {
@@ -173,11 +175,14 @@ export class BlockStore {
    */
   flush(): boolean {
     if (this.#pending.length === 0) return true;
+    const pending = this.#pending;
     // Freeing released blocks before writing keeps the memfd no larger than the most that was ever in use.
-    this.reclaim(this.#pending.reduce((blocks, { bytes }) => blocks + Math.ceil(bytes.length / BLOCK_SIZE), 0));
-    const failed = this.#pending.findIndex(({ offset, bytes }) => this.#pwrite(this.#fd, bytes, offset) < bytes.length);
-    const unwritten = failed < 0 ? [] : this.#pending.slice(failed);
-    this.#pending = unwritten.map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
+    if (this.#unreferenced.size > 0) {
+      this.reclaim(pending.reduce((blocks, { bytes }) => blocks + Math.ceil(bytes.length / BLOCK_SIZE), 0));
+    }
+    const failed = pending.findIndex(({ offset, bytes }) => this.#pwrite(this.#fd, bytes, offset) < bytes.length);
+    this.#pending =
+      failed < 0 ? [] : pending.slice(failed).map(({ offset, bytes }) => ({ offset, bytes: Uint8Array.from(bytes) }));
     return failed < 0;
   }
 

@@ -10,3 +10,7 @@ export const blockAfter = (offset: bigint): number => Number((offset + 4095n) >>
 export const offsetInBlock = (offset: bigint): number => Number(offset & 4095n);
 export const offsetOf = (block: number): bigint => BigInt(block) << 12n;
 export const blocksFor = (bytes: number): number => Math.ceil(bytes / 4096);
+
+/** Up to `length` bytes from `start`. That is usually all of them, which needs no new view. */
+export const partOf = (bytes: Uint8Array, start: number, length: number): Uint8Array =>
+  start === 0 && length >= bytes.length ? bytes : bytes.subarray(start, start + length);

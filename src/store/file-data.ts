@@ -1,5 +1,5 @@
 import { BLOCK_SIZE, type BlockStore, type Holder, type Location } from "./block-store.ts";
-import { blockAfter, blockOf, blocksFor, END_OF_BLOCKS, offsetInBlock, offsetOf } from "./blocks.ts";
+import { blockAfter, blockOf, blocksFor, END_OF_BLOCKS, offsetInBlock, offsetOf, partOf } from "./blocks.ts";
 import { fittingLength, isStored, nextData, nextHole, RESERVED } from "./extents.ts";
 import { LostBlocks } from "./lost-blocks.ts";
 import { type Range, RangeMap } from "./range-map.ts";
@@ -121,7 +121,7 @@ export class FileData {
     let hasHole = false;
     for (let done = 0; done < into.length; skip = 0) {
       const run = this.#extents.runAt(block, end);
-      const part = into.subarray(done, done + (run.end - block) * BLOCK_SIZE - skip);
+      const part = partOf(into, done, (run.end - block) * BLOCK_SIZE - skip);
       if (isStored(run.value)) {
         this.#store.read(block + run.value, skip, part);
       } else {
@@ -156,7 +156,7 @@ export class FileData {
       const { start, count } = isInPlace
         ? { start: sharing.start, count: wanted }
         : this.#store.allocate(wanted, this.#holder);
-      const part = bytes.subarray(done, done + count * BLOCK_SIZE - skip);
+      const part = partOf(bytes, done, count * BLOCK_SIZE - skip);
       if (isInPlace) this.#store.write(start, skip, part);
       else this.#writeToNewBlocks(block, start, skip, part, sharing?.start);
       done += part.length;

@@ -1,4 +1,4 @@
-import type * as Effect from "effect/Effect";
+import * as Effect from "effect/Effect";
 import type { Errno } from "../../fs/errno.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { OperationName } from "../../protocol/operations.ts";
@@ -29,7 +29,8 @@ export const intercepting =
       const handler: typeof handle = (header, request) => {
         const call = isIdle?.() ? undefined : describe(header, request as never);
         if (call === undefined) return handle(header, request);
-        return intercept({ call, header, request, proceed: (altered) => handle(header, altered) });
+        const proceed: Proceed = (altered) => Effect.suspend(() => handle(header, altered));
+        return intercept({ call, header, request, proceed });
       };
       return [name, handler];
     });

@@ -8,9 +8,10 @@ import { EIO, ENOSYS, EPERM, type Errno } from "../../fs/errno.ts";
 import { requireWritable } from "../../fs/flags.ts";
 import type { RegularFile } from "../../fs/inode.ts";
 import { pathsOf } from "../../fs/paths.ts";
+import { SET_ID_BITS } from "../../fs/set-id.ts";
 import { writeBack } from "../../fs/write-back.ts";
 import { FILE_CAPABILITIES, storeXattr } from "../../fs/xattrs.ts";
-import type { Data } from "../../protocol/operations.ts";
+import type { Data, RequestOf } from "../../protocol/operations.ts";
 import { decodePath } from "../../support/text.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
@@ -87,13 +88,35 @@ export const contentHandlers = (session: Session) => {
     return { size: bytes.length };
   });
 
+  const prepareWrite = Effect.fnUntraced(function* (
+    file: RegularFile,
+    { offset, flags, write_flags }: RequestOf<"WRITE">[0],
+    length: number,
+    caller: ProcessCaller,
+  ) {
+    if (session.skipsOpen) yield* requireWritable(file, flags);
+    yield* waitForFreedSpace(file, offset, length, caller);
+    yield* stripPrivileges(file, bitsClearedByContents(file, caller, write_flags.kill_suidgid));
+  });
+
+  /** Whether every step of `prepareWrite` would do nothing, as for nearly all writes. */
+  const needsNoPreparing = (file: RegularFile): boolean =>
+    !file.isProtected && !fs.hasOrphans && !(file.mode & SET_ID_BITS) && !file.xattrs?.has(FILE_CAPABILITIES);
+
+  const takeBytes = (file: RegularFile, offset: bigint, bytes: Uint8Array, caller: Caller) =>
+    Effect.mapEager(write(fs, file, offset, bytes, caller), (size) => {
+      fs.markModified(file);
+      return { size };
+    });
+
   return {
-    OPEN: Effect.fnUntraced(function* ({ nodeid }, { flags }) {
-      if (session.skipsOpen) return yield* ENOSYS;
-      const file = yield* fs.file(nodeid);
-      if ((flags & O_ACCMODE) !== O_RDONLY) yield* requireWritable(file, flags);
-      return policy.openFile;
-    }),
+    OPEN: ({ nodeid }, { flags }) => {
+      if (session.skipsOpen) return ENOSYS;
+      return Effect.flatMapEager(fs.file(nodeid), (file) => {
+        const allowed = (flags & O_ACCMODE) === O_RDONLY ? Effect.void : requireWritable(file, flags);
+        return Effect.mapEager(allowed, () => policy.openFile);
+      });
+    },
 
     READ: ({ nodeid }, { offset, size, flags }) =>
       Effect.flatMapEager(fs.file(nodeid), (file): Effect.Effect<Data, Errno<"EIO">> => {
@@ -111,17 +134,15 @@ export const contentHandlers = (session: Session) => {
         });
       }),
 
-    WRITE: Effect.fnUntraced(function* (header, [{ offset, flags, write_flags }, bytes]) {
-      const file = yield* fs.file(header.nodeid);
-      if (write_flags.cache) return yield* takePages(file, offset, bytes);
-      if (session.skipsOpen) yield* requireWritable(file, flags);
-      const caller = new ProcessCaller(header);
-      yield* waitForFreedSpace(file, offset, bytes.length, caller);
-      yield* stripPrivileges(file, bitsClearedByContents(file, caller, write_flags.kill_suidgid));
-      const size = yield* write(fs, file, offset, bytes, caller);
-      fs.markModified(file);
-      return { size };
-    }),
+    WRITE: (header, [request, bytes]) =>
+      Effect.flatMapEager(fs.file(header.nodeid), (file): Effect.Effect<{ size: number }, Errno> => {
+        if (request.write_flags.cache) return takePages(file, request.offset, bytes);
+        const caller = new ProcessCaller(header);
+        if (needsNoPreparing(file)) return takeBytes(file, request.offset, bytes, caller);
+        return Effect.flatMapEager(prepareWrite(file, request, bytes.length, caller), () =>
+          takeBytes(file, request.offset, bytes, caller),
+        );
+      }),
 
     FALLOCATE: Effect.fnUntraced(function* (header, { mode, offset, length }) {
       const file = yield* fs.file(header.nodeid);

@@ -5,10 +5,11 @@ import { markAccessed } from "../../fs/access-time.ts";
 import { create, createUnnamed, type NodeRequest } from "../../fs/create.ts";
 import type { Name } from "../../fs/entries.ts";
 import { EINVAL, ENOSYS } from "../../fs/errno.ts";
+import type { Inode } from "../../fs/inode.ts";
 import { link, lookup, lookupByHandle, rmdir, unlink } from "../../fs/names.ts";
 import { rename } from "../../fs/rename.ts";
 import type { RenameRequest } from "../../protocol/operations.ts";
-import type { InHeader } from "../../protocol/structs.ts";
+import type { EntryOut, InHeader } from "../../protocol/structs.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
 import { entryReply, noEntryReply } from "../replies.ts";
@@ -17,11 +18,15 @@ import type { Session } from "../session.ts";
 export const nameHandlers = (session: Session) => {
   const { fs, policy } = session;
 
-  const make = Effect.fnUntraced(function* (header: InHeader, name: Name, node: NodeRequest) {
-    const parent = yield* fs.directory(header.nodeid);
-    const caller = new ProcessCaller(header);
-    return entryReply(policy, yield* session.withRoom(() => create(fs, parent, name, node, caller)));
-  });
+  const entryOf = (inode: Inode | undefined): EntryOut =>
+    inode === undefined ? noEntryReply(policy) : entryReply(policy, inode);
+
+  const make = (header: InHeader, name: Name, node: NodeRequest) =>
+    Effect.flatMapEager(fs.directory(header.nodeid), (parent) => {
+      const caller = new ProcessCaller(header);
+      const made = session.withRoom(() => create(fs, parent, name, node, caller));
+      return Effect.mapEager(made, entryOf);
+    });
 
   const move = Effect.fnUntraced(function* (header: InHeader, request: RenameRequest) {
     const from = { parent: yield* fs.directory(header.nodeid), name: request.oldname };
@@ -33,18 +38,17 @@ export const nameHandlers = (session: Session) => {
   });
 
   return {
-    LOOKUP: Effect.fnUntraced(function* ({ nodeid }, name) {
-      if (name === "." || name === "..") return entryReply(policy, yield* lookupByHandle(fs, nodeid, name));
-      const inode = yield* lookup(yield* fs.directory(nodeid), name);
-      return inode === undefined ? noEntryReply(policy) : entryReply(policy, inode);
-    }),
+    LOOKUP: ({ nodeid }, name) =>
+      name === "." || name === ".."
+        ? Effect.mapEager(lookupByHandle(fs, nodeid, name), entryOf)
+        : Effect.flatMapEager(fs.directory(nodeid), (parent) => Effect.mapEager(lookup(parent, name), entryOf)),
 
-    FORGET: ({ nodeid }, { nlookup }) => Effect.sync(() => fs.forget(nodeid, nlookup)),
+    FORGET: ({ nodeid }, { nlookup }) => Effect.succeed(fs.forget(nodeid, nlookup)),
 
-    BATCH_FORGET: (_, forgets) =>
-      Effect.sync(() => {
-        for (const { nodeid, nlookup } of forgets) fs.forget(nodeid, nlookup);
-      }),
+    BATCH_FORGET: (_, forgets) => {
+      for (const { nodeid, nlookup } of forgets) fs.forget(nodeid, nlookup);
+      return Effect.void;
+    },
 
     MKNOD: (header, [{ mode, umask, rdev }, name]) => make(header, name, { mode, umask, device: rdev }),
 
@@ -56,11 +60,11 @@ export const nameHandlers = (session: Session) => {
      * When opens are skipped, ENOSYS makes the kernel create files with MKNOD instead. Otherwise it would send a
      * RELEASE for each file created here, until its first OPEN is answered with ENOSYS.
      */
-    CREATE: Effect.fnUntraced(function* (header, [{ mode, umask }, name]) {
-      if (session.skipsOpen) return yield* ENOSYS;
-      const entry = yield* make(header, name, { mode: S_IFREG | (mode & ~S_IFMT), umask });
-      return { entry, open: policy.openFile };
-    }),
+    CREATE: (header, [{ mode, umask }, name]) => {
+      if (session.skipsOpen) return ENOSYS;
+      const made = make(header, name, { mode: S_IFREG | (mode & ~S_IFMT), umask });
+      return Effect.mapEager(made, (entry) => ({ entry, open: policy.openFile }));
+    },
 
     TMPFILE: Effect.fnUntraced(function* (header, { mode, umask }) {
       const parent = yield* fs.directory(header.nodeid);

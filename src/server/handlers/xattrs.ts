@@ -20,11 +20,11 @@ const replyForBuffer = (bytes: string, size: number): Effect.Effect<string | num
 export const xattrHandlers = (session: Session) => {
   const { fs } = session;
   return {
-    GETXATTR: Effect.fnUntraced(function* (header, [{ size }, name]) {
-      const inode = yield* fs.inode(header.nodeid);
-      if (name === FILE_CAPABILITIES) noteStep(inode, header, "capabilities read");
-      return yield* replyForBuffer(yield* getXattr(inode, name), size);
-    }),
+    GETXATTR: (header, [{ size }, name]) =>
+      Effect.flatMapEager(fs.inode(header.nodeid), (inode) => {
+        if (name === FILE_CAPABILITIES) noteStep(inode, header, "capabilities read");
+        return Effect.flatMapEager(getXattr(inode, name), (value) => replyForBuffer(value, size));
+      }),
 
     LISTXATTR: Effect.fnUntraced(function* (header, { size }) {
       const caller = new ProcessCaller(header);
