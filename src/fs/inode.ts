@@ -3,6 +3,8 @@ import { FS_APPEND_FL, FS_IMMUTABLE_FL } from "../../ffi/constants.ts";
 import type { FileData } from "../store/file-data.ts";
 import type { Owner } from "./caller.ts";
 import { Entries, type Links } from "./entries.ts";
+import { type PackedTime, packTime, unpackTime } from "./packed-time.ts";
+import { type Protection, sharedProtection } from "./protection.ts";
 
 /** The initial attributes of an inode. `mode` holds the file type as well as the permissions. */
 export interface InodeInit extends Owner {
@@ -11,16 +13,17 @@ export interface InodeInit extends Owner {
   readonly time: Timestamp;
 }
 
-/** What all kinds of inode have in common. An inode is evicted once its link count and lookup count are both zero. */
+/**
+ * What all kinds of inode have in common. An inode is evicted once its link count and lookup count are both zero.
+ *
+ * The engine fits 12 fields in 112 bytes, and takes 160 for one more. A file and a directory each have 12.
+ */
 abstract class BaseInode {
   /**
    * The inode number, which is also the node id by which the kernel refers to the inode in requests. Ids are never
    * reused. A restore or a power cut may assign a new one, so that descriptors opened before it get ESTALE.
    */
   id: number;
-  mode: number;
-  uid: number;
-  gid: number;
   /** `st_nlink`: how many names the inode has. A directory also counts its `.` and each subdirectory's `..`. */
   linkCount = 0;
   /** The directory entries that refer to this inode. Read them with `linksOf`. */
@@ -40,21 +43,72 @@ abstract class BaseInode {
    * The kernel knows the root without a lookup, so the root is in use even at zero. An unmount sends no FORGETs.
    */
   lookupCount = 0;
-  /** The `FS_*_FL` flags of chattr(1). */
-  flags = 0;
-  accessTime: Timestamp;
-  modifyTime: Timestamp;
-  changeTime: Timestamp;
-  readonly birthTime: Timestamp;
   /** Extended attributes, including ACLs. Names and values are Latin-1 strings, one character for each byte. */
   xattrs: Map<string, string> | undefined = undefined;
+  #protection: Protection;
+  #accessTime: PackedTime;
+  #modifyTime: PackedTime;
+  #changeTime: PackedTime;
+  readonly #birthTime: PackedTime;
 
   constructor({ id, mode, uid, gid, time }: InodeInit) {
     this.id = id;
-    this.mode = mode;
-    this.uid = uid;
-    this.gid = gid;
-    this.accessTime = this.modifyTime = this.changeTime = this.birthTime = time;
+    this.#protection = sharedProtection(mode, uid, gid, 0);
+    this.#accessTime = this.#modifyTime = this.#changeTime = this.#birthTime = packTime(time);
+  }
+
+  get mode(): number {
+    return this.#protection.mode;
+  }
+  set mode(mode: number) {
+    this.#protection = sharedProtection(mode, this.uid, this.gid, this.flags);
+  }
+
+  get uid(): number {
+    return this.#protection.uid;
+  }
+  set uid(uid: number) {
+    this.#protection = sharedProtection(this.mode, uid, this.gid, this.flags);
+  }
+
+  get gid(): number {
+    return this.#protection.gid;
+  }
+  set gid(gid: number) {
+    this.#protection = sharedProtection(this.mode, this.uid, gid, this.flags);
+  }
+
+  /** The `FS_*_FL` flags of chattr(1). */
+  get flags(): number {
+    return this.#protection.flags;
+  }
+  set flags(flags: number) {
+    this.#protection = sharedProtection(this.mode, this.uid, this.gid, flags);
+  }
+
+  get accessTime(): Timestamp {
+    return unpackTime(this.#accessTime);
+  }
+  set accessTime(time: Timestamp) {
+    this.#accessTime = packTime(time);
+  }
+
+  get modifyTime(): Timestamp {
+    return unpackTime(this.#modifyTime);
+  }
+  set modifyTime(time: Timestamp) {
+    this.#modifyTime = packTime(time);
+  }
+
+  get changeTime(): Timestamp {
+    return unpackTime(this.#changeTime);
+  }
+  set changeTime(time: Timestamp) {
+    this.#changeTime = packTime(time);
+  }
+
+  get birthTime(): Timestamp {
+    return unpackTime(this.#birthTime);
   }
 
   get isImmutable(): boolean {

@@ -2,7 +2,7 @@ import { gcAndSweep } from "bun:jsc";
 import type { Filesystem } from "../fs/filesystem.ts";
 
 /** This many messages produce a few megabytes of garbage, which takes a millisecond or two to collect. */
-const MESSAGES_BETWEEN_COLLECTIONS = 4096;
+const MESSAGES_BETWEEN_COLLECTIONS = 2048;
 
 /** Fewer deleted inodes or extents than this do not free enough memory to justify the pause of a full collection. */
 const MIN_FREED_TO_COLLECT = 10_000;

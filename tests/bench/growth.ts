@@ -84,7 +84,7 @@ const atRest = async () => {
   ];
 };
 
-/** Makes, stats, lists and removes empty files. Returns microseconds for each, the slowest call, and memory. */
+/** Makes, stats, lists and removes empty files. Returns microseconds for each, the slowest call, and memory left. */
 const manyFiles = async (count, directories) => {
   await using daemon = await freshMemfsd();
   const folders = Array.from({ length: directories }, (_, index) => `${daemon.path}/d${index}`);
@@ -104,13 +104,12 @@ const manyFiles = async (count, directories) => {
   warmMemory(3 * GiB);
   const before = heldBytes(daemon);
   const create = forEachFile((path) => close(open(path, O_WRONLY | O_CREAT)));
-  const bytesPerFile = (heldBytes(daemon) - before) / count;
   const stat = forEachFile(sizeOf);
   const listAll = () => folders.reduce((sum, folder) => sum + countEntries(cPath(folder)), 0);
   const list = (timed(() => ensure(listAll() === count, "the listings have the wrong length")) / count) * 1e6;
   const remove = forEachFile(unlink);
   await Bun.sleep(REST);
-  return { create, stat, list, remove, slowest, bytesPerFile, left: heldBytes(daemon) - before };
+  return { create, stat, list, remove, slowest, left: heldBytes(daemon) - before };
 };
 
 const fileCounts = async () => {
@@ -122,12 +121,27 @@ const fileCounts = async () => {
     [100_000, 1],
     [1_000_000, 1],
   ]) {
-    const { create, stat, list, remove, slowest, bytesPerFile, left } = await manyFiles(count, directories);
-    const figures = [create, stat, list, remove, slowest * 1000, bytesPerFile, left / MiB].map(figure);
+    const { create, stat, list, remove, slowest, left } = await manyFiles(count, directories);
+    const figures = [create, stat, list, remove, slowest * 1000, left / MiB].map(figure);
     rows.push([`${figure(count)} in ${figure(directories)}`, ...figures]);
   }
-  const header = ["create (µs)", "stat (µs)", "list (µs)", "unlink (µs)", "slowest call (ms)", "bytes a file"];
+  const header = ["create (µs)", "stat (µs)", "list (µs)", "unlink (µs)", "slowest call (ms)"];
   return table(["empty files, in directories", ...header, "left when deleted (MiB)"], rows);
+};
+
+/** How much the resident memory grows while `xargs touch` makes empty files. No time is allowed for giving any back. */
+const touchedFiles = async (count, directories) => {
+  await using daemon = await freshMemfsd();
+  const folders = Array.from({ length: directories }, (_, index) => `${daemon.path}/d${index}`);
+  for (const folder of folders) mkdirSync(folder);
+  const paths = Array.from({ length: count }, (_, n) => `d${Math.floor((n * directories) / count)}/file-${n}.txt`);
+  await Bun.sleep(REST);
+  const before = statusBytes(daemon.pid, "VmRSS");
+  run(["xargs", "touch"], { cwd: daemon.path, stdin: Buffer.from(paths.join("\n")) });
+  const bytesPerFile = (statusBytes(daemon.pid, "VmRSS") - before) / count;
+  ensure(folders.reduce((sum, folder) => sum + countEntries(cPath(folder)), 0) === count, "files are missing");
+  const place = directories === 1 ? "one directory" : `${figure(directories)} directories`;
+  return [[`each of ${figure(count)} empty files made by \`touch\` in ${place}`, `${figure(bytesPerFile)} bytes`]];
 };
 
 /** Writes numbered pieces at the given offsets, and reads them back from the daemon. */
@@ -212,6 +226,8 @@ const copying = async () => {
 export const growth = async () => {
   const rows = [
     ...(await atRest()),
+    ...(await touchedFiles(200_000, 1)),
+    ...(await touchedFiles(200_000, 200)),
     ...(await oneFile("a file of 6 GiB", sequential(6 * GiB), MiB)),
     ...(await oneFile("100,000 scattered blocks", scattered(100_000), PAGE)),
     ...(await growingLog()),
