@@ -59,6 +59,9 @@ export const MS_REMOUNT = 32;
 export const MS_DIRSYNC = 128;
 export const MS_NOSYMFOLLOW = 256;
 export const MS_NOATIME = 1024;
+export const MS_NODIRATIME = 2048;
+export const MS_RELATIME = 1 << 21;
+export const MS_STRICTATIME = 1 << 24;
 
 export const MNT_FORCE = 1;
 export const MNT_DETACH = 2;

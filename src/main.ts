@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { isCommandLine } from "./cli/command-names.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
-import { FLUSHER, GUARD, LAUNCHED } from "./support/entry-points.ts";
+import { FLUSHER, GUARD, LAUNCHED, UNMOUNTER } from "./support/entry-points.ts";
 import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
@@ -29,6 +29,8 @@ if (first === LAUNCHED) {
   await (await import("./cli/flusher.ts")).runFlusher();
 } else if (first === GUARD) {
   (await import("./daemon/notifier/guard.ts")).runGuard(args[1] ?? "");
+} else if (first === UNMOUNTER) {
+  await (await import("./cli/unmounter.ts")).runUnmounter(Number(args[1]), args[2] ?? "");
 } else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);
@@ -37,5 +39,5 @@ if (first === LAUNCHED) {
   catchStopSignals(isMount ? "daemon" : "client");
   // With --daemon it is another process that serves.
   if (isMount && !args.includes("--daemon")) startWorkerEarly();
-  (await import("./cli/cli.ts").catch(cannotLoad)).runCli(isCommand ? args : ["mount", ...args]);
+  (await import("./cli/cli.ts").catch(cannotLoad)).runCli(args, isCommand);
 }

@@ -9,14 +9,16 @@ import { Problem } from "../support/problem.ts";
 import { ownStrings } from "../support/proc.ts";
 import { runProgram } from "../support/program.ts";
 import { decodePath } from "../support/text.ts";
-import { COMMAND_NAMES } from "./command-names.ts";
+import { COMMAND_NAMES, meantCommand, spelledOut } from "./command-names.ts";
 import { crashTestCommand } from "./crash-test.ts";
 import { csiCommand } from "./csi.ts";
 import { doctorCommand } from "./doctor.ts";
 import { exploreCommand, syncCommand } from "./explore.ts";
 import { exportCommand } from "./export.ts";
 import { faultCommand } from "./fault.ts";
+import { listCommand } from "./list.ts";
 import { mountCommand } from "./mount.ts";
+import { withOptionsApart } from "./mount-flags.ts";
 import { powerCutCommand } from "./power-cut.ts";
 import { resizeCommand } from "./resize.ts";
 import { restoreCommand } from "./restore.ts";
@@ -30,6 +32,7 @@ import { unmountCommand } from "./unmount.ts";
 const commands = {
   mount: mountCommand,
   unmount: unmountCommand,
+  list: listCommand,
   run: runCommand,
   status: statusCommand,
   resize: resizeCommand,
@@ -54,14 +57,16 @@ const memfsd = Command.make("memfsd").pipe(
 );
 
 /** A mistake gets one line that names it, where the default would bury it under the whole help. */
-const presenter: CliOutput.Presenter = {
+const presenter = (suggestion: string | undefined): CliOutput.Presenter => ({
   present: (event) => {
     if (event._tag === "Version") return Console.log(`${event.name} ${event.version}`);
     if (event._tag === "Help") return CliOutput.defaultPresenter.present(event);
     const message = event.errors[0]?.message.replace(/\s*\n\s*/g, " ") ?? "invalid arguments";
-    return Console.error(describeProblem({ message, remedy: `See: ${event.commandPath.join(" ")} --help` }));
+    return Console.error(
+      describeProblem({ message, remedy: suggestion ?? `See: ${event.commandPath.join(" ")} --help` }),
+    );
   },
-};
+});
 
 /** Bun has replaced any byte that is not UTF-8, and a path with such a replacement is another path. */
 const requireReadableArguments = (args: ReadonlyArray<string>): Effect.Effect<void, Problem> => {
@@ -74,12 +79,21 @@ const requireReadableArguments = (args: ReadonlyArray<string>): Effect.Effect<vo
 const builtIns = [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions];
 
 /** Runs a command line, and exits. A command that succeeds may leave its own status in `process.exitCode`. */
-export const runCli = (args: ReadonlyArray<string>): void =>
+export const runCli = (given: ReadonlyArray<string>, isCommand: boolean): void => {
+  const words = isCommand ? spelledOut(given) : ["mount", ...given];
+  const args = words[0] === "mount" || words[0] === "run" ? withOptionsApart(words) : words;
+  const meant = isCommand ? undefined : meantCommand(given[0] ?? "");
+  const suggestion = meant && `Did you mean: memfsd ${meant}`;
+  const withSuggestion = ({ message, remedy, output }: Problem): Problem => {
+    const isNoDirectory = suggestion !== undefined && message.endsWith("does not exist.");
+    return new Problem({ message, remedy: isNoDirectory ? `${remedy} ${suggestion}` : remedy, output });
+  };
   Effect.andThen(requireReadableArguments(args), Command.runWith(memfsd, { version })(args)).pipe(
     Effect.map(() => Number(process.exitCode ?? 0)),
-    Effect.catch((error) => (error._tag === "Problem" ? Effect.fail(error) : Effect.succeed(2))),
-    Effect.provideService(CliOutput.Presenter, presenter),
+    Effect.catch((error) => (error._tag === "Problem" ? withSuggestion(error) : Effect.succeed(2))),
+    Effect.provideService(CliOutput.Presenter, presenter(suggestion)),
     Effect.provideService(CliConfig.CliConfig, { builtIns }),
     Effect.provide(parserServices),
     runProgram,
   );
+};

@@ -1,9 +1,12 @@
 /** The names are kept apart from the commands, so that `main.ts` can recognize a mount without loading those. */
 import { statSync } from "node:fs";
+import { bare } from "../control/given-options.ts";
+import { nearest } from "../support/nearest.ts";
 
 export const COMMAND_NAMES = [
   "mount",
   "unmount",
+  "list",
   "run",
   "status",
   "resize",
@@ -21,10 +24,10 @@ export const COMMAND_NAMES = [
 ] as const;
 
 /** Commands that came after 0.1.0, in which `memfsd NAME` mounted a directory of that name. */
-const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync", "csi"]);
+const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync", "csi", "list", "help", "version", "umount"]);
 
 /** Flags of those commands that no mount takes. */
-const OWN_FLAG = /^--(json|workload|check|replay|endpoint|node-id)(=|$)/;
+const OWN_FLAG = /^--(json|lazy|workload|check|replay|endpoint|node-id)(=|$)/;
 
 const isDirectory = (path: string): boolean => {
   try {
@@ -41,8 +44,8 @@ const mountedBefore = ([first = "", ...rest]: ReadonlyArray<string>): boolean =>
   if (rest[0]?.startsWith("-") === false) return rest[1] === "-o";
   if (rest.some((word) => OWN_FLAG.test(word))) return false;
   const { MEMFSD_MKDIR = "", MEMFSD_OPTIONS = "" } = process.env;
-  const makesIt = [...rest, MEMFSD_OPTIONS].some((word) => /(^|^--|[,=])mkdir($|[,=])/.test(word));
-  return makesIt || /^(1|true|yes|on)$/i.test(MEMFSD_MKDIR) || isDirectory(first);
+  const makesIt = [...rest, MEMFSD_OPTIONS].some((word) => /(^|^--|^-o|[,="'])mkdir($|[,="'\r])/.test(word));
+  return makesIt || /^(1|true|yes|on)$/i.test(bare(MEMFSD_MKDIR)) || isDirectory(first);
 };
 
 /** Whatever does not begin with a command, or with a flag about the program itself, is a mount. */
@@ -51,3 +54,26 @@ export const isCommandLine = (args: ReadonlyArray<string>): boolean => {
   if (LATER_NAMES.has(first)) return !mountedBefore(args);
   return COMMAND_NAMES.some((name) => name === first) || /^(-h|-v|--help|--version|--completions(=.*)?)$/.test(first);
 };
+
+/** Turns the other spellings of a command into those that the parser knows. */
+export const spelledOut = ([first = "--help", ...rest]: ReadonlyArray<string>): ReadonlyArray<string> => {
+  if (first === "help") return [...rest.map((word) => (word === "umount" ? "unmount" : word)), "--help"];
+  return [first === "version" ? "--version" : first === "umount" ? "unmount" : first, ...rest];
+};
+
+/** For a mount whose first word could also have been a command. */
+export const ambiguityWarnings = (first = ""): ReadonlyArray<string> =>
+  LATER_NAMES.has(first)
+    ? [
+        `Mounting the directory "${first}", though that is also a command. For the command, run it where there is ` +
+          `no such directory, and without --mkdir or MEMFSD_MKDIR. To mount without this warning, write ./${first}.`,
+      ]
+    : [];
+
+/** The command that a mount's first word is a misspelling of, unless it names a directory. */
+export const meantCommand = (first: string): string | undefined =>
+  /^\w[\w-]*$/.test(first) && !isDirectory(first)
+    ? first === "ls"
+      ? "list"
+      : nearest(first, [...COMMAND_NAMES, "help", "version"])
+    : undefined;

@@ -1,6 +1,8 @@
 /** The flags that describe a mount. Each is also an environment variable, and the flag wins. */
 import { Flag } from "effect/cli";
-import { type GivenOption, splitOptions } from "../control/given-options.ts";
+import { bare, type GivenOption, splitOptions } from "../control/given-options.ts";
+import { isExact, isKnownOption } from "../settings/options.ts";
+import { nearest } from "../support/nearest.ts";
 import { described, toggle, valued } from "./parameters.ts";
 
 export const mountFlags = {
@@ -43,6 +45,31 @@ const FLAG_NAMES = Object.keys({ ...mountFlags, ...directoryFlags }).filter((nam
 const optionOf = (flag: string): string => (flag === "inodes" ? "nr_inodes" : flag.replaceAll("-", "_"));
 const variableOf = (flag: string): string => `MEMFSD_${flag.toUpperCase().replaceAll("-", "_")}`;
 
+const VARIABLES = [...FLAG_NAMES, "options", "binary"].map(variableOf);
+
+/** What Kubernetes sets in every pod for a Service whose name begins with memfsd. */
+const OF_A_SERVICE = /_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\d+_(TCP|UDP|SCTP)(_(PROTO|PORT|ADDR))?)?)$/;
+
+/** A warning for each variable that looks like ours, but has no effect. */
+export const variableWarnings = (): ReadonlyArray<string> =>
+  Object.keys(process.env)
+    .filter((name) => /^MEMFSD_/i.test(name) && !VARIABLES.includes(name) && !OF_A_SERVICE.test(name))
+    .map((name) => {
+      const option = name.slice("MEMFSD_".length).toLowerCase();
+      const isOnlyAnOption = isKnownOption(option) && !FLAG_NAMES.map(optionOf).includes(option);
+      const meant = nearest(name, VARIABLES, Number.POSITIVE_INFINITY);
+      const advice = isOnlyAnOption ? `Put ${option} in MEMFSD_OPTIONS.` : `The nearest is ${meant}.`;
+      return `${name} is not a variable of memfsd, and is ignored. ${advice}`;
+    });
+
+/** Splits `-osize=1M` in two, as getopt(3) would. The command of `run`, and the value of a flag, are left alone. */
+export const withOptionsApart = (args: ReadonlyArray<string>): ReadonlyArray<string> => {
+  const end = args.includes("--") ? args.indexOf("--") : args.length;
+  return args.flatMap((word, at) =>
+    at < end && /^-o[^=]/.test(word) && args[at - 1] !== "--seed" ? ["-o", word.slice(2)] : word,
+  );
+};
+
 /** Weakest first: MEMFSD_OPTIONS, the other variables, `-o`, the other flags. An empty variable is not set. */
 export const givenOptions = (flags: MountFlags): ReadonlyArray<GivenOption> => {
   const collect = (sourceOf: (flag: FlagName) => string, read: (flag: FlagName) => string | undefined) =>
@@ -51,7 +78,10 @@ export const givenOptions = (flags: MountFlags): ReadonlyArray<GivenOption> => {
       .filter(({ value }) => value !== undefined);
   return [
     ...splitOptions(process.env.MEMFSD_OPTIONS ?? "", "MEMFSD_OPTIONS"),
-    ...collect(variableOf, (flag) => process.env[variableOf(flag)] || undefined),
+    ...collect(variableOf, (flag) => {
+      const value = process.env[variableOf(flag)] ?? "";
+      return (isExact(optionOf(flag)) ? value : bare(value)) === "" ? undefined : value;
+    }),
     ...flags.options.flatMap((list) => splitOptions(list, "-o")),
     ...collect(
       (flag) => `--${flag}`,

@@ -4,7 +4,7 @@ import { Problem } from "../support/problem.ts";
 import { connect } from "./connect.ts";
 import { directory, optionalArgument, valued } from "./parameters.ts";
 
-export const resize = Effect.fnUntraced(function* (
+const resize = Effect.fnUntraced(function* (
   directory: string,
   size: string | undefined,
   inodes: string | undefined,
@@ -20,9 +20,13 @@ export const resizeCommand = Command.make(
   {
     directory,
     size: optionalArgument("SIZE", "The new size: 512M, 8Mi, 1.5G or 50%"),
+    sizeByFlag: valued("size", "SIZE", "The same as SIZE"),
     inodes: valued("inodes", "COUNT", "The new limit on inodes"),
   },
-  ({ directory, size, inodes }) => resize(directory, size, inodes),
+  ({ directory, size, sizeByFlag, inodes }) =>
+    size !== undefined && sizeByFlag !== undefined
+      ? new Problem({ message: "resize takes SIZE or --size, not both." })
+      : resize(directory, size ?? sizeByFlag, inodes),
 ).pipe(
   Command.withDescription("Change the limits of a mount while it is in use"),
   Command.withExamples([{ command: "memfsd resize /scratch 2G --inodes 500k" }]),

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect";
 import { launch } from "../client/launcher.ts";
 import { fromPromise } from "../support/problem.ts";
 import { adoptSettings } from "./adopt-settings.ts";
-import { givenOptions, mountFlags } from "./mount-flags.ts";
+import { givenOptions, mountFlags, variableWarnings } from "./mount-flags.ts";
 import { argument } from "./parameters.ts";
 import { inheritedDescriptors, supervise } from "./supervise.ts";
 
@@ -14,7 +14,7 @@ export const runCommand = Command.make(
   Effect.fnUntraced(function* (input) {
     const descriptors = inheritedDescriptors();
     const options = givenOptions(input);
-    yield* adoptSettings(options);
+    yield* adoptSettings(options, variableWarnings());
     process.exitCode = yield* Effect.acquireUseRelease(
       Effect.interruptible(
         fromPromise((signal) => launch({ directory: tmpdir(), isTemporary: true, options }, signal)),

@@ -7,6 +7,14 @@ import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { directory, optionalArgument, toggle } from "./parameters.ts";
 
+const TO_LIST = "To list the snapshots, give no name.";
+const TO_DELETE = "To delete one, give its name and --delete.";
+
+/** Names that may have been meant as something to do. */
+const LIKE_COMMANDS: ReadonlyMap<string, string> = new Map(
+  Object.entries({ list: TO_LIST, ls: TO_LIST, delete: TO_DELETE, rm: TO_DELETE }),
+);
+
 export const snapshotCommand = Command.make(
   "snapshot",
   {
@@ -18,8 +26,10 @@ export const snapshotCommand = Command.make(
     if (deletes && name === undefined) return yield* new Problem({ message: "--delete needs the NAME of a snapshot." });
     const { client, ask } = yield* connect(directory, "snapshot");
     if (name !== undefined && deletes) return void (yield* ask("deleteSnapshot", { name }));
-    if (name !== undefined) return yield* fromPromise((signal) => takeSnapshot(client, name, signal));
-    for (const each of (yield* ask("status", {})).snapshots.names) yield* print(printable(each));
+    if (name === undefined) return void (yield* print(...(yield* ask("status", {})).snapshots.names.map(printable)));
+    yield* fromPromise((signal) => takeSnapshot(client, name, signal));
+    const usage = LIKE_COMMANDS.get(name);
+    if (usage !== undefined) yield* Effect.logWarning(`Made a snapshot called "${name}". ${usage}`);
   }),
 ).pipe(
   Command.withDescription("Keep this instant of the whole tree under a name, without copying data"),

@@ -9,7 +9,7 @@ import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { described, directory, toggle } from "./parameters.ts";
 
-const usage = ({ used, allowed }: Status["bytes"], format: (amount: number) => string): string =>
+export const describeUsage = ({ used, allowed }: Status["bytes"], format: (amount: number) => string): string =>
   allowed === null
     ? `${format(used)}, no limit`
     : `${format(used)} of ${format(allowed)} (${Math.ceil((100 * used) / allowed)}%)`;
@@ -20,12 +20,18 @@ const duration = (seconds: number): string => {
   return shown.map(([unit, amount]) => `${Math.floor(amount)}${unit}`).join(" ") || "0s";
 };
 
-const errors = ({ failed, byOperation }: Status["requests"]): string => {
+/** Answers that are no failure: "do without this request", "no such name or attribute", "no more data", and the like. */
+const ROUTINE: ReadonlySet<string> = new Set(
+  "ok ENOSYS ENODATA ENOENT EEXIST ENOTEMPTY ENXIO ENOTTY EOPNOTSUPP ENOTSUP ERANGE".split(" "),
+);
+
+const errors = ({ byOperation }: Status["requests"]): string => {
   const counts = new Map<string, number>();
   for (const [errno, count] of Object.values(byOperation).flatMap((results) => Object.entries(results))) {
-    if (errno !== "ok") counts.set(errno, (counts.get(errno) ?? 0) + count);
+    if (!ROUTINE.has(errno)) counts.set(errno, (counts.get(errno) ?? 0) + count);
   }
   const each = [...counts].sort(([, a], [, b]) => b - a).map(([errno, count]) => `${errno} ${formatCount(count)}`);
+  const failed = counts.values().reduce((sum, count) => sum + count, 0);
   return failed === 0 ? "0" : `${formatCount(failed)} (${each.join(", ")})`;
 };
 
@@ -43,28 +49,36 @@ const faultRows = (faults: Status["faults"]): ReadonlyArray<ReadonlyArray<string
 };
 
 const overdraftRows = ({ overdraft, lostBytes }: Status): ReadonlyArray<ReadonlyArray<string>> =>
-  // A daemon of an older version reports no overdraft.
-  overdraft === undefined
+  // It is shown only once it matters. A daemon of an older version reports none.
+  overdraft === undefined || overdraft.used + overdraft.pastQuotas + lostBytes === 0
     ? []
     : [
-        ["overdraft", overdraft.allowed === 0 ? "none" : usage(overdraft, formatBytes)],
+        ["overdraft", overdraft.allowed === 0 ? "none" : describeUsage(overdraft, formatBytes)],
         ...(overdraft.pastQuotas > 0 ? [["", `and ${formatBytes(overdraft.pastQuotas)} past quotas`]] : []),
         ...(lostBytes > 0
           ? [["lost", `${formatBytes(lostBytes)} did not fit when written back; the log names the files`]]
           : []),
       ];
 
+/** Under `--faults`, the durable tree and the findings of an exploration share the memory of snapshots. */
+const historyRows = ({ snapshots: { names, bytes }, faults }: Status): ReadonlyArray<ReadonlyArray<string>> => {
+  const held = describeUsage(bytes, formatBytes);
+  if (faults === null) return [["snapshots", names.length === 0 ? "none" : `${names.length}, holding ${held}`]];
+  const kept = `${held}, for ${names.length > 0 ? "snapshots, " : ""}power cuts and findings`;
+  return [["snapshots", `${names.length || "none"}`], ...(bytes.used > 0 ? [["history", kept]] : [])];
+};
+
 const describeStatus = (status: Status): string => {
   const { memory, requests } = status;
   const rows = [
-    ["data", usage(status.bytes, formatBytes)],
-    ["inodes", usage(status.inodes, formatCount)],
+    ["data", describeUsage(status.bytes, formatBytes)],
+    ["inodes", describeUsage(status.inodes, formatCount)],
     ...overdraftRows(status),
     [
       "memory",
       `${formatBytes(memory.daemon)} daemon, ${formatBytes(memory.data)} data, of ${formatBytes(memory.limit)}`,
     ],
-    ["snapshots", `${status.snapshots.names.length}, holding ${usage(status.snapshots.bytes, formatBytes)}`],
+    ...historyRows(status),
     ["uptime", duration(status.uptimeSeconds)],
     ["requests", `${formatCount(requests.total)}, ${formatCount(requests.waiting)} waiting`],
     ["errors", errors(requests)],

@@ -11,6 +11,11 @@ type Batch = ReplyOf<"traceRead">;
 /** How long to rest when there is nothing to read, in milliseconds. */
 const REST = 50;
 
+const unseenWith = (cache: string): string =>
+  "The kernel caches this mount, so the trace misses most opens, every close and fsync, and the reads, stats and " +
+  `listings that the cache answers${cache === "writeback" ? ", and it sees writes late" : ""}. ` +
+  "To see them all, mount with --faults or --cache none.";
+
 /** A name stays one word, and no name can pass for the escape of another. */
 const word = (path: string): string => {
   const escaped = printable(path.replace(/[\\"]/g, "\\$&"));
@@ -45,7 +50,8 @@ export const traceCommand = Command.make(
     const start = ask("traceStart", { op, path });
     let lease = yield* start;
     yield* Effect.addFinalizer(() => Effect.ignore(Effect.timeout(Effect.interruptible(ask("traceEnd", lease)), 1000)));
-    process.stderr.write(`Tracing ${printable(directory)}.\n`);
+    const { cache } = yield* ask("status", {});
+    process.stderr.write(`Tracing ${printable(directory)}.\n${cache === "none" ? "" : `${unseenWith(cache)}\n`}`);
     for (;;) {
       const batch = yield* Effect.orElseSucceed(ask("traceRead", lease), () => undefined);
       if (batch === undefined) {

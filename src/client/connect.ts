@@ -50,6 +50,16 @@ export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<
   }).finally(() => controller.abort());
 };
 
+/** Tries each socket that may be a mount's once. Rejects if its daemon is stuck. */
+export const reach = async (mount: Mount, given: string): Promise<Pick<Client, "socket" | "ask"> | undefined> => {
+  for (const socket of findSockets(mount)) {
+    const ask = askAt(socket, given);
+    const answer = await promptly(given, (signal) => ask("ping", {}, signal).catch(ignore));
+    if (answer !== undefined) return { socket, ask };
+  }
+  return undefined;
+};
+
 /**
  * Finds the daemon behind a mountpoint. `verb` says in a message what was to be done. A caller that can call syncfs(2)
  * itself passes that as `flush`, which saves starting a process for it.
@@ -60,11 +70,8 @@ export const connect = async (given: string, verb: string, flush = flushByHelper
   const mount = await findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
   for (let look = 0; look < LOOKS; look++) {
-    for (const socket of findSockets(mount)) {
-      const ask = askAt(socket, given);
-      const answer = await promptly(given, (signal) => ask("ping", {}, signal).catch(ignore));
-      if (answer !== undefined) return { mount, socket, ask, flush: () => flush(mount.path) };
-    }
+    const reached = await reach(mount, given);
+    if (reached !== undefined) return { ...reached, mount, flush: () => flush(mount.path) };
     if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
     if (look === 0 && (await isDead(mount))) {
       throw problem("its daemon has died", "Start memfsd there again, which clears it, or run: memfsd unmount").coded(

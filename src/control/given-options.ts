@@ -7,9 +7,18 @@ export interface GivenOption {
   readonly source: string;
 }
 
+/** A value without the spaces, carriage return and quotes that an env file may leave on it. Not for a path. */
+export const bare = (text: string): string =>
+  text
+    .trim()
+    .replace(/^(["'])(.*)\1$/s, "$2")
+    .trim();
+
 /** Splits a list such as `size=1G,ro`. A comma before a digit belongs to its value, as in `mpol=bind:0,2`. */
 export const splitOptions = (list: string, source: string): ReadonlyArray<GivenOption> =>
-  list.split(/,(?!\d)/).flatMap((option) => {
-    const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
-    return option === "" || name === undefined ? [] : { name, value, source: `${source} ${name}` };
+  // No name begins with a quote, so such a one is around the whole list. Without it, the end may be that of a path.
+  (/^\s*["']/.test(list) ? bare(list) : list).split(/,(?!\d)/).flatMap((option) => {
+    const [, spelled = "", value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
+    const name = spelled.trim();
+    return name === "" && value === undefined ? [] : { name, value, source: `${source} ${name}` };
   });

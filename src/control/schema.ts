@@ -117,6 +117,14 @@ export const commands = {
   status: command({}, Status),
   /** The limits are text, since a percentage is of the daemon's memory. */
   resize: command({ size: MaybeText, inodes: MaybeText }, Schema.Struct({ warning: MaybeText })),
+  /** Checks the options of a remount, and unless `isTrial` applies those that are the daemon's to apply. */
+  remount: command(
+    {
+      options: Schema.Array(Schema.Struct({ name: Schema.String, value: MaybeText, source: Schema.String })),
+      isTrial: Schema.Boolean,
+    },
+    Schema.Struct({ warning: MaybeText }),
+  ),
 
   snapshot: command({ name: Schema.String }, Nothing),
   restore: command({ name: Schema.String }, Restored),

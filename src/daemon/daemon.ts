@@ -7,7 +7,7 @@ import type * as Scope from "effect/Scope";
 import { isDead, removeAbandonedSockets } from "../control/liveness.ts";
 import { adoptConnection, inheritedDescriptor } from "../mount/inherited.ts";
 import { type Connection, cannotMount, mount } from "../mount/mount.ts";
-import { prepareMountpoint, withMountLock } from "../mount/mountpoint.ts";
+import { createMountpoint, prepareMountpoint, withMountLock } from "../mount/mountpoint.ts";
 import type { Obstacle } from "../mount/obstacles.ts";
 import { unmountOwn } from "../mount/unmount.ts";
 import { MAX_SPLICE } from "../protocol/pipe-limits.ts";
@@ -15,6 +15,7 @@ import type { Settings } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
 import { type Mount, mountTable } from "../support/mount-table.ts";
 import { Problem } from "../support/problem.ts";
+import { watchForDeath } from "./auto-unmount.ts";
 import { serveMonitor } from "./monitor.ts";
 import { serveControl } from "./socket-server.ts";
 import { notifySystemd } from "./systemd.ts";
@@ -46,7 +47,7 @@ const isLeftDead = Effect.fnUntraced(function* (own: Mount) {
 /** Checks a mountpoint, and returns the step that connects to it. The mount lasts as long as that step's scope. */
 const planConnection = Effect.fnUntraced(function* (
   directory: string,
-  { kernel, mayCreate, isFromDriver }: Settings,
+  { kernel, isFromDriver }: Settings,
   thread: ServingThread,
 ): Effect.fn.Return<Effect.Effect<Connection, Obstacle, Scope.Scope>, Obstacle> {
   if (isFromDriver) {
@@ -57,7 +58,7 @@ const planConnection = Effect.fnUntraced(function* (
   if (inherited !== undefined) return Effect.succeed(yield* adoptConnection(inherited));
   const mayClear = (old: Mount): Effect.Effect<boolean> =>
     Effect.promise(() => isDead(old).finally(() => removeAbandonedSockets(old)));
-  const path = yield* prepareMountpoint(directory, mayCreate, mayClear);
+  const path = yield* prepareMountpoint(directory, mayClear);
   const mounting = Effect.acquireRelease(mount(path, kernel), ({ mount }, exit) =>
     // If someone else has unmounted, a new mount may have the same mount id and device, and must be left alone.
     (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
@@ -68,7 +69,7 @@ const planConnection = Effect.fnUntraced(function* (
         ),
   );
   // The mountpoint is checked again under the lock, since another daemon may have mounted there meanwhile.
-  return withMountLock(path, Effect.andThen(prepareMountpoint(path, false, mayClear), mounting));
+  return withMountLock(path, Effect.andThen(prepareMountpoint(path, mayClear), mounting));
 });
 
 /**
@@ -84,6 +85,10 @@ export const runDaemon = Effect.fnUntraced(function* (
   const explained = Effect.mapError((obstacle: Obstacle) => cannotMount(directory, obstacle));
   configureLogs(settings.log);
   // Whatever can fail comes before the mount, so that a failure leaves nothing behind.
+  let hasStarted = false;
+  if (settings.mayCreate && !settings.isFromDriver && inheritedDescriptor(directory) === undefined) {
+    yield* explained(createMountpoint(directory, () => hasStarted));
+  }
   const connect = yield* explained(planConnection(directory, settings, thread));
   if (settings.listen !== undefined) yield* serveMonitor(settings.listen, thread.ask);
   yield* thread.create(settings);
@@ -92,7 +97,9 @@ export const runDaemon = Effect.fnUntraced(function* (
   yield* Effect.addFinalizer(() =>
     Effect.andThen(atMost(STOPPING_PATIENCE, notifySystemd("STOPPING=1")), thread.windDown),
   );
+  if (settings.choices.unmountsWhenKilled) yield* watchForDeath(own);
   yield* thread.serve(fd);
+  hasStarted = true;
   if (device !== undefined) yield* Effect.andThen(raiseReadAhead(device), serveControl(device, thread.ask));
   yield* Effect.logInfo(`Serving ${resolve(directory)}.`);
   // The directory that the daemon was started in must not stay busy.

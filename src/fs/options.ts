@@ -21,6 +21,7 @@ export interface FilesystemOptions {
   readonly inheritGroup: boolean;
   /** `suiddir`: a new inode in a set-user-ID directory gets that directory's owner, unless the owner is root. */
   readonly inheritOwner: boolean;
-  readonly accessTimes: "relatime" | "strictatime" | "noatime";
-  readonly directoryAccessTimes: boolean;
+  /** A remount changes these two. */
+  accessTimes: "relatime" | "strictatime" | "noatime";
+  directoryAccessTimes: boolean;
 }

@@ -10,7 +10,7 @@ import { attempt } from "../support/attempts.ts";
 import { mountTable } from "../support/mount-table.ts";
 import { ANSWER_LENGTH, type Answer, MOUNTPOINT_NAME, REQUEST, SOCKET_NAME } from "./handover.ts";
 import type { Connection } from "./mount.ts";
-import type { KernelOptions } from "./mount-flags.ts";
+import { isAboutAccessTimes, type KernelOptions } from "./mount-flags.ts";
 import type { Obstacle } from "./obstacles.ts";
 
 /** In milliseconds: how long to wait for an answer, and how long to keep trying, as while the driver restarts. */
@@ -84,8 +84,7 @@ export const planHandover = (
 ): Effect.Effect<Effect.Effect<Connection, Obstacle>, Obstacle> => {
   const path = resolve(given);
   if (basename(path) !== MOUNTPOINT_NAME) return Effect.fail(NOT_A_VOLUME);
-  // The daemon keeps access times itself, so it can honour `noatime`.
-  const unwanted = flags.find((flag) => !["nosuid", "nodev", "noatime"].includes(flag));
+  const unwanted = flags.find((flag) => flag !== "nosuid" && flag !== "nodev" && !isAboutAccessTimes(flag));
   const chosen = unwanted ?? (["suid", "dev"] as const).find((flag) => !flags.includes(`no${flag}`));
   if (chosen !== undefined) {
     return Effect.fail({ reason: `the CSI driver chooses the kernel's options, so -o ${chosen} cannot go with --csi` });

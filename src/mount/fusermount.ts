@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect";
 import { close } from "../../ffi/io.ts";
 import { receiveDescriptor, socketPair } from "../../ffi/sockets.ts";
-import { fuseOptions, type KernelOptions } from "./mount-flags.ts";
+import { fuseOptions, isAboutAccessTimes, type KernelOptions } from "./mount-flags.ts";
 
 /** Either fusermount3 is not installed, or it failed with this error message. */
 export type HelperFailure = { readonly _tag: "Missing" } | { readonly _tag: "Refused"; readonly message: string };
@@ -42,7 +42,8 @@ export const mountByHelper = (path: string, options: KernelOptions): Effect.Effe
     `fsname=${options.source.replace(/[\\,]/g, "\\$&")}`,
     "subtype=memfsd",
     ...fuseOptions(options),
-    ...options.flags,
+    // Not every version knows the other flags for access times.
+    ...options.flags.filter((flag) => flag === "noatime" || !isAboutAccessTimes(flag)),
     ...allowed,
   ];
   return Effect.acquireUseRelease(

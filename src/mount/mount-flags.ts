@@ -1,6 +1,6 @@
 import * as C from "../../ffi/constants.ts";
 
-/** The flags of mount(2) that can be set, under the names that `fusermount3` also knows. */
+/** The flags of mount(2) that can be set. */
 const FLAG_BITS = {
   ro: C.MS_RDONLY,
   nosuid: C.MS_NOSUID,
@@ -10,9 +10,15 @@ const FLAG_BITS = {
   dirsync: C.MS_DIRSYNC,
   nosymfollow: C.MS_NOSYMFOLLOW,
   noatime: C.MS_NOATIME,
+  nodiratime: C.MS_NODIRATIME,
+  relatime: C.MS_RELATIME,
+  strictatime: C.MS_STRICTATIME,
 } as const;
 
 export type MountFlag = keyof typeof FLAG_BITS;
+
+/** The daemon keeps access times itself. The kernel is told only so that the mount table is true, as a remount needs. */
+export const isAboutAccessTimes = (flag: MountFlag): boolean => flag.endsWith("atime");
 
 /** The mount options that are passed to the kernel. */
 export interface KernelOptions {

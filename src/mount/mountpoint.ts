@@ -1,9 +1,10 @@
 /** Checks and prepares a directory for use as a mountpoint. */
 
-import { mkdirSync, statSync } from "node:fs";
+import { mkdirSync, realpathSync, rmdirSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
+import type * as Scope from "effect/Scope";
 import { O_RDONLY } from "../../ffi/constants.ts";
 import { errnos } from "../../ffi/errno.ts";
 import { close, open, tryLock } from "../../ffi/io.ts";
@@ -25,16 +26,32 @@ const ALREADY_MOUNTED: Obstacle = {
   remedy: "Use that mount, or end it first with: memfsd unmount",
 };
 
+/** Creates a directory, and the missing ones above it. Unless `isKept` when the scope closes, they are removed again. */
+export const createMountpoint = Effect.fnUntraced(function* (
+  given: string,
+  isKept: () => boolean,
+): Effect.fn.Return<void, Obstacle, Scope.Scope> {
+  const missing: Array<string> = [];
+  for (let path = given; path !== dirname(path) && locateIfPresent(path) === undefined; path = dirname(path)) {
+    missing.unshift(path);
+  }
+  for (const path of missing) {
+    // That gives undefined if the directory exists by now, as `a/..` does.
+    const create = attempt(() => mkdirSync(path, { recursive: true }) && realpathSync(path));
+    yield* Effect.acquireRelease(create, (created) =>
+      created && !isKept() ? Effect.ignore(attempt(() => rmdirSync(created))) : Effect.void,
+    );
+  }
+});
+
 /**
  * Returns the directory's real path. A memfsd mount that is already on it is detached if `isDead` says so, and is an
  * error otherwise. A mount of another filesystem is left in place, and the new mount will cover it.
  */
 export const prepareMountpoint = Effect.fnUntraced(function* (
   given: string,
-  mayCreate: boolean,
   isDead: (mount: Mount) => Effect.Effect<boolean>,
 ): Effect.fn.Return<string, Obstacle> {
-  if (mayCreate && locateIfPresent(given) === undefined) yield* attempt(() => mkdirSync(given, { recursive: true }));
   for (;;) {
     const { path, mount } = yield* attempt(() => locate(given));
     if (mount?.type !== MEMFSD_TYPE) {

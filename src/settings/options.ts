@@ -1,9 +1,10 @@
 /** The mount options: one table for `-o`, for the flags and for the environment. */
 
 import * as Result from "effect/Result";
-import type { GivenOption } from "../control/given-options.ts";
+import { bare, type GivenOption } from "../control/given-options.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../support/logging.ts";
+import { nearest } from "../support/nearest.ts";
 import { Problem } from "../support/problem.ts";
 import {
   type Address,
@@ -42,6 +43,7 @@ export interface Choices {
   readonly mayCreate: boolean;
   readonly isFromDriver: boolean;
   readonly inBackground: boolean;
+  readonly unmountsWhenKilled: boolean;
   readonly nosymfollow: boolean;
   readonly ro: boolean;
   readonly nosuid: boolean;
@@ -98,11 +100,12 @@ const OPTIONS: ReadonlyMap<string, Option> = new Map(
     snapshot_size: takes("historyBlocks", parseSizeLimit),
     fsname: takes("source", parseText),
     listen: takes("listen", parseAddress),
-    log_level: takes("logLevel", (text) => parseChoice(text, LOG_LEVELS)),
+    log_level: takes("logLevel", (text) => parseChoice(text.replace(/^warning$/i, "warn"), LOG_LEVELS)),
     log_format: takes("logFormat", (text) => parseChoice(text, LOG_FORMATS)),
     mkdir: takes("mayCreate", parseSwitch),
     csi: takes("isFromDriver", parseSwitch),
     daemon: takes("inBackground", parseSwitch),
+    auto_unmount: takes("unmountsWhenKilled", parseSwitch),
     ro: sets({ ro: true }),
     rw: sets({ ro: false }),
     suid: sets({ nosuid: false }),
@@ -154,6 +157,9 @@ export const isMeaningless = (name: string): boolean => MEANINGLESS.has(name);
 
 export const isKnownOption = (name: string): boolean => OPTIONS.has(name) || isMeaningless(name);
 
+/** Whether an option's value is a path or a name, which is taken exactly as it is given. */
+export const isExact = (name: string): boolean => name === "seed" || name === "fsname";
+
 /** What the options choose. Of two that disagree, the later wins. Percentages are of `memory`. */
 export const parseOptions = (
   given: ReadonlyArray<GivenOption>,
@@ -163,11 +169,13 @@ export const parseOptions = (
     if (isMeaningless(name)) return Result.succeed({});
     const option = OPTIONS.get(name);
     if (option === undefined) {
-      const remedy = `The options are: ${[...OPTIONS.keys()].join(", ")}.`;
+      const names = [...OPTIONS.keys()];
+      const meant = nearest(name, names);
+      const remedy = `${meant === undefined ? "" : `Did you mean ${meant}? `}The options are: ${names.join(", ")}.`;
       return Result.fail(new Problem({ message: `unknown mount option: ${source}.`, remedy }));
     }
     return Result.mapError(
-      option(value, memory),
+      option(value === undefined || isExact(name) ? value : bare(value), memory),
       (expected) => new Problem({ message: `invalid ${source} "${value ?? ""}": expected ${expected}.` }),
     );
   });

@@ -6,16 +6,16 @@ export type Parsed<Value> = Result.Result<Value, string>;
 
 const UNITS = "kmgtpe";
 
-/** A number with an optional binary unit: `512`, `8m`, `8Mi`, `8MiB`, `1.5G`. */
+/** A number with an optional binary unit: `512`, `8m`, `8Mi`, `8MiB`, `8 MB`, `1.5G`. */
 const parseWithUnit = (text: string): number | undefined => {
-  const [, digits, unit] = /^(\d+(?:\.\d+)?)(?:([kmgtpe])i?)?b?$/i.exec(text) ?? [];
+  const [, digits, unit] = /^(\d+(?:\.\d+)?)(?: ?([kmgtpe])i?b?| ?b)?$/i.exec(text) ?? [];
   if (digits === undefined || (unit === undefined && digits.includes("."))) return undefined;
   return Number(digits) * (unit === undefined ? 1 : 1024 ** (UNITS.indexOf(unit.toLowerCase()) + 1));
 };
 
 /** Parses a size into bytes, up to 8 EiB. A percentage is relative to `memory`. */
 export const parseBytes = (text: string, memory: number): Parsed<number> => {
-  const percent = /^(\d+(?:\.\d+)?)%$/.exec(text)?.[1];
+  const percent = /^(\d+(?:\.\d+)?) ?%$/.exec(text)?.[1];
   const bytes = percent === undefined ? parseWithUnit(text) : (Number(percent) / 100) * memory;
   if (bytes === undefined) return Result.fail("a size such as 512M, 8Mi, 1.5G or 50%");
   return bytes <= 2 ** 63 ? Result.succeed(Math.ceil(bytes)) : Result.fail("a size of at most 8E");
@@ -45,7 +45,7 @@ export const parseId = (text: string): Parsed<number> =>
 
 export const parseChoice = <Choice extends string>(text: string, choices: ReadonlyArray<Choice>): Parsed<Choice> =>
   Result.fromNullishOr(
-    choices.find((choice) => choice === text),
+    choices.find((choice) => choice === text.toLowerCase()),
     () => `one of ${choices.join(", ")}`,
   );
 

@@ -36,6 +36,8 @@ export interface Settings {
   /** Whether the CSI driver mounts, and hands the connection over. */
   readonly isFromDriver: boolean;
   readonly inBackground: boolean;
+  /** All that was chosen or left at its default, for a remount to compare with. */
+  readonly choices: Choices;
   /** What is doubtful in the choices, for whoever made them. */
   readonly warnings: ReadonlyArray<string>;
 }
@@ -60,6 +62,7 @@ const defaults = (memory: number): Choices => ({
   mayCreate: false,
   isFromDriver: false,
   inBackground: false,
+  unmountsWhenKilled: false,
   nosymfollow: false,
   ro: false,
   nosuid: true,
@@ -79,10 +82,16 @@ const defaults = (memory: number): Choices => ({
 
 const SWITCHES = ["ro", "nosuid", "nodev", "noexec", "nosymfollow", "sync", "dirsync"] as const;
 
+const lockedOutWarning = ({ uid, allowOther, isFromDriver }: Choices): string | undefined =>
+  uid === process.geteuid?.() || allowOther || isFromDriver
+    ? undefined
+    : `User ${uid} owns the mount's root but cannot enter it: FUSE admits only whoever mounts. Add --allow-other.`;
+
 export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings => {
   const all = { ...defaults(memory), ...chosen };
   const flags: Array<MountFlag> = SWITCHES.filter((flag) => all[flag]);
-  if (all.accessTimes === "noatime") flags.push("noatime");
+  if (all.accessTimes !== "relatime") flags.push(all.accessTimes);
+  if (!all.directoryAccessTimes) flags.push("nodiratime");
   return {
     seeds: all.seed === undefined ? [] : [all.seed],
     keepsRoot: (["mode", "uid", "gid"] as const).filter((key) => key in chosen),
@@ -92,7 +101,8 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     mayCreate: all.mayCreate,
     isFromDriver: all.isFromDriver,
     inBackground: all.inBackground,
-    warnings: [overcommitWarning(all, memory) ?? []].flat(),
+    choices: all,
+    warnings: [overcommitWarning(all, memory) ?? [], lockedOutWarning(all) ?? []].flat(),
     kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
       cache: all.hasFaults ? "none" : all.cache,

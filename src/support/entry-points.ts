@@ -19,6 +19,9 @@ export const FLUSHER = "__flusher";
 /** The first argument of the process that frees a killed daemon from a notification. It is not for users. */
 export const GUARD = "__guard";
 
+/** The first argument of the process behind `-o auto_unmount`. It is not for users. */
+export const UNMOUNTER = "__unmounter";
+
 const findSelf = (): ReadonlyArray<string> => {
   if (isCompiled) return [process.execPath];
   if (process.env.MEMFSD_BINARY) return [namedBinary(process.env.MEMFSD_BINARY)];

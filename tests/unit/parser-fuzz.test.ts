@@ -270,7 +270,12 @@ holds(
     using kernel = scriptedKernel({ choices: { hasFaults: true } });
     kernel.init();
     kernel.create("a");
-    const executors = makeExecutors(kernel.session, { ring() {}, jobDone() {} }, new Faults(kernel.session));
+    const executors = makeExecutors(
+      kernel.session,
+      { ring() {}, jobDone() {} },
+      new Faults(kernel.session),
+      makeSettings({}, 1 << 28).choices,
+    );
     const ask = (command, request) =>
       Effect.provide(
         Effect.suspend(() => executors[command](request)),

@@ -82,7 +82,9 @@ export const startService = Effect.fnUntraced(function* (
 
   // Many mounts never get a command, so the code for commands is loaded with the first.
   const executors: Effect.Effect<Executors> = yield* Effect.cached(
-    Effect.promise(async () => (await import("./commands/index.ts")).makeExecutors(session, doorbell, faults)),
+    Effect.promise(async () =>
+      (await import("./commands/index.ts")).makeExecutors(session, doorbell, faults, settings.choices),
+    ),
   );
   return {
     ended: Deferred.await(ended),

@@ -1,4 +1,4 @@
-/** The commands that report and change how much the mount holds. */
+/** The commands that report how much the mount holds. */
 
 import * as Effect from "effect/Effect";
 import { version } from "../../../../package.json";
@@ -8,20 +8,13 @@ import type { Faults } from "../../../faults/faults.ts";
 import type { Snapshots } from "../../../fs/history/snapshots.ts";
 import { unsyncedIn } from "../../../fs/history/unsynced.ts";
 import type { Session } from "../../../server/session.ts";
-import { overcommitWarning } from "../../../settings/budget.ts";
 import { usableMemory } from "../../../settings/memory.ts";
-import { parseOptions } from "../../../settings/options.ts";
 import { BLOCK_SIZE } from "../../../store/block-store.ts";
-import { Problem } from "../../../support/problem.ts";
-import { formatBytes, formatCount } from "../../../support/text.ts";
 
 const usage = (used: number, allowed: number): Status["bytes"] => ({
   used,
   allowed: Number.isFinite(allowed) ? allowed : null,
 });
-
-const belowUse = (wanted: string, used: string): Problem =>
-  new Problem({ message: `cannot shrink the mount to ${wanted}: ${used} are in use.`, remedy: "Delete files first." });
 
 export const usageExecutors = (session: Session, snapshots: Snapshots, faults: Faults | undefined) => {
   const { fs, pipeline, policy } = session;
@@ -56,26 +49,5 @@ export const usageExecutors = (session: Session, snapshots: Snapshots, faults: F
     ping: () => Effect.succeed({}),
 
     status: () => Effect.map(session.settleDeletions(), status),
-
-    resize: Effect.fnUntraced(function* ({ size, inodes }) {
-      const memory = usableMemory();
-      const given = [
-        { name: "size", value: size, source: "size" },
-        { name: "nr_inodes", value: inodes, source: "inode count" },
-      ].filter(({ value }) => value !== undefined);
-      const chosen = yield* Effect.fromResult(parseOptions(given, memory));
-      yield* session.settleDeletions();
-      const { used } = fs.space;
-      if (chosen.blocks !== undefined && chosen.blocks < used.blocks) {
-        return yield* belowUse(formatBytes(chosen.blocks * BLOCK_SIZE), formatBytes(used.blocks * BLOCK_SIZE));
-      }
-      if (chosen.inodes !== undefined && chosen.inodes < used.inodes) {
-        return yield* belowUse(`${formatCount(chosen.inodes)} inodes`, formatCount(used.inodes));
-      }
-      fs.space.limits = { ...fs.space.limits, ...chosen };
-      session.fullness.review();
-      yield* Effect.logInfo(`Resized: ${given.map(({ name, value }) => `${name}=${value}`).join(",")}.`);
-      return { warning: overcommitWarning(fs.space.limits, memory) };
-    }),
   } satisfies Partial<Executors>;
 };
