@@ -1,5 +1,5 @@
 /** Daemons that have finished with a mount, and wait for the next. Starting a runtime is most of what a mount costs. */
-import { SELF } from "../support/entry-points.ts";
+import { selfCommand } from "../support/entry-points.ts";
 import { readIfPresent, readLinkIfPresent } from "../support/proc.ts";
 import type { DaemonProcess } from "./daemon-process.ts";
 
@@ -12,7 +12,7 @@ const PLACES = ["root", "ns/mnt", "ns/user", "ns/net", "ns/pid_for_children"];
 /** What a daemon that started now would inherit and could not change. One that inherited anything else is not used. */
 export const inheritance = (): string =>
   JSON.stringify([
-    [...SELF],
+    selfCommand(),
     readIfPresent(`${OWN}/status`)?.match(RIGHTS),
     PLACES.map((name) => readLinkIfPresent(`${OWN}/${name}`)),
     ["cgroup", "limits"].map((name) => readIfPresent(`${OWN}/${name}`)),

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Socket } from "node:net";
 import { CHANNEL_FD } from "../control/launch.ts";
-import { SELF } from "../support/entry-points.ts";
+import { selfCommand } from "../support/entry-points.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 
 export interface SpawnOptions {
@@ -36,7 +36,7 @@ export const spawnWithLog = (args: ReadonlyArray<string>, options: SpawnOptions)
   new Promise<Spawned>((resolve, reject) => {
     const { isOrphan, tellsStatus, cwd, stderr = "ignore", descriptor = "ignore" } = options;
     const shell = isOrphan && existsSync("/bin/sh") ? ["/bin/sh", "-c", tellsStatus ? WATCHED : ORPHANED, "sh"] : [];
-    const [program = "", ...rest] = [...shell, ...SELF, ...args];
+    const [program = "", ...rest] = [...shell, ...selfCommand(), ...args];
     const { PATH, HOME, XDG_CACHE_HOME } = process.env;
     const child = spawn(program, rest, {
       cwd,

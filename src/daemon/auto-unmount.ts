@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
 import { close, write } from "../../ffi/io.ts";
 import { socketPair } from "../../ffi/sockets.ts";
-import { SELF, UNMOUNTER } from "../support/entry-points.ts";
+import { selfCommand, UNMOUNTER } from "../support/entry-points.ts";
 import type { Mount } from "../support/mount-table.ts";
 import { cannot, type Problem } from "../support/problem.ts";
 
@@ -19,7 +19,7 @@ export const watchForDeath = Effect.fnUntraced(function* (
   yield* Effect.try({
     // In a session of its own, it outlives a signal to the daemon's process group.
     try: () =>
-      Bun.spawn([...SELF, UNMOUNTER, `${own.id}`, own.device], {
+      Bun.spawn([...selfCommand(), UNMOUNTER, `${own.id}`, own.device], {
         ...{ cwd: "/", env: { PATH: process.env.PATH }, detached: true },
         stdio: ["ignore", "ignore", "ignore", theirs],
       }).unref(),

@@ -2,7 +2,7 @@
 import { check } from "../../ffi/errno.ts";
 import { close, memfdCreate, pwrite, setNonBlocking } from "../../ffi/io.ts";
 import { socketPair } from "../../ffi/sockets.ts";
-import { GUARD, SELF } from "../support/entry-points.ts";
+import { GUARD, selfCommand } from "../support/entry-points.ts";
 import { ownIdentity } from "../support/process-state.ts";
 
 export interface Guard {
@@ -19,7 +19,7 @@ export const startGuard = (device: number): Guard => {
   const [ours, theirs] = socketPair();
   try {
     // In a session of its own, it outlives a signal to the daemon's process group.
-    Bun.spawn([...SELF, GUARD, ownIdentity()], {
+    Bun.spawn([...selfCommand(), GUARD, ownIdentity()], {
       cwd: "/",
       env: {},
       // The device goes first: as an inherited descriptor it may be 3 or 4, which the later ones overwrite.

@@ -22,7 +22,8 @@ export const GUARD = "__guard";
 /** The first argument of the process behind `-o auto_unmount`. It is not for users. */
 export const UNMOUNTER = "__unmounter";
 
-const findSelf = (): ReadonlyArray<string> => {
+/** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and throws if that is wrong. */
+export const selfCommand = (): ReadonlyArray<string> => {
   if (isCompiled) return [process.execPath];
   if (process.env.MEMFSD_BINARY) return [namedBinary(process.env.MEMFSD_BINARY)];
   const main = fileURLToPath(source("main.ts"));
@@ -30,6 +31,3 @@ const findSelf = (): ReadonlyArray<string> => {
   // It must not pick up the settings of the project that it is run in.
   return [process.execPath, "--no-env-file", "--no-install", "--config=/dev/null", main];
 };
-
-/** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and reading it throws if that is wrong. */
-export const SELF = { [Symbol.iterator]: () => findSelf().values(), toJSON: findSelf };

@@ -18,7 +18,7 @@ import { checkInvariants } from "../../src/fs/invariants.ts";
 import { operations } from "../../src/protocol/operations.ts";
 import { MalformedMessage } from "../../src/protocol/wire.ts";
 import { parseSelector } from "../../src/server/calls/selector.ts";
-import { settingsOf } from "../../src/settings/settings.ts";
+import { makeSettings, settingsOf } from "../../src/settings/settings.ts";
 import { describeProblem } from "../../src/support/plain-problem.ts";
 import { decodePath, encodePath } from "../../src/support/text.ts";
 import { acl } from "../samples/archives.ts";
