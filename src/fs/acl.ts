@@ -72,3 +72,28 @@ export const aclWithMode = (value: string, mode: number): string => {
   for (const { offset, shift } of modeEntries(acl)) acl.writeUInt16LE((mode >> shift) & 0o7, offset + 2);
   return acl.toString("latin1");
 };
+
+/**
+ * A valid ACL without some named users and groups. An entry can deny as well as grant, so whatever they would fall
+ * through to is narrowed to what they had: for a user every group entry and `other`, and for a group `other`.
+ */
+export const aclWithout = (value: string, isDropped: (kind: "user" | "group", id: number) => boolean): string => {
+  const acl = Buffer.from(value, "latin1");
+  const entries = entriesOf(acl);
+  const mask = entries.find(({ tag }) => tag === MASK)?.permissions ?? 0o7;
+  const kept = [acl.subarray(0, ACL_HEADER_SIZE)];
+  let [groupsMax, otherMax] = [0o7, 0o7];
+  // Users come before groups, and groups before `other`, so each limit is complete before it is used.
+  for (const { tag, permissions, offset } of entries) {
+    const kind = tag === NAMED_USER ? "user" : tag === NAMED_GROUP ? "group" : undefined;
+    if (kind !== undefined && isDropped(kind, acl.readUInt32LE(offset + 4))) {
+      if (kind === "user") groupsMax &= permissions;
+      otherMax &= permissions & mask;
+      continue;
+    }
+    if (tag === GROUP || tag === NAMED_GROUP) acl.writeUInt16LE(permissions & groupsMax, offset + 2);
+    if (tag === OTHER) acl.writeUInt16LE(permissions & otherMax, offset + 2);
+    kept.push(acl.subarray(offset, offset + ACL_ENTRY_SIZE));
+  }
+  return Buffer.concat(kept).toString("latin1");
+};

@@ -1,11 +1,13 @@
 import { groupId, userId } from "../../ffi/accounts.ts";
 import type { Space } from "../fs/space.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
-import { ArchiveError } from "../tar/archive-error.ts";
+import type { Accounts } from "../tar/acl-text.ts";
+import { ArchiveError, quoted } from "../tar/archive-error.ts";
 import { decompress } from "../tar/decompress.ts";
 import type { IncomingEntry } from "../tar/entry.ts";
 import { EXPANSION_ALLOWANCE, EXPANSION_RATIO, MIB } from "../tar/limits.ts";
 import { readTar } from "../tar/tar-reader.ts";
+import { type Warn, warnOfAcl } from "./strangers.ts";
 
 /**
  * An upper bound on the tar header bytes of one inode, not counting its paths. Extended attributes are charged as
@@ -30,7 +32,11 @@ async function* counted(
  * discarded, such as an archive that repeats the same file. A limit on the compression ratio alone would not work,
  * because a legitimate disk image of zeros expands 30,000 times.
  */
-export async function* readArchive(bytes: AsyncIterable<Uint8Array>, space: Space): AsyncGenerator<IncomingEntry> {
+export async function* readArchive(
+  bytes: AsyncIterable<Uint8Array>,
+  space: Space,
+  warn: Warn,
+): AsyncGenerator<IncomingEntry> {
   // Decompressed bytes beyond the allowances. What the filesystem stores must account for them.
   let excess = -EXPANSION_ALLOWANCE;
   const compressed = counted(bytes, (length) => {
@@ -39,7 +45,15 @@ export async function* readArchive(bytes: AsyncIterable<Uint8Array>, space: Spac
   const expanded = counted(decompress(compressed), (length) => {
     excess += length;
   });
-  for await (const entry of readTar(expanded, (kind, name) => (kind === "user" ? userId : groupId)(name))) {
+  let stranger: string | undefined;
+  const accounts: Accounts = (kind, name) => {
+    const id = (kind === "user" ? userId : groupId)(name);
+    if (id === undefined) stranger ??= `a ${kind} ${quoted(name)}`;
+    return id;
+  };
+  for await (const entry of readTar(expanded, accounts, warn)) {
+    if (stranger !== undefined) warnOfAcl(warn, stranger, entry.path);
+    stranger = undefined;
     const before = space.used.inodes;
     yield entry;
     const { blocks, inodes } = space.used;

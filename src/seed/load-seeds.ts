@@ -11,5 +11,8 @@ import { seed } from "./seed.ts";
 export const loadSeeds = (fs: Filesystem, { seeds, keepsRoot }: Settings): Effect.Effect<void, Problem> => {
   const { uid, gid } = fs.options.root;
   const owner = process.geteuid?.() === 0 ? undefined : { uid, gid };
-  return Effect.forEach(seeds, (source) => seed(fs, source, { owner, keepsRoot }), { discard: true });
+  const load = Effect.fnUntraced(function* (source: string) {
+    for (const warning of yield* seed(fs, source, { owner, keepsRoot })) yield* Effect.logWarning(warning);
+  });
+  return Effect.forEach(seeds, load, { discard: true });
 };

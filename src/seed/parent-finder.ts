@@ -4,9 +4,39 @@ import type { Directory, Inode } from "../fs/inode.ts";
 import { lookup } from "../fs/names.ts";
 import { ArchiveError, quoted } from "../tar/archive-error.ts";
 
+/** The most symbolic links that one path may lead through, as in Linux. */
+const LINKS_MAX = 40;
+
+const obstructed = (path: string, reason: string): Effect.Effect<never, ArchiveError> =>
+  Effect.fail(new ArchiveError(`a path leads through ${quoted(path)}, which ${reason}`));
+
 /**
- * Resolves the parent directory of a path, without following symbolic links. `missing` is called for each component
- * that does not exist, and either creates it or fails.
+ * Follows a symbolic link in `parent` as if `root` were the root of the system, so no target leads out of the tree.
+ * `path` names the link in messages.
+ */
+const follow = Effect.fnUntraced(function* (
+  root: Directory,
+  parent: Directory,
+  link: Inode,
+  path: string,
+  budget: { links: number },
+): Effect.fn.Return<Inode, ArchiveError | Errno<"ENAMETOOLONG">> {
+  if (link.kind !== "symlink") return link;
+  if (--budget.links < 0) return yield* obstructed(path, `is a loop of symbolic links, or more than ${LINKS_MAX}`);
+  let inode: Inode = link.target.startsWith("/") ? root : parent;
+  for (const name of link.target.split("/")) {
+    if (inode.kind !== "directory") break;
+    if (name === "" || name === "." || (name === ".." && inode === root)) continue;
+    const next: Inode | undefined = name === ".." ? inode.parent : yield* lookup(inode, name);
+    if (next === undefined) return yield* obstructed(path, "is a symbolic link to nothing in the mount");
+    inode = yield* follow(root, inode, next, path, budget);
+  }
+  return inode;
+});
+
+/**
+ * Resolves the parent directory of a path. `missing` is called for each of its own components that does not exist, and
+ * either creates it or fails. As with tar, the target of a symbolic link is never created.
  */
 export type ParentFinder<E> = (
   path: string,
@@ -15,7 +45,8 @@ export type ParentFinder<E> = (
 
 /**
  * Caches the ancestors of the previous path, since consecutive paths usually share most of them. Cached directories
- * must not be moved or removed. Seeding ensures that: it never renames, and removes only empty directories.
+ * must not be moved or removed. Seeding ensures that: it never renames, and removes only empty directories. A symbolic
+ * link can be replaced, so nothing past one is cached.
  */
 export const makeParentFinder = <E>(root: Directory): ParentFinder<E> => {
   let previousPath = "";
@@ -29,16 +60,14 @@ export const makeParentFinder = <E>(root: Directory): ParentFinder<E> => {
       ancestors.splice(-stride);
     previousPath = path;
     let { directory, end } = ancestors.at(-1) ?? { directory: root, end: 0 };
+    const budget = { links: LINKS_MAX };
     for (let slash = path.indexOf("/", end); slash >= 0; slash = path.indexOf("/", end)) {
       const name = path.slice(end, slash);
-      const inode = (yield* lookup(directory, name)) ?? (yield* missing(directory, name));
-      if (inode.kind !== "directory") {
-        const kind = inode.kind === "symlink" ? "a symbolic link" : "not a directory";
-        const obstacle = quoted(path.slice(0, slash));
-        return yield* Effect.fail(new ArchiveError(`a path leads through ${obstacle}, which is ${kind}`));
-      }
+      let inode: Inode = (yield* lookup(directory, name)) ?? (yield* missing(directory, name));
+      if (inode.kind === "symlink") inode = yield* follow(root, directory, inode, path.slice(0, slash), budget);
+      if (inode.kind !== "directory") return yield* obstructed(path.slice(0, slash), "is not a directory");
       [directory, end] = [inode, slash + 1];
-      ancestors.push({ directory, end });
+      if (budget.links === LINKS_MAX) ancestors.push({ directory, end });
     }
     return directory;
   });

@@ -7,8 +7,9 @@ import { NAME_MAX } from "../fs/entries.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { Problem } from "../support/problem.ts";
 import { ArchiveError, quotedPath } from "../tar/archive-error.ts";
-import type { IncomingEntry } from "../tar/entry.ts";
+import type { Entry, IncomingEntry } from "../tar/entry.ts";
 import { readArchive } from "./archive-reader.ts";
+import { idsOfThisNamespace, type Warn, withoutStrangeAcls, withoutStrangeOwner } from "./strangers.ts";
 import { type CannotBuild, makeTreeBuilder, type SeedOptions } from "./tree-builder.ts";
 
 const CHUNK_SIZE = 256 * 1024;
@@ -23,7 +24,7 @@ async function* chunksOf(path: string): AsyncGenerator<Uint8Array> {
   }
 }
 
-async function* entriesOf(source: string, fs: Filesystem): AsyncGenerator<IncomingEntry> {
+async function* entriesOf(source: string, fs: Filesystem, warn: Warn): AsyncGenerator<IncomingEntry> {
   if ((await stat(source)).isDirectory()) {
     // Imported on demand, because it binds functions, such as statx, that older C libraries lack and nothing else
     // needs.
@@ -32,7 +33,7 @@ async function* entriesOf(source: string, fs: Filesystem): AsyncGenerator<Incomi
   }
   const chunks = chunksOf(source);
   try {
-    yield* readArchive(chunks, fs.space);
+    yield* readArchive(chunks, fs.space, warn);
   } finally {
     // Not awaited: a decompressor reads ahead, and that read may be waiting on a pipe.
     chunks.return(undefined).catch(() => {});
@@ -91,13 +92,13 @@ const explain = (failure: CannotBuild, path: string): Explanation => {
 /**
  * Loads `source`, which is a directory or an archive, and may be a pipe. An entry replaces any earlier one with the
  * same path, including one from an earlier seed. After a failure the filesystem holds part of the seed, and must not be
- * mounted.
+ * mounted. Returns the warnings for the user.
  */
 export const seed = Effect.fnUntraced(function* (
   fs: Filesystem,
   source: string,
   options: SeedOptions,
-): Effect.fn.Return<void, Problem> {
+): Effect.fn.Return<ReadonlyArray<string>, Problem> {
   const problem = (explanation: Explanation): Problem =>
     new Problem({ ...explanation, message: `cannot seed from ${source}: ${explanation.message}.` });
   const expected = (error: unknown): Problem | undefined => {
@@ -106,16 +107,27 @@ export const seed = Effect.fnUntraced(function* (
     return errno === undefined ? undefined : problem({ message: describeErrno(-errno) });
   };
 
+  const warnings = new Map<string, string>();
+  const warn: Warn = (topic, message) => {
+    if (!warnings.has(topic)) warnings.set(topic, `Seeding from ${source}: ${message}.`);
+  };
+  const exists = idsOfThisNamespace();
+  const adapted = (entry: Entry): Entry => {
+    const owned = options.owner === undefined ? withoutStrangeOwner(entry, exists, fs.options.root, warn) : entry;
+    return withoutStrangeAcls(owned, exists, warn);
+  };
+
   const builder = makeTreeBuilder(fs, options);
   yield* forEach(
-    entriesOf(source, fs),
+    entriesOf(source, fs, warn),
     expected,
     Effect.fnUntraced(function* (entry) {
       const explained = Effect.mapError((failure: CannotBuild) => problem(explain(failure, entry.path)));
-      const file = yield* explained(builder.add(entry));
+      const file = yield* explained(builder.add(adapted(entry)));
       if (file === undefined || entry.spans.length === 0) return;
       yield* forEach(entry.pieces, expected, (piece) => explained(builder.fill(file, piece)));
     }),
   );
   yield* Effect.orDie(builder.finish());
+  return [...warnings.values()];
 });

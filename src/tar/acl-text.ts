@@ -1,7 +1,7 @@
 /** Converts ACLs between the text form of acl(5), used in archives, and the binary form used in extended attributes. */
 
 import { ACL_ENTRY_SIZE, ACL_HEADER_SIZE, ACL_VERSION } from "../../ffi/constants.ts";
-import { ArchiveError, corrupt, quoted } from "./archive-error.ts";
+import { corrupt, quoted } from "./archive-error.ts";
 import { ACL_ENTRIES_MAX, oversizedAcl } from "./limits.ts";
 
 const NO_ID = 0xffffffff;
@@ -28,14 +28,14 @@ export const aclToText = (value: string): string => {
  */
 const ENTRY = /^(?:default:)?(user|group|mask|other):(?:([^:]*):)?([rwx-]{1,3})(?::(\d+))?$/;
 
-/** Finds the id of a user or group by its name. */
+/** Finds the id of a user or group by its name. An unknown one gets the id -1, as the kernel shows an unmapped id. */
 export type Accounts = (kind: string, name: string) => number | undefined;
 
 const idOf = (kind: string, qualifier: string, accounts: Accounts): number => {
   // libacl writes spaces and other special characters as octal escapes.
   const name = qualifier.replace(/\\([0-3][0-7]{2})/g, (_, code) => String.fromCharCode(Number.parseInt(code, 8)));
   const id = /^\d+$/.test(name) ? Number(name) : accounts(kind, name);
-  if (id === undefined) throw new ArchiveError(`an ACL names the ${kind} ${quoted(name)}, which this machine lacks`);
+  if (id === undefined) return NO_ID;
   if (id >= NO_ID) throw corrupt("an id in an ACL is out of range");
   return id;
 };

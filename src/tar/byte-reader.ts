@@ -1,6 +1,6 @@
 import { ArchiveError } from "./archive-error.ts";
 
-const truncated = (): ArchiveError => new ArchiveError("the archive is truncated");
+export const truncated = (): ArchiveError => new ArchiveError("the archive is truncated");
 
 /**
  * Reads a given number of bytes from a stream of chunks of any size. Results may be views into the chunks, not copies,

@@ -15,7 +15,19 @@ const MAGIC = Object.entries({
   lzip: /^4c5a4950/,
   "7z": /^377abcaf271c/,
   compress: /^1f9d/,
+  lzma: /^5d0000/,
+  lzop: /^894c5a4f/,
 });
+
+/** The program that decompresses each format that the runtime lacks. */
+const PROGRAMS: Readonly<Record<string, string>> = {
+  xz: "xz",
+  lzma: "xz",
+  bzip2: "bzip2",
+  lzip: "lzip",
+  lzop: "lzop",
+  compress: "gzip",
+};
 
 /** Each output chunk costs a round trip to the thread pool, so use larger ones than the default of 16 KiB. */
 const OPTIONS = { chunkSize: 256 * 1024 };
@@ -36,8 +48,14 @@ export async function* decompress(bytes: AsyncIterable<Uint8Array>): AsyncGenera
   // Check for a tar header first: it begins with a file name, which could match any of the magic numbers.
   const format = isHeader(start) ? undefined : MAGIC.find(([, magic]) => magic.test(start.toString("hex", 0, 8)))?.[0];
   if (format === undefined) return yield* input.rest();
+  const program = PROGRAMS[format];
+  if (program !== undefined) {
+    return yield* (await import("./decompress-program.ts")).decompressWith(program, format, input.rest());
+  }
   if (format !== "gzip" && format !== "zstd") {
-    throw new ArchiveError(`it is in ${format} format, and a seed must be a tar that is plain, gzip or zstd`);
+    throw new ArchiveError(
+      `it is in ${format} format, and a seed must be a tar that is plain, gzip, zstd, xz or bzip2`,
+    );
   }
 
   // Imported on demand, so that they do not slow the start of a mount that has no compressed seed.

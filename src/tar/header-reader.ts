@@ -1,6 +1,6 @@
 /** Reads all the headers of one entry: any pax headers and GNU long names, and then its ustar header. */
 import { ArchiveError, corrupt } from "./archive-error.ts";
-import type { ByteReader } from "./byte-reader.ts";
+import { type ByteReader, truncated } from "./byte-reader.ts";
 import { requireHeadersFit } from "./limits.ts";
 import { decodeRecords, requireKnownVersion } from "./pax.ts";
 import {
@@ -27,6 +27,8 @@ export interface Headers {
 
 const ZERO_BLOCK = Buffer.alloc(TAR_BLOCK);
 
+const isZeros = (bytes: Buffer): boolean => bytes.equals(ZERO_BLOCK.subarray(0, bytes.length));
+
 const EXTENSIONS: ReadonlySet<string> = new Set([
   TYPEFLAGS.pax,
   TYPEFLAGS.solarisPax,
@@ -43,7 +45,9 @@ const GLOBAL_KEYS: ReadonlySet<string> = new Set(["uid", "gid", "mtime", "atime"
 const mayBeTar = (start: Buffer): boolean =>
   readText(start, USTAR.magic).startsWith(USTAR_MAGIC) || isHeader(start) || start.equals(ZERO_BLOCK);
 
-const addRecords = (records: Map<string, string>, text: string): void => {
+/** As in GNU tar, only the last of several extended headers counts. */
+const replaceRecords = (records: Map<string, string>, text: string): void => {
+  records.clear();
   // Sparse format 0.0 repeats these two keys for each run of data, so a Map would keep only the last pair.
   const map: Array<string> = [];
   for (const [key, value] of decodeRecords(text)) {
@@ -56,6 +60,9 @@ const addRecords = (records: Map<string, string>, text: string): void => {
 export class HeaderReader {
   readonly #input: ByteReader;
   readonly #globals = new Map<string, string>();
+
+  /** Whether the input has ended after a whole entry, without both end blocks. */
+  lacksEnd = false;
 
   constructor(input: ByteReader) {
     this.#input = input;
@@ -70,12 +77,16 @@ export class HeaderReader {
     for (;;) {
       const isFirst = input.position === 0;
       if (isFirst && !mayBeTar(await input.peek(TAR_BLOCK))) throw new ArchiveError("it is not a tar archive");
-      const block = await input.exactly(TAR_BLOCK);
-      if (block.equals(ZERO_BLOCK)) {
-        if (records.size + longNames.size > 0) throw corrupt("an extended header has no entry");
-        if (!(await input.exactly(TAR_BLOCK)).equals(ZERO_BLOCK)) throw corrupt("a header is all zeros");
+      const block = await input.upTo(TAR_BLOCK);
+      if (isZeros(block)) {
+        const isWhole = block.length === TAR_BLOCK;
+        if (records.size + longNames.size > 0) throw isWhole ? corrupt("an extended header has no entry") : truncated();
+        const second = await input.upTo(TAR_BLOCK);
+        if (!isZeros(second)) throw corrupt("a header is all zeros");
+        this.lacksEnd = second.length < TAR_BLOCK;
         return undefined;
       }
+      if (block.length < TAR_BLOCK) throw truncated();
       if (!isHeader(block)) throw corrupt(`the header at byte ${input.position - TAR_BLOCK} has a wrong checksum`);
       const typeflag = readText(block, USTAR.typeflag);
       if (!EXTENSIONS.has(typeflag)) return { block, records: new Map([...this.#globals, ...longNames, ...records]) };
@@ -87,7 +98,7 @@ export class HeaderReader {
       if (typeflag === TYPEFLAGS.longName) longNames.set("path", beforeNul(text));
       else if (typeflag === TYPEFLAGS.longLinkName) longNames.set("linkpath", beforeNul(text));
       else if (typeflag === TYPEFLAGS.globalPax) this.#addGlobals(text);
-      else if (typeflag !== TYPEFLAGS.volumeLabel) addRecords(records, text);
+      else if (typeflag !== TYPEFLAGS.volumeLabel) replaceRecords(records, text);
       // An export begins with a global header that holds its version. That does not count towards the first entry's
       // limit.
       if (isFirst && typeflag === TYPEFLAGS.globalPax) start = input.position;

@@ -68,6 +68,8 @@ export const TYPEFLAGS = {
   longLinkName: "K",
   volumeLabel: "V",
   oldSparse: "S",
+  /** The rest of a file that began in an earlier volume. */
+  continuedFile: "M",
   /** A directory of an incremental dump, whose data lists its names. */
   dumpedDirectory: "D",
 } as const;

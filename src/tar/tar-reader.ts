@@ -5,7 +5,7 @@ import { S_IFBLK, S_IFCHR, S_IFDIR, S_IFLNK, S_IFMT, S_IFREG, S_IFSOCK } from ".
 import { packDevice } from "../support/device-number.ts";
 import type { Accounts } from "./acl-text.ts";
 import { ArchiveError, corrupt, quoted, quotedPath } from "./archive-error.ts";
-import { ByteReader } from "./byte-reader.ts";
+import { ByteReader, truncated } from "./byte-reader.ts";
 import { type Entry, type IncomingEntry, type Piece, type Span, totalLength } from "./entry.ts";
 import { HeaderReader, type Headers } from "./header-reader.ts";
 import { MIB, PADDING_MAX, requireDepthFits, requireHeadersFit } from "./limits.ts";
@@ -13,6 +13,7 @@ import { decodeCount, decodeTime, SOCKET_COMMENT } from "./pax.ts";
 import { decodeAttributes } from "./pax-attributes.ts";
 import { type Layout, readLayout } from "./sparse-maps.ts";
 import {
+  beforeNul,
   FILE_TYPES,
   isHeader,
   paddingAfter,
@@ -24,8 +25,8 @@ import {
   USTAR_MAGIC,
 } from "./tar-header.ts";
 
-/** The largest valid uid or gid. The next value is `(uid_t) -1`, which means "no change" to chown(2). */
-const ID_MAX = 0xfffffffen;
+/** The largest uid or gid that fits. It is `(uid_t) -1`, which no user has, so a seed gives the file to another. */
+const ID_MAX = 0xffffffffn;
 
 const NO_DATA: Layout = { size: 0n, spans: [] };
 
@@ -39,14 +40,9 @@ const nameOf = ({ block, records }: Headers): string => {
   return records.get("GNU.sparse.name") || path || (prefix === "" ? name : `${prefix}/${name}`);
 };
 
-const withoutNul = (name: string): string => {
-  if (name.includes("\0")) throw corrupt("a name has a NUL in it");
-  return name;
-};
-
 /** Normalizes a path: removes a leading "/" as tar does, and empty and "." components. Refuses "..". */
 const relativePath = (name: string, subject: string): string => {
-  const withSlashes = `/${withoutNul(name)}/`;
+  const withSlashes = `/${name}/`;
   if (withSlashes.includes("/../")) throw new ArchiveError(`${subject} climbs out of the tree by ".."`);
   const isPlain = !withSlashes.includes("//") && !withSlashes.includes("/./");
   const path = isPlain ? name : withSlashes.replace(/\/\.?(?=\/)/g, "").slice(1, -1);
@@ -85,7 +81,7 @@ const entryFromHeaders = (
 ): Omit<Entry, keyof Layout> => {
   const { block, records } = headers;
   const type = typeOf(typeflag, name, headers);
-  const linkName = records.get("linkpath") || readText(block, USTAR.linkname);
+  const linkName = beforeNul(records.get("linkpath") || readText(block, USTAR.linkname));
   const accessTime = records.get("atime");
   const isDevice = type === S_IFCHR || type === S_IFBLK;
   return {
@@ -96,7 +92,7 @@ const entryFromHeaders = (
     modifyTime: timeOf("mtime", records.get("mtime") || String(readNumber(block, USTAR.mtime))),
     accessTime: accessTime ? timeOf("atime", accessTime) : undefined,
     hardLinkTo: typeflag === TYPEFLAGS.hardLink ? relativePath(linkName, "the hard link") : undefined,
-    target: type === S_IFLNK ? withoutNul(linkName) : undefined,
+    target: type === S_IFLNK ? linkName : undefined,
     device: isDevice
       ? packDevice(Number(numberOf(headers, "devmajor", 0xfffn)), Number(numberOf(headers, "devminor", 0xfffffn)))
       : undefined,
@@ -110,16 +106,25 @@ const entryFromHeaders = (
 const storesData = (typeflag: string): boolean =>
   typeflag === TYPEFLAGS.dumpedDirectory || (FILE_TYPES.get(typeflag) === S_IFREG && typeflag !== TYPEFLAGS.hardLink);
 
+/** Is told of a flaw that tar overlooks. It may throw, to refuse the archive. */
+export type OnFlaw = (topic: "end" | "type", message: string) => void;
+
+const refuseFlaw: OnFlaw = (topic, message) => {
+  throw topic === "end" ? truncated() : new ArchiveError(message);
+};
+
 class TarReader {
   readonly #input: ByteReader;
   readonly #headers: HeaderReader;
   readonly #accounts: Accounts;
+  readonly #onFlaw: OnFlaw;
   /** The entry being read, or the last one read, for error messages. */
   #location: { readonly relation: "at" | "after"; readonly name: string } | undefined;
   /** How many bytes of the current entry are still unread, including padding. */
   #unread = 0n;
 
-  constructor(input: ByteReader, accounts: Accounts) {
+  constructor(input: ByteReader, accounts: Accounts, onFlaw: OnFlaw) {
+    this.#onFlaw = onFlaw;
     this.#accounts = accounts;
     this.#input = input;
     this.#headers = new HeaderReader(input);
@@ -129,11 +134,15 @@ class TarReader {
     await this.#input.skip(this.#unread);
     this.#location &&= { relation: "after", name: this.#location.name };
     const headers = await this.#headers.next();
+    if (this.#headers.lacksEnd) {
+      const after = this.#location === undefined ? "" : ` after ${quotedPath(this.#location.name)}`;
+      this.#onFlaw("end", `the archive has no end blocks, so it may have been cut short${after}`);
+    }
     if (headers === undefined) return this.#drain();
 
-    const name = nameOf(headers);
+    const name = beforeNul(nameOf(headers));
     this.#location = { relation: "at", name };
-    const typeflag = readText(headers.block, USTAR.typeflag);
+    const typeflag = this.#typeflagOf(headers, name);
     const entry = entryFromHeaders(headers, typeflag, name, this.#accounts);
     const stored = storesData(typeflag) ? numberOf(headers, "size") : 0n;
     const isFile = (entry.mode & S_IFMT) === S_IFREG && entry.hardLinkTo === undefined;
@@ -148,6 +157,17 @@ class TarReader {
   withLocation(error: unknown): unknown {
     if (!(error instanceof ArchiveError) || this.#location === undefined) return error;
     return new ArchiveError(`${error.message}, ${this.#location.relation} ${quotedPath(this.#location.name)}`);
+  }
+
+  /** POSIX says to extract an entry of an unknown type as a regular file. */
+  #typeflagOf({ block }: Headers, name: string): string {
+    const typeflag = readText(block, USTAR.typeflag);
+    if (FILE_TYPES.has(typeflag) || typeflag === TYPEFLAGS.continuedFile) return typeflag;
+    this.#onFlaw(
+      "type",
+      `${quotedPath(name)} has the unknown type ${quoted(typeflag)}, and is taken as a regular file`,
+    );
+    return TYPEFLAGS.file;
   }
 
   async *#pieces(spans: ReadonlyArray<Span>): AsyncGenerator<Piece> {
@@ -191,9 +211,10 @@ class TarReader {
 export async function* readTar(
   bytes: AsyncIterable<Uint8Array>,
   accounts: Accounts = () => undefined,
+  onFlaw: OnFlaw = refuseFlaw,
 ): AsyncGenerator<IncomingEntry> {
   const input = new ByteReader(bytes);
-  const reader = new TarReader(input, accounts);
+  const reader = new TarReader(input, accounts, onFlaw);
   try {
     for (let entry = await reader.next(); entry !== undefined; entry = await reader.next()) yield entry;
   } catch (error) {

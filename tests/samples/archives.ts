@@ -110,15 +110,17 @@ export const expectedTree = (entries) =>
 export const seedable = (choices = {}) => {
   const kernel = scriptedKernel({ choices: { uid: 0, gid: 0, ...choices } });
   const { fs } = kernel.session;
+  const warnings = [];
   const fromPath = (path, options) =>
     Effect.runPromise(
       Effect.match(seed(fs, path, { owner: undefined, keepsRoot: [], ...options }), {
-        onSuccess: () => undefined,
+        onSuccess: (given) => void warnings.push(...given),
         onFailure: describeProblem,
       }),
     );
   return {
     fs,
+    warnings,
     async seed(source, options = {}) {
       if (typeof source === "string") return fromPath(source, options);
       const fd = memfdCreate("seed");

@@ -109,7 +109,6 @@ describe("an ACL in text", () => {
     ["mask:1:r", "is not an ACL entry"],
     ["owner::r", "is not an ACL entry"],
     ["user:4294967295:r", "out of range"],
-    ["user:staff:r", "which this machine lacks"],
   ])("%j is refused", (text, reason) => {
     expect(() => aclFromText(text, accounts)).toThrow(reason);
   });

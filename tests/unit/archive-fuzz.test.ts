@@ -12,6 +12,7 @@ import {
   pax,
   rawTar,
   refusalOf,
+  seedable,
   seededTree,
   tarOf,
   time,
@@ -59,13 +60,19 @@ holds(
 );
 
 holds(
-  "an archive seeds if it is whole, and is refused if it is cut short",
+  "an archive seeds if it is whole, and is refused or warned of if it is cut short",
   { runs, shares: { seeded: 0.1, refused: 0.5 } },
   fc.tuple(compressors, fc.option(fc.nat(), { freq: 5 })),
   async ([compress, cut], count) => {
     const archive = compress(SAMPLE);
     if (cut === null) expect(await seededTree(archive)).toEqual(expectedTree(EVERYTHING));
-    else expect(await refusalOf(archive.subarray(0, cut % archive.length))).toMatch(/truncated|empty|not a tar/);
+    else {
+      using target = seedable();
+      const refusal = await target.seed(archive.subarray(0, cut % archive.length));
+      if (refusal === undefined) expect(target.warnings.join()).toContain("may have been cut short");
+      else expect(refusal).toMatch(/truncated|empty|not a tar/);
+      if (refusal === undefined) return count("warned");
+    }
     count(cut === null ? "seeded" : "refused");
   },
 );
