@@ -1,7 +1,8 @@
 /** A daemon's process, as its launcher sees it: what it reports, what it logs, and how it ends. */
-import { fstatSync } from "node:fs";
+import { fstatSync, writeSync } from "node:fs";
 import type { Socket } from "node:net";
 import { constants } from "node:os";
+import { setImmediate } from "node:timers/promises";
 import { isatty } from "node:tty";
 import { IDLE, type KEEP, type Launch, type Relaunch, type Report, type STOP } from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
@@ -22,6 +23,8 @@ const LINES_KEPT = 20;
 
 /** A daemon that kept a pipe open would keep its reader waiting. A file or a terminal can take its logs. */
 const mayKeepStderr = (): boolean => isatty(2) || attempt(() => fstatSync(2).isFile()) === true;
+
+const relay = (line: string): void => void attempt(() => writeSync(2, `${line}\n`));
 
 const onEachLine = (socket: Socket, take: (line: string) => void): void => {
   let rest = "";
@@ -57,9 +60,12 @@ export class DaemonProcess {
   #status: number | undefined = undefined;
 
   static async start(request: Launch, { cwd, onLog, descriptor }: Surroundings): Promise<DaemonProcess> {
-    const stderr = onLog !== undefined ? "pipe" : mayKeepStderr() ? "inherit" : "ignore";
+    // The warnings about a seed must reach a stderr that the daemon may not keep, so they are relayed until it is ready.
+    const isSeeded = request.options.some(({ name }) => name === "seed");
+    const take = onLog ?? (isSeeded && !mayKeepStderr() ? relay : undefined);
+    const stderr = take !== undefined ? "pipe" : mayKeepStderr() ? "inherit" : "ignore";
     const options = { isOrphan: request.isTemporary, tellsStatus: true, cwd, stderr, descriptor } as const;
-    return new DaemonProcess(await spawnWithLog([LAUNCHED, JSON.stringify(request)], options), onLog);
+    return new DaemonProcess(await spawnWithLog([LAUNCHED, JSON.stringify(request)], options), take);
   }
 
   private constructor({ channel, log }: Spawned, onLog: Surroundings["onLog"]) {
@@ -95,8 +101,15 @@ export class DaemonProcess {
   }
 
   /** Waits for the first mount. Undefined if the daemon ends first. */
-  ready(archive: Uint8Array | undefined): Promise<Report | undefined> {
-    return this.#exchange(archive) as Promise<Report | undefined>;
+  async ready(archive: Uint8Array | undefined): Promise<Report | undefined> {
+    const report = (await this.#exchange(archive)) as Report | undefined;
+    if (this.#onLog === relay) {
+      // What was logged before the report is already in the pipe. Two turns of the event loop include a whole poll.
+      await setImmediate();
+      await setImmediate();
+      this.#log?.destroy();
+    }
+    return report;
   }
 
   /** Asks an idle daemon for another mount. Undefined if it ends first. */

@@ -38,6 +38,12 @@ test("xz seeds from stdin, and a warning outlives --daemon", async () => {
   expect(await beside(member({}, "pear"), script)).toEqual({ status: 0, stdout: "pear", stderr });
 });
 
+test("a daemon goes on when its log has no reader left", async () => {
+  const script = `"$MEMFSD" m --size 1M --seed seed.tar --daemon; trap "umount m" EXIT
+    ! head -c 2M /dev/zero 2>/dev/null > m/full; cat m/file`;
+  expect(await beside(member({}, "pear"), script)).toMatchObject({ status: 0, stdout: "pear" });
+});
+
 test("a missing program is named, and nothing is mounted", async () => {
   const script = `xz seed.tar; PATH=/nonexistent "$MEMFSD" m --size 1M --seed seed.tar.xz --daemon || ls m`;
   const stderr = expect.stringContaining("the program xz is not installed");
