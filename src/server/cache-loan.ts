@@ -1,11 +1,15 @@
 import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
-import { linksOf } from "../fs/entries.ts";
+import { type Entry, linksOf } from "../fs/entries.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import { isCached } from "../fs/history/stale.ts";
+import type { Inode } from "../fs/inode.ts";
 import { invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
 import { type CachePolicy, TEN_YEARS } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
+
+/** A program that renames one file without pause must not hold up a command for ever. */
+const MOST_ROUNDS = 32;
 
 /**
  * Under `--faults`, lets the kernel cache names and attributes for as long as nothing needs to see those calls, and
@@ -61,7 +65,16 @@ export class CacheLoan {
   /** Names go first: the kernel makes them wait for lookups whose replies are still on their way into its cache. */
   #takeBack(): Effect.Effect<void> {
     const cached = this.#fs.allInodes().filter((inode) => isCached(this.#fs, inode));
-    const names = cached.flatMap(linksOf).map(({ parent, name }) => invalidateEntry(parent.id, name, "expire"));
-    return this.#notifier.sendAll([...names, ...cached.map(({ id }) => invalidateInode(id, "attributes"))]);
+    const attributes = cached.map(({ id }) => invalidateInode(id, "attributes"));
+    return Effect.andThen(this.#expireNames(cached), this.#notifier.sendAll(attributes));
+  }
+
+  /** A rename takes the cached entry along to its new name, so names that change meanwhile get another round. */
+  #expireNames(inodes: ReadonlyArray<Inode>, expired = new Map<Entry, Inode>(), round = 1): Effect.Effect<void> {
+    const entries = inodes.flatMap(linksOf).filter((entry) => expired.get(entry) !== entry.target);
+    if (entries.length === 0 || round > MOST_ROUNDS) return Effect.void;
+    for (const entry of entries) expired.set(entry, entry.target);
+    const sent = this.#notifier.sendAll(entries.map(({ parent, name }) => invalidateEntry(parent.id, name, "expire")));
+    return Effect.andThen(sent, () => this.#expireNames(inodes, expired, round + 1));
   }
 }

@@ -1,6 +1,7 @@
 /** Under `--faults` the kernel caches names and attributes, but only while nothing needs to see those calls. */
 import { expect, test } from "bun:test";
 import * as node from "node:fs";
+import { rename } from "node:fs/promises";
 import { run } from "../../support/commands.ts";
 import { faulty } from "../../support/exploring.ts";
 import { mountsAt } from "../../support/mounts.ts";
@@ -64,6 +65,19 @@ needs("fuse").describe("with --faults", () => {
     }
     expect(seen[0]).toEqual(seen[1]);
     expect(seen[0]).toContain("lookup a/b");
+  });
+
+  test("a file that is renamed while the cache is taken back is looked up under its new name", async () => {
+    const names = Array.from({ length: 1000 }, (_, index) => `${index}`);
+    await using fs = await faulty(Object.fromEntries(names.map((name) => [name, ""])));
+    for (const name of names) node.statSync(`${fs.path}/${name}`);
+    const starting = fs.trace({ op: "lookup" });
+    for (const name of names) await rename(`${fs.path}/${name}`, `${fs.path}/${name}.new`);
+    await using _ = await starting;
+    const lookups = async () => (await fs.status()).requests.byOperation.LOOKUP.ok;
+    const before = await lookups();
+    for (const name of names) node.statSync(`${fs.path}/${name}.new`);
+    expect((await lookups()) - before).toBe(names.length);
   });
 
   test("a power cut leaves nothing cached", async () => {
