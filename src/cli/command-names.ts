@@ -1,6 +1,8 @@
 /** The names are kept apart from the commands, so that `main.ts` can recognize a mount without loading those. */
-import { statSync } from "node:fs";
+import { closeSync, constants, openSync } from "node:fs";
+import { O_PATH } from "../../ffi/constants.ts";
 import { bare } from "../control/given-options.ts";
+import { attempt } from "../support/attempts.ts";
 import { nearest } from "../support/nearest.ts";
 
 export const COMMAND_NAMES = [
@@ -29,13 +31,11 @@ const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync", "csi", "lis
 /** Flags of those commands that no mount takes. */
 const OWN_FLAG = /^--(json|lazy|workload|check|replay|endpoint|node-id)(=|$)/;
 
+/** Unlike stat(2), this asks nothing of a filesystem that is mounted there, which may be dead or stuck. */
 const isDirectory = (path: string): boolean => {
-  try {
-    return statSync(path).isDirectory();
-  } catch (error) {
-    // A dead mount, which a start clears.
-    return (error as NodeJS.ErrnoException).code === "ENOTCONN";
-  }
+  const fd = attempt(() => openSync(path, O_PATH | constants.O_DIRECTORY));
+  if (fd !== undefined) closeSync(fd);
+  return fd !== undefined;
 };
 
 /** Whether 0.1.0 would have taken this for a mount that can succeed. */
