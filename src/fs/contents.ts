@@ -5,6 +5,7 @@ import { FALLOC_FL_KEEP_SIZE, FALLOC_FL_PUNCH_HOLE, SEEK_DATA, SEEK_HOLE } from 
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { blockAfter, blockOf, offsetInBlock, offsetOf } from "../store/blocks.ts";
 import { FileData } from "../store/file-data.ts";
+import { isTooFarToReserve } from "../store/last-page.ts";
 import type { Caller } from "./caller.ts";
 import { EFBIG, EINVAL, EIO, ENOSPC, ENXIO, EOPNOTSUPP, EPERM, type Errno } from "./errno.ts";
 import type { Filesystem } from "./filesystem.ts";
@@ -184,6 +185,7 @@ export const fallocate = Effect.fnUntraced(function* (
   const reserves = (mode & ~FALLOC_FL_KEEP_SIZE) === 0;
   if (file.isImmutable || (file.isProtected && !reserves)) return yield* EPERM;
   if (reserves) {
+    if (isTooFarToReserve(end)) return yield* EFBIG;
     yield* roomFor(fs, file, offset, length, length, caller);
     changeData(fs, file, (data) => data.reserve(offset, end));
     if (mode === 0 && end > file.size) file.size = end;

@@ -1,6 +1,17 @@
 import { expect, test } from "bun:test";
 import { constants } from "node:fs";
-import { contents, counting, FALLOC, MiB, makeFile, open, PAGE, withFile, zeros } from "../../support/files.ts";
+import {
+  contents,
+  counting,
+  FALLOC,
+  MiB,
+  makeFile,
+  O_TMPFILE,
+  open,
+  PAGE,
+  withFile,
+  zeros,
+} from "../../support/files.ts";
 import { inScratchDirectories } from "../../support/scratch.ts";
 import { stat } from "../../support/status.ts";
 import { must, sys } from "../../support/syscalls.ts";
@@ -167,6 +178,12 @@ inScratchDirectories("large offsets", () => {
     expect(stat(file)).toMatchObject({ size: LARGEST_SIZE, allocated: 0 });
     expect(file.write("x", LARGEST_SIZE)).toBe("EINVAL");
     expect(withFile("file", constants.O_WRONLY | constants.O_APPEND, (end) => end.write("x"))).toBe("EFBIG");
+  });
+
+  test.each([0n, 4094n, 4095n])("reserving up to %d bytes before that ends as on a file of /dev/shm", (before) => {
+    const reserve = (directory) =>
+      withFile(directory, O_TMPFILE | constants.O_RDWR, (file) => file.allocate(LARGEST_SIZE - before - 1n, 1));
+    expect(reserve(".")).toBe(reserve("/dev/shm"));
   });
 
   test("the last possible byte can be written and read", () => {
