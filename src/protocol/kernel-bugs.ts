@@ -1,4 +1,4 @@
-/** Faults of particular kernels that decide which features memfsd asks for. */
+/** Faults of particular kernels that memfsd works around. */
 import { version } from "node:os";
 import { readIfPresent } from "../support/proc.ts";
 
@@ -14,6 +14,9 @@ const AFFECTED: Readonly<Record<string, readonly [number, number]>> = {
 /** Debian states the upstream version in `uname -v`, and Ubuntu at the end of its signature. */
 const runningBuild = (): string => `${version()} ${readIfPresent("/proc/version_signature") ?? ""}`;
 
+const numbersOf = (release: string): ReadonlyArray<number> =>
+  release.split(".").map((part) => Number.parseInt(part, 10) || 0);
+
 /** The patch level that a build's description gives for a series. A zero hides it again. */
 const statedPatch = (build: string, major: number, minor: number): number | undefined => {
   const digits = new RegExp(`(?:^|\\s)${major}\\.${minor}\\.([1-9]\\d*)`).exec(build)?.[1];
@@ -25,7 +28,7 @@ const statedPatch = (build: string, major: number, minor: number): number | unde
  * read-ahead on such a file can deadlock against memory reclaim. In doubt the answer is no, which costs only speed.
  */
 export const canSkipOpen = (release: string, build: string = runningBuild()): boolean => {
-  const [major = 0, minor = 0, patch = 0] = release.split(".").map((part) => Number.parseInt(part, 10) || 0);
+  const [major = 0, minor = 0, patch = 0] = numbersOf(release);
   const series = major * 1000 + minor;
   if (series <= 5010 || series >= 6019) return true;
   // A distribution's release such as 6.1.0-50 keeps its zero while it takes patches, from newer series too.
@@ -34,4 +37,10 @@ export const canSkipOpen = (release: string, build: string = runningBuild()): bo
   if (range === undefined) return series < 6009 && !isHidden;
   const level = isHidden ? statedPatch(build, major, minor) : patch;
   return level !== undefined && (level < range[0] || level >= range[1]);
+};
+
+/** Whether the page cache keeps the bytes of a write that the daemon has refused, as it does from Linux 7.3. */
+export const keepsRefusedWrites = (release: string): boolean => {
+  const [major = 0, minor = 0] = numbersOf(release);
+  return major * 1000 + minor >= 7003;
 };

@@ -11,14 +11,21 @@ const NOTIFY_DELETE = 6;
 
 const EXPIRE_ONLY = 1;
 
+/** What to drop of an inode. A range of bytes must not be empty, and stands for the pages that it touches. */
+export type Cached = "attributes" | "everything" | { readonly start: bigint; readonly end: bigint };
+
 /**
- * Makes the kernel drop an inode's cached attributes. With "everything" it also drops the cached pages, after writing
- * back the dirty ones.
+ * Makes the kernel drop an inode's cached attributes. With "everything" or a range it also drops cached pages, after
+ * writing back the dirty ones.
  */
-export const invalidateInode = (nodeid: number, what: "attributes" | "everything"): Uint8Array => {
+export const invalidateInode = (nodeid: number, what: Cached): Uint8Array => {
   const writer = new Writer(64);
   writer.begin();
-  writer.struct(notifyInvalInodeOut, { ino: nodeid, off: what === "attributes" ? -1n : 0n });
+  const range =
+    typeof what === "string"
+      ? { off: what === "attributes" ? -1n : 0n, len: 0n }
+      : { off: what.start, len: what.end - what.start };
+  writer.struct(notifyInvalInodeOut, { ino: nodeid, ...range });
   return writer.buffer.subarray(0, writer.finish(0n, NOTIFY_INVAL_INODE));
 };
 

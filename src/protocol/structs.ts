@@ -223,7 +223,7 @@ export const ioctlIn = struct({
 });
 export const ioctlOut = struct({ result_flags_and_iovs: unused(16) });
 
-export const notifyInvalInodeOut = struct({ ino: u53, off: i64, len: unused(8) });
+export const notifyInvalInodeOut = struct({ ino: u53, off: i64, len: i64 });
 /** The name follows, with a NUL. */
 export const notifyDeleteOut = struct({ parent: u53, child: u53, namelen: u32, padding: unused(4) });
 export const notifyInvalEntryOut = struct({ parent: u53, namelen: u32, flags: u32 });

@@ -1,6 +1,6 @@
 /** What the kernel may cache, and which messages it may skip. */
 
-import { canSkipOpen } from "../protocol/kernel-bugs.ts";
+import { canSkipOpen, keepsRefusedWrites } from "../protocol/kernel-bugs.ts";
 import type { Feature } from "../protocol/negotiation.ts";
 import type { OpenOut } from "../protocol/structs.ts";
 import type { CacheMode } from "../settings/options.ts";
@@ -12,6 +12,8 @@ export interface CachePolicy {
   lifetime: number;
   /** The same, for the absence of a name. */
   readonly missingLifetime: number;
+  /** Whether the bytes of a refused write stay in the kernel's cache unless we drop them. */
+  readonly keepsRefusedWrites: boolean;
   readonly openFile: OpenOut;
   readonly openDirectory: OpenOut;
 }
@@ -49,6 +51,7 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
       features: [...ALWAYS, "ASYNC_DIO", "DIRECT_IO_ALLOW_MMAP"],
       lifetime: 0,
       missingLifetime: 0,
+      keepsRefusedWrites: false,
       openFile: { fh: 0, open_flags: { direct_io: true } },
       openDirectory: { fh: 0, open_flags: {} },
     };
@@ -61,6 +64,7 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
     features: [...WHEN_CACHING, ...extra],
     lifetime: TEN_YEARS,
     missingLifetime: TEN_YEARS,
+    keepsRefusedWrites: keepsRefusedWrites(kernelRelease),
     openFile: { fh: 0, open_flags: { keep_cache: true } },
     openDirectory: { fh: 0, open_flags: { keep_cache: true, cache_dir: true } },
   };

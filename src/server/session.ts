@@ -3,7 +3,7 @@ import type { Errno } from "../fs/errno.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import type { Stale } from "../fs/history/stale.ts";
 import type { Inode } from "../fs/inode.ts";
-import { deleteEntry, invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
+import { type Cached, deleteEntry, invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
 import { Backlog } from "./backlog.ts";
 import { CacheLoan } from "./cache-loan.ts";
 import type { CachePolicy } from "./cache-policy.ts";
@@ -98,7 +98,7 @@ export class Session {
     );
   }
 
-  invalidate(inode: Inode, what: "attributes" | "everything"): Effect.Effect<void> {
+  invalidate(inode: Inode, what: Cached): Effect.Effect<void> {
     return this.#notifier.send(invalidateInode(inode.id, what));
   }
 

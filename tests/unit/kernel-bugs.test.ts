@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { canSkipOpen } from "../../src/protocol/kernel-bugs.ts";
+import { canSkipOpen, keepsRefusedWrites } from "../../src/protocol/kernel-bugs.ts";
 
 test.each([
   ...["5.4.0-216-generic", "5.10.0-36-amd64", "5.15.195", "5.15.198", "6.1.157", "6.1.160", "6.6.114", "6.6.120"],
@@ -27,4 +27,9 @@ test.each([
   ["6.12.0-55.el10.x86_64", "#1 SMP PREEMPT_DYNAMIC", false],
 ])("%s hides its patch level, and is trusted only if its build (%s) clears it", (release, build, expected) => {
   expect(canSkipOpen(release, build)).toBe(expected);
+});
+
+test("the cache keeps refused writes from Linux 7.3", () => {
+  const releases = ["6.18.44", "7.2.12+deb13-cloud-amd64", "7.3.0-rc1", "7.10.1", "8.0.0"];
+  expect(releases.map(keepsRefusedWrites)).toEqual([false, false, true, true, true]);
 });

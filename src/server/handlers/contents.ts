@@ -15,6 +15,7 @@ import type { Data, RequestOf } from "../../protocol/operations.ts";
 import { decodePath } from "../../support/text.ts";
 import type { Handlers } from "../pipeline.ts";
 import { ProcessCaller } from "../process-caller.ts";
+import { droppingRefusedBytes } from "../refused-writes.ts";
 import type { Session } from "../session.ts";
 import { bitsClearedByContents } from "../set-id-clearing.ts";
 
@@ -138,10 +139,13 @@ export const contentHandlers = (session: Session) => {
       Effect.flatMapEager(fs.file(header.nodeid), (file): Effect.Effect<{ size: number }, Errno> => {
         if (request.write_flags.cache) return takePages(file, request.offset, bytes);
         const caller = new ProcessCaller(header);
-        if (needsNoPreparing(file)) return takeBytes(file, request.offset, bytes, caller);
-        return Effect.flatMapEager(prepareWrite(file, request, bytes.length, caller), () =>
-          takeBytes(file, request.offset, bytes, caller),
-        );
+        const written = needsNoPreparing(file)
+          ? takeBytes(file, request.offset, bytes, caller)
+          : Effect.flatMapEager(prepareWrite(file, request, bytes.length, caller), () =>
+              takeBytes(file, request.offset, bytes, caller),
+            );
+        if (!policy.keepsRefusedWrites) return written;
+        return droppingRefusedBytes(session, file, request.offset, bytes.length, written);
       }),
 
     FALLOCATE: Effect.fnUntraced(function* (header, { mode, offset, length }) {
