@@ -19,7 +19,8 @@ const changesOf = (inode: Inode, request: SetattrIn): Changes => {
   const isModified =
     valid.size && (request.size !== inode.size || inode.blockCount > 0 || valid.fh || request.size === 0n);
   const modifyTime = valid.mtime_now ? "now" : timestamp(request.mtime, request.mtimensec);
-  const unchanged = valid.size && !isModified ? "kept" : undefined;
+  // Through an overlay, ftruncate(2) has no file handle either, but asks for a new modification time.
+  const unchanged = valid.size && !isModified && !valid.mtime ? "kept" : undefined;
   return {
     uid: valid.uid ? request.uid : undefined,
     gid: valid.gid ? request.gid : undefined,

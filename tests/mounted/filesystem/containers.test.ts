@@ -1,10 +1,10 @@
 /** Privileges where /proc misleads: in a sidecar, under an overlay, in a user namespace and on an id-mapped mount. */
 import { expect, test } from "bun:test";
-import { closeSync, constants, mkdirSync, openSync } from "node:fs";
+import { closeSync, constants, mkdirSync, openSync, statSync } from "node:fs";
 import { bind } from "../../../ffi/library.ts";
 import { inUserSandbox, statusOf } from "../../support/cli.ts";
 import { commandAs, run } from "../../support/commands.ts";
-import { makeDirectory, makeFile, PAGE, withFile } from "../../support/files.ts";
+import { makeDirectory, makeFile, open, PAGE, withFile } from "../../support/files.ts";
 import { mountMemfsd, mountTmpfs } from "../../support/mounts.ts";
 import { mountInSidecar, mountOverlay, userNamespace } from "../../support/namespaces.ts";
 import { needs } from "../../support/requirements.ts";
@@ -101,6 +101,17 @@ for (const [name, mount] of Object.entries(MOUNTS)) {
       expect(stat("upper/file").mode).toBe("6755");
       expect(getXattr("upper/file", "security.capability")).toBe(CAPABILITY);
       expect(getXattr("upper/file", "trusted.note")).toBe("kept");
+    });
+
+    test("through an overlay, ftruncate of a hole to its own size moves both times", () => {
+      mkdirSync("lower");
+      using overlay = mountOverlay(process.cwd());
+      using file = open(`${overlay.path}/file`);
+      must(file.truncate(PAGE));
+      const before = statSync("upper/file", { bigint: true });
+      must(file.truncate(PAGE));
+      const after = statSync("upper/file", { bigint: true });
+      expect([after.mtimeNs > before.mtimeNs, after.ctimeNs > before.ctimeNs]).toEqual([true, true]);
     });
 
     test("a chown of both ids straight after a chmod is no copy-up", () => {
