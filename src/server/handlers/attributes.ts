@@ -48,9 +48,12 @@ export const attributeHandlers = (session: Session) => {
     SETATTR: Effect.fnUntraced(function* (header, request) {
       const inode = yield* fs.inode(header.nodeid);
       const caller = new ProcessCaller(header);
+      const asked = changesOf(inode, request);
+      // The kernel sends the times of cached writes in the middle of other calls, whose steps must not be forgotten.
+      const isOnlyTimes = asked.isFromWrites && !request.valid.mode;
       const changes = {
-        ...changesOf(inode, request),
-        ...(yield* setIdChanges(session, inode, header, request, caller)),
+        ...asked,
+        ...(isOnlyTimes ? {} : yield* setIdChanges(session, inode, header, request, caller)),
       };
       yield* session.withRoom(() => setAttributes(fs, inode, changes, caller));
       if (changes.permissions !== undefined) noteStep(inode, header, "mode set");

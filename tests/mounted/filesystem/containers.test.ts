@@ -194,3 +194,15 @@ needs("root", "fuse").describe("id-mapped mounts", () => {
     expect(bindWithMap(".", ".", namespace)).toBe(false);
   });
 });
+
+needs("root", "fuse").test(
+  "under the writeback cache, a stranger's write to a dirty file clears both bits",
+  async () => {
+    await using _ = await enter(mountMemfsd([...withOptions("suid"), "--cache", "writeback"]));
+    makeFile("file", "", { mode: 0o6666 });
+    using file = open("file");
+    must(file.write("cached"));
+    must(asUser(STRANGER, () => file.write("more")));
+    expect(stat("file").mode).toBe("0666");
+  },
+);
