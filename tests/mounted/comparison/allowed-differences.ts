@@ -114,10 +114,17 @@ const UNKNOWN_FLAGS = [
 /** The kernel has set-id bits and capabilities removed by earlier requests than the one that the daemon refuses. */
 const EARLY_STRIPPING = [
   {
+    // Their removal arrives as a removexattr(2), which the flag forbids.
+    name: "chown(-1, -1) of an immutable file with capabilities is refused",
+    when: (call, { subject, hasCapabilities }) =>
+      call.uid === -1 && call.gid === -1 && hasCapabilities && subject.attributes & IMMUTABLE,
+    endsWith: { memfsd: ["EPERM"] },
+  },
+  {
     // overlayfs strips them first on tmpfs too.
     name: "a failed fallocate strips privileges",
     when: (call, { hasPrivileges, isOverlay }) => call.kind === "fallocate" && hasPrivileges && !isOverlay,
-    endsWith: { tmpfs: ["ENOSPC", "ENOTSUP"] },
+    endsWith: { tmpfs: ["ENOSPC", "ENOTSUP", "EFBIG"] },
   },
   {
     name: "a refused chown(-1, -1) strips capabilities",
@@ -246,6 +253,12 @@ const hasIdleSetGroupId = (facts) => (modeOf(facts) & 0o2010) === 0o2000 && fact
 /** FUSE sends no groups or capabilities, and /proc does not show a caller in another PID namespace. */
 const UNSEEN_CALLERS = [
   {
+    // It arrives as the same message with which the kernel strips set-id bits before a write.
+    name: "chown(-1, -1) of an immutable set-id file is refused",
+    when: (call, facts) => isEmptyChown(call) && modeOf(facts) & SET_ID && facts.subject.attributes & IMMUTABLE,
+    endsWith: { memfsd: ["EPERM"] },
+  },
+  {
     name: "set-group-ID without group execute survives a chown, and a change that also clears set-user-ID",
     when: (call, facts) =>
       hasIdleSetGroupId(facts) && (isChown(call) || (changesContents(call) && modeOf(facts) & 0o4000)),
@@ -294,9 +307,19 @@ const UNDER_AN_OVERLAY = [
   },
 ];
 
+const WITH_FAULTS = [
+  {
+    // Copies are made of writes, so that rules can fail them, and such a descriptor may still write.
+    name: "copy_file_range reaches an immutable file through a descriptor from before chattr",
+    when: ({ kind }, { subject }) => kind === "copyFileRange" && subject.attributes & IMMUTABLE,
+    skipped: true,
+  },
+];
+
 /** The rules for a place, and which fields of a node it `excuses`. */
-export const allowedDifferences = ({ cache, inSidecar, inOverlay, hasSuid }) => {
+export const allowedDifferences = ({ cache, inSidecar, inOverlay, hasSuid, hasFaults }) => {
   const mode = cache === "writeback" ? WRITEBACK : { rules: ALWAYS };
   const unseen = inSidecar ? [...UNSEEN_CALLERS, ...(hasSuid ? [] : UNSEEN_CALLERS_WITHOUT_SUID)] : [];
-  return { ...mode, rules: [...mode.rules, ...unseen, ...(inOverlay ? UNDER_AN_OVERLAY : [])] };
+  const others = [...(inOverlay ? UNDER_AN_OVERLAY : []), ...(hasFaults ? WITH_FAULTS : [])];
+  return { ...mode, rules: [...mode.rules, ...unseen, ...others] };
 };

@@ -30,7 +30,7 @@ export const mountBoth = async ({ options, cache = "write-through", flags = [], 
   ].map(({ path }) => (inOverlay ? stack.use(mountOverlay(path)).path : path));
   const fineTimes = hasFineTimes(tmpfs);
   const owned = stack.move();
-  const place = { cache, inSidecar, inOverlay, hasSuid: flags.includes("suid") };
+  const place = { cache, inSidecar, inOverlay, hasSuid: flags.includes("suid"), hasFaults: flags.includes("--faults") };
   return { tmpfs, memfsd, place, fineTimes, unmount: () => owned.disposeAsync() };
 };
 
