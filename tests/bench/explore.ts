@@ -26,7 +26,8 @@ const trivial = async () => {
   });
 };
 
-const sqlite = async (transactions) => {
+/** Opening the database replays its log, so the real check takes longer the more transactions there are. */
+const sqlite = async (transactions, isChecked) => {
   await using fs = await mount({ size: "64M", faults: true });
   const open = () => new Database(`${fs.path}/app.db`);
   {
@@ -43,6 +44,7 @@ const sqlite = async (transactions) => {
       }
     },
     check({ marks }) {
+      if (!isChecked) return;
       using db = open();
       ensure(db.query("PRAGMA integrity_check").values()[0][0] === "ok", "the database is corrupt");
       ensure(db.query("SELECT count(*) FROM orders").values()[0][0] >= marks.length, "a transaction is lost");
@@ -56,12 +58,11 @@ export const explore = async () => {
     states.toLocaleString("en-US"),
     ...[seconds, states / seconds].map(figure),
   ];
-  const [plain, few, many] = [await trivial(), await sqlite(FEW), await sqlite(MANY)];
-  const rows = [
-    row(`${FILES} unsynced files, and a check that does nothing`, plain),
-    row(`SQLite, ${FEW} transactions`, few),
-    row(`SQLite, ${MANY} transactions`, many),
-  ];
-  const ratio = `${MANY} transactions take ${figure(many.seconds / few.seconds)} times as long as ${FEW}.`;
-  return `${table(["exploring crashes", "states", "seconds", "states a second"], rows)}\n${ratio}\n`;
+  const rows = [row(`${FILES} unsynced files, and a check that does nothing`, await trivial())];
+  for (const isChecked of [false, true]) {
+    const check = isChecked ? "an integrity check" : "a check that does nothing";
+    for (const count of [FEW, MANY])
+      rows.push(row(`${count} SQLite transactions, and ${check}`, await sqlite(count, isChecked)));
+  }
+  return table(["exploring crashes", "states", "seconds", "states a second"], rows);
 };
