@@ -53,6 +53,7 @@ const exercise = async (
   workload: Workload,
   mount: string,
   evidence: string,
+  mayLoseData: boolean,
   report: (fault: string) => void,
 ): Promise<number> => {
   const log = join(evidence, "tool.log");
@@ -71,12 +72,14 @@ const exercise = async (
   // chattr fails on links and devices, which have no flags to clear. If it matters, rm says so.
   await run(["chattr", "-Rf", "-ia", work]);
   if ((await run(["rm", "-r", work])) !== 0) report("the files could not be deleted");
-  const last = await usageOf(mount);
+  // The daemon frees the memory of deleted files in steps, once it is idle.
+  let last = await usageOf(mount);
+  for (let tries = 0; last !== first && tries < 10; tries++) last = await Bun.sleep(200).then(() => usageOf(mount));
   if (last !== first) report(`began with ${first}, and ended with ${last}`);
 
   const status = await statusOf(mount);
   const failures = countAnswers(status, "EIO");
-  if (failures > 0) report(`${failures} answers were EIO`);
+  if (failures > 0 && !(mayLoseData && status.lostBytes > 0)) report(`${failures} answers were EIO`);
   if (workload.provokes !== undefined && countAnswers(status, workload.provokes) === 0) {
     report(`no answer was ${workload.provokes}`);
   }
@@ -88,6 +91,8 @@ export const runTrial = async (workload: Workload, cache: string, timeout: numbe
   const [mount, log] = [join(evidence, "mount"), join(evidence, "daemon.log")];
   mkdirSync(mount);
   const faults: Array<string> = [];
+  // The writeback cache accepts writes to a full mount. What outgrows the overdraft must be logged, and read as EIO.
+  const mayLoseData = cache === "writeback" && workload.provokes === "ENOSPC";
 
   const began = performance.now();
   const daemon = start([BINARY, "mount", mount, "--cache", cache, "--allow-other", ...workload.mountFlags], log);
@@ -97,7 +102,7 @@ export const runTrial = async (workload: Workload, cache: string, timeout: numbe
     killChildren();
   }, timeout * 1000);
 
-  const requests = await exercise(workload, mount, evidence, (fault) => faults.push(fault)).catch(() => {
+  const requests = await exercise(workload, mount, evidence, mayLoseData, (fault) => faults.push(fault)).catch(() => {
     faults.push("the mount stopped answering");
     return 0;
   });
@@ -105,7 +110,8 @@ export const runTrial = async (workload: Workload, cache: string, timeout: numbe
   if ((await daemon.exited) !== 0) faults.push(`the daemon ended with ${daemon.signalCode ?? daemon.exitCode}`);
   clearTimeout(watchdog);
   if (umount(mount, MNT_DETACH) === 0) faults.push("the mount was left behind");
-  if (/^memfsd: ERROR/m.test(readFileSync(log, "utf8"))) faults.push("the daemon logged an ERROR");
+  const error = mayLoseData ? /^memfsd: ERROR(?! Lost data of )/m : /^memfsd: ERROR/m;
+  if (error.test(readFileSync(log, "utf8"))) faults.push("the daemon logged an ERROR");
 
   if (faults.length === 0) rmSync(evidence, { recursive: true });
   return { faults, seconds: (performance.now() - began) / 1000, requests, evidence };
