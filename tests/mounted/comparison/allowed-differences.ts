@@ -75,6 +75,7 @@ const touch = (sides, { slot, path }) => {
   }
 };
 
+const isEmptyChown = ({ uid, gid }) => uid === -1 && gid === -1;
 const isAboutDefaultAcl = ({ kind, name }) => kind === "setDefaultAcl" || name === "system.posix_acl_default";
 
 /** The kernel does not know the immutable and append-only flags of a FUSE inode. Only the daemon enforces them. */
@@ -117,7 +118,7 @@ const EARLY_STRIPPING = [
     // Their removal arrives as a removexattr(2), which the flag forbids.
     name: "chown(-1, -1) of an immutable file with capabilities is refused",
     when: (call, { subject, hasCapabilities }) =>
-      call.uid === -1 && call.gid === -1 && hasCapabilities && subject.attributes & IMMUTABLE,
+      isEmptyChown(call) && hasCapabilities && subject.attributes & IMMUTABLE,
     endsWith: { memfsd: ["EPERM"] },
   },
   {
@@ -128,7 +129,7 @@ const EARLY_STRIPPING = [
   },
   {
     name: "a refused chown(-1, -1) strips capabilities",
-    when: (call, { hasCapabilities }) => call.uid === -1 && call.gid === -1 && hasCapabilities,
+    when: (call, { hasCapabilities }) => isEmptyChown(call) && hasCapabilities,
     endsWith: { tmpfs: ["EPERM"] },
   },
   {
@@ -245,7 +246,6 @@ const WRITEBACK = {
 
 const modeOf = ({ subject }) => bits(subject.mode ?? "0");
 const isChown = ({ kind }) => kind.endsWith("chown");
-const isEmptyChown = ({ uid, gid }) => uid === -1 && gid === -1;
 const truncates = ({ kind, flags }) => /truncate|O_TRUNC/.test(`${kind} ${flags}`);
 const changesContents = (call) => truncates(call) || /^(pwrite|fallocate|punchHole|copyFileRange)$/.test(call.kind);
 const hasIdleSetGroupId = (facts) => (modeOf(facts) & 0o2010) === 0o2000 && facts.subject.kind !== "directory";
