@@ -3,7 +3,7 @@ import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT, explore, replay, type Subject, syncTree } from "../client/explore.ts";
 import { describeReport } from "../client/report.ts";
-import type { Outcome, Plan, Progress } from "../control/exploring.ts";
+import type { Plan, Progress, RunResult } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
 import { fromPromise, Problem } from "../support/problem.ts";
 import { formatCount, printableJson } from "../support/text.ts";
@@ -31,7 +31,7 @@ const flags = {
   replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
 };
 
-const outcomeOf = ({ status, output }: Ended): Outcome => ({
+const outcomeOf = ({ status, output }: Ended): RunResult => ({
   result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
   output: output.trim() || (status ? `exit status ${status}` : ""),
 });

@@ -1,6 +1,6 @@
 /** The client's side of an exploration: it runs the workload and the check whenever the daemon asks. */
 import { dirname, join } from "node:path";
-import type { Outcome, Plan, Progress, Report } from "../control/exploring.ts";
+import type { Plan, Progress, Report, RunResult } from "../control/exploring.ts";
 import { ignore } from "../support/attempts.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 import type { Client } from "./connect.ts";
@@ -29,8 +29,8 @@ export interface ExploreOptions {
 export interface Subject {
   /** Whether the workload prints to a FIFO at `outputPath`. */
   readonly prints: boolean;
-  workload(run: { timeout: number; outputPath: string; mark(label: string): Promise<void> }): Promise<Outcome>;
-  check(state: { timeout: number; output: Uint8Array; marks: Array<string> }): Promise<Outcome>;
+  workload(run: { timeout: number; outputPath: string; mark(label: string): Promise<void> }): Promise<RunResult>;
+  check(state: { timeout: number; output: Uint8Array; marks: Array<string> }): Promise<RunResult>;
   onProgress?(progress: Progress): void;
 }
 
@@ -49,7 +49,7 @@ const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "max
   return { model, seed, maxStates, timeout };
 };
 
-const abridged = ({ result, output }: Outcome): Outcome => ({
+const abridged = ({ result, output }: RunResult): RunResult => ({
   result,
   output:
     output.length <= 2 * OUTPUT_KEPT ? output : `${output.slice(0, OUTPUT_KEPT)}\n…\n${output.slice(-OUTPUT_KEPT)}`,
@@ -91,7 +91,7 @@ export const explore = async (
     while (task.kind !== "done") {
       signal?.throwIfAborted();
       subject.onProgress?.(task.progress);
-      let outcome: Outcome;
+      let outcome: RunResult;
       if (task.kind === "workload") {
         marks = [];
         outcome = await subject.workload({ timeout, outputPath, mark });

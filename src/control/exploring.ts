@@ -27,11 +27,11 @@ export const Plan = Schema.Struct({
 export type Plan = typeof Plan.Type;
 
 /** How a workload or a check has ended. `output` is the end of what it has printed or thrown. */
-export const Outcome = Schema.Struct({
+export const RunResult = Schema.Struct({
   result: Schema.Literals(["passed", "failed", "timed out"]),
   output: Schema.String,
 });
-export type Outcome = typeof Outcome.Type;
+export type RunResult = typeof RunResult.Type;
 
 const ReportedCall = Schema.Struct({
   /** "done" is for what changes nothing itself: a sync, output or a mark. "omitted" stands for several calls. */

@@ -1,6 +1,6 @@
 /** The commands of the control socket. The daemon checks requests by these schemas. Clients import only the types. */
 import * as Schema from "effect/Schema";
-import { Exploration, Outcome, Plan, Task } from "./exploring.ts";
+import { Exploration, Plan, RunResult, Task } from "./exploring.ts";
 
 const Count = Schema.Natural;
 const MaybeText = Schema.optional(Schema.String);
@@ -144,7 +144,7 @@ export const commands = {
   sync: command({}, Nothing),
 
   exploreStart: command(Plan.fields, Task),
-  exploreNext: command({ ...Exploration.fields, outcome: Outcome }, Task),
+  exploreNext: command({ ...Exploration.fields, outcome: RunResult }, Task),
   exploreMark: command({ ...Exploration.fields, label: Schema.String }, Nothing),
   /** With `onDisconnect` there is no answer: the command runs when the client closes the connection, or dies. */
   exploreEnd: command({ ...Exploration.fields, onDisconnect: MaybeSwitch }, Nothing),

@@ -1,6 +1,6 @@
 /** `explore crashes`: one run of the workload, and the check in the states that a crash at each point can leave. */
 import * as Effect from "effect/Effect";
-import type { Outcome } from "../control/exploring.ts";
+import type { RunResult } from "../control/exploring.ts";
 import { seededRandom } from "../support/random.ts";
 import { type Candidates, candidatesAt, type Moment, momentsOf } from "./candidates.ts";
 import { callsOf, causeOfCrash } from "./causes.ts";
@@ -80,7 +80,7 @@ class Diagnosis {
 
   readonly examine = Effect.fnUntraced(
     { self: this as Diagnosis },
-    function* (moment: Moment, crash: Crash, outcome: Outcome) {
+    function* (moment: Moment, crash: Crash, outcome: RunResult) {
       const [search, { recording }] = [this.#search, this.#run];
       const { point, pending } = moment;
       const isOnLinux = this.#linux.allows(crash, pending);
@@ -113,7 +113,7 @@ class Diagnosis {
   /** Gives back lost calls, many at a time and then one by one, for as long as the check still fails. */
   readonly #shrink = Effect.fnUntraced(
     { self: this as Diagnosis },
-    function* (model: Model, { point, pending }: Moment, crash: Crash, { output }: Outcome) {
+    function* (model: Model, { point, pending }: Moment, crash: Crash, { output }: RunResult) {
       const own = pending.filter((change) => model.settledFrom(change) > point);
       let best = { smallest: crash, chosen: new Set([...crash.lost].map(({ step }) => step)), output };
       for (

@@ -36,7 +36,7 @@ const passes = Effect.fnUntraced(function* (search: Search, run: Run, trees: Tre
 /** The run without errors. Returns its calls, and whether what it leaves survives a power cut. */
 const runPlainly = Effect.fnUntraced(function* (search: Search) {
   const injector = new Injector(search);
-  const run = yield* search.run(injector.layer);
+  const run = yield* search.run(injector.interceptor);
   yield* search.requireSuccess(run);
   const trees = yield* run.makeTrees;
   const cut = ending(run, () => true);
@@ -69,7 +69,7 @@ const runWith = Effect.fnUntraced(function* (
   injection: Injection,
 ) {
   const injector = new Injector(search, injection);
-  const run = yield* search.run(injector.layer);
+  const run = yield* search.run(injector.interceptor);
   const { index, trouble, lasts } = injection;
   const victim = calls[index] as SeenCall;
   const difference = differenceBetween(calls.slice(0, index + 1), injector.calls);

@@ -1,7 +1,7 @@
 import * as Deferred from "effect/Deferred";
 import * as Effect from "effect/Effect";
 import * as Fiber from "effect/Fiber";
-import type { Outcome, Plan, Task } from "../control/exploring.ts";
+import type { Plan, RunResult, Task } from "../control/exploring.ts";
 import type { Faults } from "../faults/faults.ts";
 import type { Snapshots } from "../fs/history/snapshots.ts";
 import type { Session } from "../server/session.ts";
@@ -20,7 +20,7 @@ import { Search } from "./search.ts";
 export class Explorer {
   readonly id: string;
   #task = Deferred.makeUnsafe<Task, Problem>();
-  #outcome: Deferred.Deferred<Outcome> | undefined = undefined;
+  #outcome: Deferred.Deferred<RunResult> | undefined = undefined;
   #search: Search | undefined = undefined;
   #fiber: Fiber.Fiber<unknown> | undefined = undefined;
 
@@ -41,9 +41,9 @@ export class Explorer {
     doorbell: Doorbell,
     replays: Snapshots,
   ): Effect.Effect<Task, Problem> {
-    const perform = (task: Task): Effect.Effect<Outcome> =>
+    const perform = (task: Task): Effect.Effect<RunResult> =>
       Effect.suspend(() => {
-        const outcome = Deferred.makeUnsafe<Outcome>();
+        const outcome = Deferred.makeUnsafe<RunResult>();
         this.#outcome = outcome;
         return Effect.andThen(Deferred.succeed(this.#task, task), Deferred.await(outcome));
       });
@@ -65,7 +65,7 @@ export class Explorer {
     });
   }
 
-  next(outcome: Outcome): Effect.Effect<Task, Problem> {
+  next(outcome: RunResult): Effect.Effect<Task, Problem> {
     const awaited = this.#outcome;
     if (awaited === undefined) return new Problem({ message: "the exploration is not waiting for an outcome." });
     const task = Deferred.makeUnsafe<Task, Problem>();

@@ -5,7 +5,7 @@ import { type Errno, failure } from "../fs/errno.ts";
 import type { Inode } from "../fs/inode.ts";
 import type { RequestOf } from "../protocol/operations.ts";
 import { type Interception, intercepting } from "../server/calls/intercept.ts";
-import type { Layer } from "../server/session.ts";
+import type { Interceptor } from "../server/session.ts";
 import type { Search } from "./search.ts";
 
 export type Trouble = "EIO" | "ENOSPC" | "short";
@@ -42,7 +42,7 @@ export const troublesOf = ({ op, length }: SeenCall): ReadonlyArray<Trouble> => 
 /** Lists the calls of one run, and makes one of them fail. */
 export class Injector {
   readonly calls: Array<SeenCall> = [];
-  readonly layer: Layer;
+  readonly interceptor: Interceptor;
   /** Whether a later call would have failed too if the trouble had lasted. */
   hasLaterVictim = false;
   readonly #search: Search;
@@ -56,9 +56,9 @@ export class Injector {
     this.#search = search;
     this.#injection = injection;
     this.#deadline = performance.now() + 1.1 * search.plan.timeout + 100;
-    const layer = intercepting(search.session.fs, (interception) => this.#intercept(interception));
+    const interceptor = intercepting(search.session.fs, (interception) => this.#intercept(interception));
     // A mount with faults refuses the first COPY_FILE_RANGE, and the kernel then copies by reads and writes.
-    this.layer = (inner) => ({ ...layer(inner), COPY_FILE_RANGE: inner.COPY_FILE_RANGE });
+    this.interceptor = (inner) => ({ ...interceptor(inner), COPY_FILE_RANGE: inner.COPY_FILE_RANGE });
   }
 
   #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {

@@ -9,7 +9,7 @@ import type { OperationName, ReplyOf, RequestOf } from "../protocol/operations.t
 import type { InHeader } from "../protocol/structs.ts";
 import { makeDescribers } from "../server/calls/describe.ts";
 import type { Handler } from "../server/pipeline.ts";
-import type { Layer } from "../server/session.ts";
+import type { Interceptor } from "../server/session.ts";
 import { FileData } from "../store/file-data.ts";
 import { decodePath } from "../support/text.ts";
 import { type Alteration, type Change, type Recording, SECTOR, type Step } from "./record.ts";
@@ -38,7 +38,7 @@ export const pathOf = (inode: Inode): string => {
 };
 
 /**
- * Records the requests that succeed, as a layer around the handlers. A request is recorded when it is answered, and
+ * Records the requests that succeed, as an interceptor around the handlers. A request is recorded when it is answered, and
  * what the workload has printed is taken first. So output that was written before a call is recorded before it.
  */
 export class Recorder implements Recording {
@@ -67,7 +67,7 @@ export class Recorder implements Recording {
     return Buffer.concat(this.#output);
   }
 
-  readonly layer: Layer = (inner) => {
+  readonly interceptor: Interceptor = (inner) => {
     const describers = makeDescribers(this.#fs);
     type Finish<Op extends OperationName> = (label: Label, reply: ReplyOf<Op>) => void;
 

@@ -1,9 +1,9 @@
 import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
-import type { Finding, Outcome, Plan, Progress, Report, Task } from "../control/exploring.ts";
+import type { Finding, Plan, Progress, Report, RunResult, Task } from "../control/exploring.ts";
 import type { Faults } from "../faults/faults.ts";
 import type { Snapshots } from "../fs/history/snapshots.ts";
-import type { Layer, Session } from "../server/session.ts";
+import type { Interceptor, Session } from "../server/session.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import type { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
@@ -34,13 +34,13 @@ export interface Surroundings {
   /** The state of each finding, under its id. */
   readonly replays: Snapshots;
   /** Hands the client a task, and waits for its outcome. */
-  readonly perform: (task: Task) => Effect.Effect<Outcome>;
+  readonly perform: (task: Task) => Effect.Effect<RunResult>;
   readonly takeOutput: () => Buffer;
 }
 
 /** One run of the workload, and the means to build its states. */
 export interface Run {
-  readonly outcome: Outcome;
+  readonly outcome: RunResult;
   readonly recording: Recorder;
   readonly model: Model;
   readonly origin: Tree;
@@ -63,7 +63,7 @@ export class Search {
   recorder: Recorder | undefined = undefined;
   readonly #around: Surroundings;
   readonly #stage: Stage;
-  readonly #verdicts = new Map<string, Outcome>();
+  readonly #verdicts = new Map<string, RunResult>();
   #unsentOutput: string | undefined = undefined;
   /** Stands for the text of the last workload's output and marks. */
   #acknowledgements = "";
@@ -108,17 +108,17 @@ export class Search {
   );
 
   /**
-   * Runs the workload from the first tree, within `layer` if one is given, and then puts that tree back. The scope's end
+   * Runs the workload from the first tree, within `interceptor` if one is given, and then puts that tree back. The scope's end
    * puts it back again, after whatever states were checked.
    */
-  readonly run = Effect.fnUntraced({ self: this as Search }, function* (layer?: Layer) {
+  readonly run = Effect.fnUntraced({ self: this as Search }, function* (interceptor?: Interceptor) {
     const { session, takeOutput } = this.#around;
     const { fs } = session;
     const recording = yield* Effect.acquireRelease(
       Effect.sync(() => new Recorder(fs, takeOutput)),
       (recorder) => Effect.sync(() => recorder.release()),
     );
-    const outcome = yield* Effect.scoped(this.#record(recording, layer));
+    const outcome = yield* Effect.scoped(this.#record(recording, interceptor));
     if (recording.isOverfull) {
       const limit = formatBytes(fs.space.historyLimit * BLOCK_SIZE);
       return yield* new Problem({
@@ -150,7 +150,7 @@ export class Search {
   }
 
   /** Runs the check in the state that a crash leaves, unless it has run in an equal one. */
-  judge(run: Run, trees: Trees, crash: Crash): Effect.Effect<Outcome> {
+  judge(run: Run, trees: Trees, crash: Crash): Effect.Effect<RunResult> {
     return Effect.flatMap(this.pause, () => {
       const tree = trees.build(crash);
       const key = this.keyOf(run, tree, crash);
@@ -232,18 +232,18 @@ export class Search {
     return { states: this.stateCount, findings: this.findings.size, share: this.share };
   }
 
-  readonly #record = Effect.fnUntraced({ self: this as Search }, function* (recorder: Recorder, outer?: Layer) {
+  readonly #record = Effect.fnUntraced({ self: this as Search }, function* (recorder: Recorder, outer?: Interceptor) {
     const { session, doorbell, perform, takeOutput } = this.#around;
-    const layers = outer === undefined ? [recorder.layer] : [recorder.layer, outer];
+    const interceptors = outer === undefined ? [recorder.interceptor] : [recorder.interceptor, outer];
     const stop = (): void => {
-      for (const layer of layers) session.removeLayer(layer);
+      for (const interceptor of interceptors) session.removeInterceptor(interceptor);
       this.recorder = undefined;
     };
     yield* Effect.acquireRelease(
       Effect.sync(() => {
         // What is left over is from children of the last workload.
         takeOutput();
-        for (const layer of layers) session.addLayer(layer);
+        for (const interceptor of interceptors) session.addInterceptor(interceptor);
         this.recorder = recorder;
         // A workload that only prints would otherwise fill the pipe. A timer fires only while the event loop turns.
         doorbell.ring();

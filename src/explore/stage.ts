@@ -5,7 +5,7 @@ import { attributesOf, type State } from "../fs/history/image.ts";
 import { Journal } from "../fs/history/journal.ts";
 import { revert } from "../fs/history/revert.ts";
 import type { Directory, Inode } from "../fs/inode.ts";
-import type { Layer, Session } from "../server/session.ts";
+import type { Interceptor, Session } from "../server/session.ts";
 import type { Tree } from "./trees.ts";
 
 /**
@@ -27,11 +27,11 @@ export class Stage {
     this.#faults = faults;
     this.#since = new Journal(session.fs.space);
     session.fs.watch(this.#since);
-    session.addLayer(this.#layer);
+    session.addInterceptor(this.#interceptor);
     faults.disk.durability.clear();
   }
 
-  readonly #layer: Layer = (inner) => ({
+  readonly #interceptor: Interceptor = (inner) => ({
     ...inner,
     OPEN: (header, request) => {
       const file = this.#session.fs.find(header.nodeid);
@@ -70,7 +70,7 @@ export class Stage {
   close(): void {
     this.#session.fs.unwatch(this.#since);
     this.#since.clear();
-    this.#session.removeLayer(this.#layer);
+    this.#session.removeInterceptor(this.#interceptor);
   }
 
   #replace(

@@ -5,7 +5,7 @@ import type { Filesystem } from "../fs/filesystem.ts";
 import { Durability } from "../fs/history/durability.ts";
 import { cutPower } from "../fs/history/power-cut.ts";
 import type { Handler } from "../server/pipeline.ts";
-import type { Layer } from "../server/session.ts";
+import type { Interceptor } from "../server/session.ts";
 
 /** The simulated disk under a mount. It watches requests to track what has been synced, and carries out power cuts. */
 export class Disk {
@@ -26,7 +26,7 @@ export class Disk {
     this.#boot++;
   }
 
-  readonly layer: Layer = (handlers) => {
+  readonly interceptor: Interceptor = (handlers) => {
     const { durability } = this;
     const fs = this.#fs;
     const sync: Handler<"FSYNC"> = ({ nodeid }, { fsync_flags }) =>

@@ -17,7 +17,7 @@ import { Waits } from "./waits.ts";
 /** Each call visits every rule. */
 const MOST_RULES = 1000;
 
-/** The layer that `--faults` puts around the handlers: rules, and the power. */
+/** The interceptor that `--faults` puts around the handlers: rules, and the power. */
 export class Faults {
   readonly disk: Disk;
   readonly waits: Waits = new Waits();
@@ -38,11 +38,11 @@ export class Faults {
   constructor(session: Session) {
     this.#session = session;
     this.disk = new Disk(session.fs);
-    session.addLayer(this.disk.layer);
+    session.addInterceptor(this.disk.interceptor);
     const isIdle = (): boolean => this.#rules.length === 0 && Latch.isOpen(this.#powered);
-    session.addLayer(intercepting(session.fs, (interception) => this.#intercept(interception), isIdle));
+    session.addInterceptor(intercepting(session.fs, (interception) => this.#intercept(interception), isIdle));
     // The kernel then copies by reading and writing, which rules can fail.
-    session.addLayer((inner) => ({ ...inner, COPY_FILE_RANGE: () => ENOSYS }));
+    session.addInterceptor((inner) => ({ ...inner, COPY_FILE_RANGE: () => ENOSYS }));
   }
 
   get rules(): ReadonlyArray<Rule> {

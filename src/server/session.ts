@@ -14,7 +14,7 @@ import type { Handlers, Pipeline } from "./pipeline.ts";
 const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
 
 /** Wraps handlers in others, as fault rules and traces do. */
-export type Layer = (inner: Handlers) => Handlers;
+export type Interceptor = (inner: Handlers) => Handlers;
 
 /** What the handlers of one mount share: the filesystem, and their dealings with the kernel. */
 export class Session {
@@ -29,7 +29,7 @@ export class Session {
   #parkedCount = 0;
   #handlers: Handlers | undefined = undefined;
   /** Innermost first. */
-  readonly #layers = new Set<Layer>();
+  readonly #interceptors = new Set<Interceptor>();
   readonly #notifier: Device["notifier"];
 
   constructor(fs: Filesystem, policy: CachePolicy, pipeline: Pipeline, notifier: Device["notifier"]) {
@@ -42,25 +42,27 @@ export class Session {
     pipeline.onNoSpace = () => this.fullness.refused();
   }
 
-  /** Sets the handlers that lie beneath all layers. */
+  /** Sets the handlers that lie beneath all interceptors. */
   setHandlers(handlers: Handlers): void {
     this.#handlers = handlers;
     this.#route();
   }
 
-  /** Puts a layer around the handlers and all earlier layers. Adding it again changes nothing. */
-  addLayer(layer: Layer): void {
-    this.#layers.add(layer);
+  /** Puts an interceptor around the handlers and all earlier interceptors. Adding it again changes nothing. */
+  addInterceptor(interceptor: Interceptor): void {
+    this.#interceptors.add(interceptor);
     this.#route();
   }
 
-  removeLayer(layer: Layer): void {
-    this.#layers.delete(layer);
+  removeInterceptor(interceptor: Interceptor): void {
+    this.#interceptors.delete(interceptor);
     this.#route();
   }
 
   #route(): void {
-    this.pipeline.route([...this.#layers].reduce((inner, layer) => layer(inner), this.#handlers as Handlers));
+    this.pipeline.route(
+      [...this.#interceptors].reduce((inner, interceptor) => interceptor(inner), this.#handlers as Handlers),
+    );
   }
 
   /**

@@ -7,7 +7,7 @@ import { CallerThread } from "../server/caller-thread.ts";
 import { type Interception, intercepting } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
-import type { Layer, Session } from "../server/session.ts";
+import type { Interceptor, Session } from "../server/session.ts";
 
 /** What a trace keeps for a reader that has fallen behind: some 70,000 records with paths of a usual length. */
 const BUFFER_BYTES = 16 * 2 ** 20;
@@ -50,29 +50,29 @@ export class Trace {
   }
 }
 
-/** Records calls. Its layer is in place only while there is a trace. */
+/** Records calls. Its interceptor is in place only while there is a trace. */
 export class Tracer {
   readonly #session: Session;
-  readonly #layer: Layer;
+  readonly #interceptor: Interceptor;
   readonly #traces = new Set<Trace>();
   readonly #processOfThread = new Map<number, number>();
 
   constructor(session: Session) {
     this.#session = session;
-    this.#layer = intercepting(session.fs, (interception) => this.#intercept(interception));
+    this.#interceptor = intercepting(session.fs, (interception) => this.#intercept(interception));
   }
 
   start(selects: Selector): Trace {
     const trace = new Trace(selects);
     this.#traces.add(trace);
-    this.#session.addLayer(this.#layer);
+    this.#session.addInterceptor(this.#interceptor);
     return trace;
   }
 
   stop(trace: Trace): void {
     this.#traces.delete(trace);
     this.#processOfThread.clear();
-    if (this.#traces.size === 0) this.#session.removeLayer(this.#layer);
+    if (this.#traces.size === 0) this.#session.removeInterceptor(this.#interceptor);
   }
 
   #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {

@@ -54,7 +54,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
   const context = Context.make(Logger.CurrentLoggers, new Set([logger]));
   const { server } = makeSettings(choices, 1 << 28);
   const session = makeSession(makeFilesystem(server), server, device, context);
-  session.addLayer((inner) => ({ ...inner, ...override(inner) }));
+  session.addInterceptor((inner) => ({ ...inner, ...override(inner) }));
 
   let lastUnique = 0n;
   const sendBytes = (message) => {

@@ -3,7 +3,7 @@ import type { Errno } from "../../fs/errno.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { OperationName } from "../../protocol/operations.ts";
 import type { InHeader } from "../../protocol/structs.ts";
-import type { Layer } from "../session.ts";
+import type { Interceptor } from "../session.ts";
 import { type Call, makeDescribers } from "./describe.ts";
 
 /** Runs the request, or an altered one. */
@@ -16,13 +16,13 @@ export interface Interception {
   readonly proceed: Proceed;
 }
 
-/** A layer that runs `intercept` in place of each request that is a program's call, unless `isIdle` says so. */
+/** An interceptor that runs `intercept` in place of each request that is a program's call, unless `isIdle` says so. */
 export const intercepting =
   (
     fs: Filesystem,
     intercept: (interception: Interception) => Effect.Effect<unknown, Errno>,
     isIdle?: () => boolean,
-  ): Layer =>
+  ): Interceptor =>
   (handlers) => {
     const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
       const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
