@@ -4,8 +4,8 @@ import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { version } from "../../package.json";
-import { describeProblem } from "../support/plain-problem.ts";
-import { Problem } from "../support/problem.ts";
+import { describeProblem, textOf } from "../support/plain-problem.ts";
+import { invalid, Problem } from "../support/problem.ts";
 import { ownStrings } from "../support/proc.ts";
 import { runProgram } from "../support/program.ts";
 import { decodePath } from "../support/text.ts";
@@ -73,7 +73,7 @@ const requireReadableArguments = (args: ReadonlyArray<string>): Effect.Effect<vo
   const given = ownStrings("cmdline");
   const own = args[0] === "run" && args.includes("--") ? given.slice(0, given.indexOf("--")) : given;
   const unreadable = own.map(decodePath).find((text) => !text.isWellFormed());
-  return unreadable === undefined ? Effect.void : new Problem({ message: `the argument ${unreadable} is not UTF-8.` });
+  return unreadable === undefined ? Effect.void : invalid(`the argument ${unreadable} is not UTF-8.`);
 };
 
 const builtIns = [GlobalFlag.Help, GlobalFlag.Version, GlobalFlag.Completions];
@@ -84,10 +84,10 @@ export const runCli = (given: ReadonlyArray<string>, isCommand: boolean): void =
   const args = words[0] === "mount" || words[0] === "run" ? withOptionsApart(words) : words;
   const meant = isCommand ? undefined : meantCommand(given[0] ?? "");
   const suggestion = meant && `Did you mean: memfsd ${meant}`;
-  const withSuggestion = ({ message, remedy, output }: Problem): Problem => {
-    const isNoDirectory = suggestion !== undefined && message.endsWith("does not exist.");
-    return new Problem({ message, remedy: isNoDirectory ? `${remedy} ${suggestion}` : remedy, output });
-  };
+  const withSuggestion = (problem: Problem): Problem =>
+    suggestion !== undefined && problem.isMountpointMissing
+      ? new Problem({ ...textOf(problem), remedy: `${problem.remedy} ${suggestion}` })
+      : problem;
   Effect.andThen(requireReadableArguments(args), Command.runWith(memfsd, { version })(args)).pipe(
     Effect.map(() => Number(process.exitCode ?? 0)),
     Effect.catch((error) => (error._tag === "Problem" ? withSuggestion(error) : Effect.succeed(2))),

@@ -1,6 +1,6 @@
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { cannot, Problem } from "../support/problem.ts";
+import { cannot, invalid } from "../support/problem.ts";
 import { setRole } from "../support/signals.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { givenOptions, mountFlags } from "./mount-flags.ts";
@@ -30,10 +30,10 @@ export const csiCommand = Command.make(
     const path = /^(?:unix:(?:\/\/)?)?(\/[^\0]*[^\0/])$/.exec(endpoint)?.[1];
     if (path === undefined || Buffer.byteLength(path) > LONGEST_PATH) {
       const message = `invalid --endpoint "${endpoint}": expected unix:///PATH, with at most ${LONGEST_PATH} bytes of path.`;
-      return yield* new Problem({ message });
+      return yield* invalid(message);
     }
     if (nodeId === "" || Buffer.byteLength(nodeId) > LONGEST_NODE_ID) {
-      return yield* new Problem({ message: `invalid --node-id: expected from 1 to ${LONGEST_NODE_ID} bytes.` });
+      return yield* invalid(`invalid --node-id: expected from 1 to ${LONGEST_NODE_ID} bytes.`);
     }
     // The npm package does without the gRPC library, which only a node needs.
     const { runDriver } = yield* Effect.tryPromise({

@@ -7,7 +7,7 @@ import { type GivenOption, splitOptions } from "../control/given-options.ts";
 import { remount } from "../mount/mount.ts";
 import type { KernelOptions } from "../mount/mount-flags.ts";
 import { isKnownOption } from "../settings/options.ts";
-import { fromPromise, Problem } from "../support/problem.ts";
+import { fromPromise, invalid, type Problem } from "../support/problem.ts";
 import { runProgram } from "../support/program.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { connect } from "./connect.ts";
@@ -28,8 +28,7 @@ const FOR_OTHERS = /^(auto|noauto|nofail|_netdev|user|users|nouser|owner|group|c
 /** To those of a remount, mount(8) adds the mount's present options, FUSE's own among them. */
 const OF_A_REMOUNT = /^(remount|user_id|group_id|max_read|seclabel|idmapped|u?helper)$/;
 
-const usage = (message: string): Problem =>
-  new Problem({ message, remedy: "Usage: mount -t memfsd [-o OPTIONS] SOURCE DIR" });
+const usage = (message: string): Problem => invalid(message, "Usage: mount -t memfsd [-o OPTIONS] SOURCE DIR");
 
 /** The daemon checks first and changes last, so a remount that it or the kernel refuses changes nothing. */
 const remountWith = Effect.fnUntraced(function* (
@@ -57,10 +56,7 @@ const mountForFstab = Effect.fnUntraced(function* (args: ReadonlyArray<string>):
   }
   if (values.namespace !== undefined) {
     const remedy = "Run mount in that namespace: nsenter --mount=NAMESPACE mount -t memfsd …";
-    return yield* new Problem({
-      message: "mount -N is not supported, since the daemon must run where its mount is.",
-      remedy,
-    });
+    return yield* invalid("mount -N is not supported, since the daemon must run where its mount is.", remedy);
   }
   const listed = (values.options ?? []).flatMap((list) => splitOptions(list, "-o"));
   const isRemount = listed.some(({ name }) => name === "remount");

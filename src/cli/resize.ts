@@ -1,6 +1,6 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { Problem } from "../support/problem.ts";
+import { invalid, type Problem } from "../support/problem.ts";
 import { connect } from "./connect.ts";
 import { directory, optionalArgument, valued } from "./parameters.ts";
 
@@ -9,7 +9,7 @@ const resize = Effect.fnUntraced(function* (
   size: string | undefined,
   inodes: string | undefined,
 ): Effect.fn.Return<void, Problem> {
-  if ((size ?? inodes) === undefined) return yield* new Problem({ message: "resize needs a SIZE, --inodes, or both." });
+  if ((size ?? inodes) === undefined) return yield* invalid("resize needs a SIZE, --inodes, or both.");
   const { ask } = yield* connect(directory, "resize");
   const { warning } = yield* ask("resize", { size, inodes });
   if (warning !== undefined) yield* Effect.logWarning(warning);
@@ -25,7 +25,7 @@ export const resizeCommand = Command.make(
   },
   ({ directory, size, sizeByFlag, inodes }) =>
     size !== undefined && sizeByFlag !== undefined
-      ? new Problem({ message: "resize takes SIZE or --size, not both." })
+      ? invalid("resize takes SIZE or --size, not both.")
       : resize(directory, size ?? sizeByFlag, inodes),
 ).pipe(
   Command.withDescription("Change the limits of a mount while it is in use"),

@@ -1,7 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { takeSnapshot } from "../client/snapshots.ts";
-import { fromPromise, Problem } from "../support/problem.ts";
+import { fromPromise, invalid } from "../support/problem.ts";
 import { printable } from "../support/text.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
@@ -23,7 +23,7 @@ export const snapshotCommand = Command.make(
     deletes: toggle("delete", "Delete the snapshot NAME"),
   },
   Effect.fnUntraced(function* ({ directory, name, deletes }) {
-    if (deletes && name === undefined) return yield* new Problem({ message: "--delete needs the NAME of a snapshot." });
+    if (deletes && name === undefined) return yield* invalid("--delete needs the NAME of a snapshot.");
     const { client, ask } = yield* connect(directory, "snapshot");
     if (name !== undefined && deletes) return void (yield* ask("deleteSnapshot", { name }));
     if (name === undefined) return void (yield* print(...(yield* ask("status", {})).snapshots.names.map(printable)));

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
 import { promptly } from "../client/connect.ts";
 import type { Status } from "../control/schema.ts";
-import { fromPromise, Problem } from "../support/problem.ts";
+import { fromPromise, invalid, type Problem } from "../support/problem.ts";
 import { formatBytes, formatCount, printable, printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
@@ -92,7 +92,7 @@ const describeStatus = (status: Status): string => {
 const RETRY = 25;
 
 const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): Effect.fn.Return<Status, Problem> {
-  if (wait < 0) return yield* new Problem({ message: `invalid --wait "${wait}": expected seconds, from 0 up.` });
+  if (wait < 0) return yield* invalid(`invalid --wait "${wait}": expected seconds, from 0 up.`);
   const once = Effect.flatMap(connect(directory, "get the status of"), ({ client }) =>
     fromPromise(() => promptly(directory, (signal) => client.ask("status", {}, signal))),
   );

@@ -5,7 +5,7 @@ import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
 import { findSockets } from "../control/socket-path.ts";
 import { attempt, ignore, sleep, within } from "../support/attempts.ts";
 import { type Mount, ownerOf } from "../support/mount-table.ts";
-import { PlainProblem, type ProblemText } from "../support/plain-problem.ts";
+import { PlainProblem, type ProblemCode } from "../support/plain-problem.ts";
 import { findMount } from "./find-mount.ts";
 import { flushByHelper } from "./flushers.ts";
 import { post } from "./http.ts";
@@ -30,10 +30,8 @@ const askAt =
     if (answer === undefined) throw new PlainProblem(`the daemon of ${path} has gone.`).coded("MEMFSD_DAEMON_GONE");
     const { status, isJson, body } = answer;
     const value = isJson ? attempt(() => JSON.parse(body.toString())) : undefined;
-    if (status !== 200) {
-      const { message = `the daemon refused the request (HTTP ${status}).`, remedy, output }: ProblemText = value ?? {};
-      throw new PlainProblem(message, remedy, output);
-    }
+    if (status !== 200)
+      throw PlainProblem.from({ message: `the daemon refused the request (HTTP ${status}).`, ...value });
     if (name === "exportRead") return body;
     if (value instanceof Object) return value;
     throw new PlainProblem(`the daemon of ${path} gave an answer that this version cannot read.`);
@@ -65,8 +63,8 @@ export const reach = async (mount: Mount, given: string): Promise<Pick<Client, "
  * itself passes that as `flush`, which saves starting a process for it.
  */
 export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> => {
-  const problem = (reason: string, remedy: string): PlainProblem =>
-    PlainProblem.cannot(`${verb} ${given}`, reason, remedy);
+  const problem = (reason: string, remedy: string, code: ProblemCode = "MEMFSD_NOT_MOUNTED"): PlainProblem =>
+    PlainProblem.cannot(`${verb} ${given}`, reason, remedy).coded(code);
   const mount = await findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
   for (let look = 0; look < LOOKS; look++) {
@@ -74,9 +72,8 @@ export const connect = async (given: string, verb: string, flush = flushByHelper
     if (reached !== undefined) return { ...reached, mount, flush: () => flush(mount.path) };
     if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
     if (look === 0 && (await isDead(mount))) {
-      throw problem("its daemon has died", "Start memfsd there again, which clears it, or run: memfsd unmount").coded(
-        "MEMFSD_DAEMON_GONE",
-      );
+      const remedy = "Start memfsd there again, which clears it, or run: memfsd unmount";
+      throw problem("its daemon has died", remedy, "MEMFSD_DAEMON_GONE");
     }
     await sleep(20);
   }

@@ -7,6 +7,7 @@ import { isatty } from "node:tty";
 import { IDLE, type KEEP, type Launch, type Relaunch, type Report, type STOP } from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
 import { LAUNCHED } from "../support/entry-points.ts";
+import type { ProblemText } from "../support/plain-problem.ts";
 import { type Spawned, spawnWithLog } from "./spawn-self.ts";
 
 export interface Surroundings {
@@ -94,10 +95,15 @@ export class DaemonProcess {
     return this.#channel.destroyed;
   }
 
-  /** How it ended and what it logged last, as the end of a sentence. */
-  get ending(): string {
-    const log = this.#lastLines.length > 0 ? ` Its last log lines:\n${this.#lastLines.join("\n")}` : "";
-    return `${describeStatus(this.#status)}.${log}`;
+  /** How it ended and what it logged last. The message goes on from `subject`, such as "the daemon". */
+  describeEnd(subject: string): ProblemText {
+    const output = this.#lastLines.join("\n");
+    return { message: `${subject} ${describeStatus(this.#status)}.${output && " Its last log lines:"}`, output };
+  }
+
+  /** Whether it is known to have been killed, or to have exited with a failure. */
+  get hasFailed(): boolean {
+    return this.#status !== undefined && this.#status !== 0;
   }
 
   /** Waits for the first mount. Undefined if the daemon ends first. */

@@ -37,7 +37,7 @@ export interface Subject {
 const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "maxStates" | "timeout"> => {
   const { model = "linux", seed = 0, maxStates = DEFAULT_MAX_STATES, timeout = DEFAULT_TIMEOUT } = options;
   const invalid = (what: string, value: unknown, expected: string): Error =>
-    new PlainProblem(`invalid ${what} "${value}": expected ${expected}.`);
+    PlainProblem.invalid(`invalid ${what} "${value}": expected ${expected}.`);
   if (model !== "linux" && model !== "posix") throw invalid("model", model, "linux or posix");
   if (!Number.isSafeInteger(seed) || seed < 0) throw invalid("seed", seed, "a whole number from 0 up");
   if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
@@ -74,7 +74,7 @@ export const explore = async (
   /** One after another, so that the daemon has them in the order of `marks`. */
   const mark = async (label: string): Promise<void> => {
     if (typeof label !== "string" || label.length > LONGEST_MARK) {
-      throw new PlainProblem(`invalid mark: expected a string of at most ${LONGEST_MARK} characters.`);
+      throw PlainProblem.invalid(`invalid mark: expected a string of at most ${LONGEST_MARK} characters.`);
     }
     const recorded = marking.then(() => client.ask("exploreMark", { id, label })).then(() => marks.push(label));
     marking = recorded.catch(ignore);

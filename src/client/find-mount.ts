@@ -5,8 +5,10 @@ import { describeError, PlainProblem } from "../support/plain-problem.ts";
 
 /** Finds the memfsd mount on a directory. `verb` names the command in errors, as in "cannot VERB DIR". */
 export const findMount = async (given: string, verb: string): Promise<Mount> => {
-  const problem = (reason: string, remedy?: string): Error => PlainProblem.cannot(`${verb} ${given}`, reason, remedy);
-  if (given === "") throw new PlainProblem(`cannot ${verb} a directory whose name is empty.`);
+  const problem = (reason: string, remedy?: string): Error =>
+    PlainProblem.cannot(`${verb} ${given}`, reason, remedy).coded("MEMFSD_NOT_MOUNTED");
+  if (given === "")
+    throw new PlainProblem(`cannot ${verb} a directory whose name is empty.`).coded("MEMFSD_NOT_MOUNTED");
   // Normalize the path, since resolving even a final `.` sends a request to the mount's daemon, which may be stuck. A
   // `..` is left to the kernel, because it may follow a symbolic link.
   const path = given.split("/").includes("..") ? given : resolve(given);

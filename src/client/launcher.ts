@@ -21,8 +21,10 @@ export interface Launched {
   readonly path: string;
   /** Ends a temporary mount, and waits until it has gone. */
   stop(): Promise<void>;
-  /** Once the daemon has died, a sentence that says how, with the last lines that `onLog` got. */
-  whyGone(): string | undefined;
+  /** Once the daemon has ended: how, with the last lines that `onLog` got. */
+  whyGone(): PlainProblem | undefined;
+  /** Whether the daemon has been killed, or has exited with a failure. */
+  hasFailed(): boolean;
   /** Resolves when `whyGone` is complete, which is a moment after commands begin to fail. */
   readonly gone: Promise<void>;
 }
@@ -56,10 +58,12 @@ const unlessAborted = (
 
 /** `inherited` is what the daemon has inherited, if it is to be kept for another mount. */
 const launchedOf = async (daemon: DaemonProcess, report: Report | undefined, inherited?: string): Promise<Launched> => {
-  if (report === undefined) throw new PlainProblem(`the daemon ended before its mount was ready: it ${daemon.ending}`);
+  if (report === undefined) {
+    throw PlainProblem.from(daemon.describeEnd("the daemon ended before its mount was ready: it"));
+  }
   if ("message" in report) {
     await daemon.release(STOP);
-    throw new PlainProblem(report.message, report.remedy);
+    throw PlainProblem.from(report);
   }
   const { path } = report;
   let isKept = false;
@@ -74,7 +78,11 @@ const launchedOf = async (daemon: DaemonProcess, report: Report | undefined, inh
     // A second call must not end the daemon's next mount.
     stop: () => (stopped ??= stop()),
     gone: daemon.gone,
-    whyGone: () => (daemon.hasGone && !isKept ? `the daemon of ${path} ${daemon.ending}` : undefined),
+    whyGone: () =>
+      daemon.hasGone && !isKept
+        ? PlainProblem.from(daemon.describeEnd(`the daemon of ${path}`)).coded("MEMFSD_DAEMON_GONE")
+        : undefined,
+    hasFailed: () => !isKept && daemon.hasFailed,
   };
 };
 

@@ -19,6 +19,8 @@ export interface Launch {
   readonly options: ReadonlyArray<GivenOption>;
   /** The length of an archive that the launcher writes to the channel first. It is loaded after any other seed. */
   readonly archiveLength?: number | undefined;
+  /** Whether to log at the level "warn" while the seeds load, whatever the options say. */
+  readonly warnsOfSeed?: boolean | undefined;
 }
 
 /** The line that asks an idle daemon for another mount. It brings what a new process would have inherited. */

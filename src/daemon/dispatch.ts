@@ -5,10 +5,9 @@ import * as Effect from "effect/Effect";
 import * as Schema from "effect/Schema";
 import type { Ask } from "../control/command.ts";
 import { type CommandName, commands, type RequestOf } from "../control/schema.ts";
-import type { ProblemText } from "../support/plain-problem.ts";
+import { type ProblemText, textOf } from "../support/plain-problem.ts";
 
-const refuse = (status: number, { message, remedy, output }: ProblemText): Response =>
-  Response.json({ message, remedy, output }, { status });
+const refuse = (status: number, problem: ProblemText): Response => Response.json(textOf(problem), { status });
 
 /** Collects garbage first. Otherwise the pieces of an export pile up, and can exceed a small container's memory. */
 const respondWithBytes = (bytes: Uint8Array): Response => {
@@ -25,7 +24,8 @@ export const dispatch = async (ask: Ask, { method, url, signal }: Request, body:
   const schema: Schema.Codec<unknown, string> = Schema.fromJsonString(commands[name].request);
   const request = Schema.decodeUnknownResult(schema)(body, { onExcessProperty: "error" });
   if (request._tag === "Failure") {
-    return refuse(400, { message: `invalid request: ${request.failure.message.replace(/\s*\n\s*/g, " ")}.` });
+    const reason = request.failure.message.replace(/\s*\n\s*/g, " ");
+    return refuse(400, { code: "MEMFSD_INVALID", message: `invalid request: ${reason}.` });
   }
   if ((request.success as RequestOf<"exploreEnd">).onDisconnect && !signal.aborted) await once(signal, "abort");
   return Effect.runPromise(

@@ -9,6 +9,7 @@ import { check } from "../../ffi/errno.ts";
 import { close, isWritable, memfdCreate, write } from "../../ffi/io.ts";
 import { IDLE, KEEP, type Launch, type Relaunch } from "../control/launch.ts";
 import { settingsOf } from "../settings/settings.ts";
+import { textOf } from "../support/plain-problem.ts";
 import { Problem } from "../support/problem.ts";
 import { runProgram } from "../support/program.ts";
 import { Channel } from "./channel.ts";
@@ -43,7 +44,7 @@ const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scop
 
 /** Serves one mount. Returns an exit status, or KEEP if the launcher has ended the mount with that. */
 const serveLaunch = Effect.fnUntraced(function* (
-  { directory, isTemporary, options, archiveLength }: Launch,
+  { directory, isTemporary, options, archiveLength, warnsOfSeed }: Launch,
   channel: Channel,
   thread: ServingThread,
 ): Effect.fn.Return<number | typeof KEEP, Problem, Scope.Scope> {
@@ -56,7 +57,8 @@ const serveLaunch = Effect.fnUntraced(function* (
 
   const serve = Effect.gen(function* () {
     const chosen = yield* Effect.fromResult(settingsOf(options));
-    const settings = archive === undefined ? chosen : { ...chosen, seeds: [...chosen.seeds, archive] };
+    const seeds = archive === undefined ? chosen.seeds : [...chosen.seeds, archive];
+    const settings = { ...chosen, seeds, warnsOfSeed };
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
     const onReady = Effect.sync(() => {
       channel.report({ path });
@@ -69,9 +71,11 @@ const serveLaunch = Effect.fnUntraced(function* (
   return yield* Effect.catchIf(
     Effect.raceFirst(released, Effect.scoped(serve)),
     () => !isReady,
-    ({ message, remedy }) =>
+    (problem) =>
       Effect.sync(() => {
-        channel.report({ message: archive === undefined ? message : message.replace(archive, "`files`"), remedy });
+        // The user knows the archive by the option that it was made from, and not by its descriptor.
+        const message = archive === undefined ? problem.message : problem.message.replace(archive, "`files`");
+        channel.report({ ...textOf(problem), message });
         return 1;
       }),
   );

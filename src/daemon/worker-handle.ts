@@ -4,7 +4,7 @@ import type { Settings } from "../settings/settings.ts";
 import { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
 import { takeWorker } from "./spare-worker.ts";
-import type { Ending, Job, Order, Outcome } from "./worker/jobs.ts";
+import { type Ending, type Job, NOT_SERVED, type Order, type Outcome } from "./worker/jobs.ts";
 
 /** How long a stop waits for notifications that are under way, in milliseconds. */
 const WIND_DOWN = 1000;
@@ -27,7 +27,7 @@ export class ServingThread {
         this.#waiting.delete(id);
       })
       .on("error", (error) => {
-        this.#crash = new Problem({ message: `the serving thread crashed: ${error}` });
+        this.#crash = new Problem({ code: "MEMFSD_INTERNAL", message: `the serving thread crashed: ${error}` });
         for (const resume of this.#waiting.values()) resume(this.#crash);
       });
   }
@@ -78,7 +78,7 @@ export class ServingThread {
       Effect.suspend(() =>
         this.#state === "serving" && this.#retirements === retirements
           ? this.#run({ kind: "command", name, request })
-          : new Problem({ message: "the mount is not being served." }),
+          : new Problem(NOT_SERVED),
       );
   }
 

@@ -30,15 +30,19 @@ const NUMBERS = {
 
 const flawOfErrno = (errno: string): Problem | undefined => {
   if (Object.hasOwn(DAMAGING, errno))
-    return new Problem({ message: `a rule cannot give ${errno}: ${DAMAGING[errno]}.` });
+    return new Problem({ code: "MEMFSD_INVALID", message: `a rule cannot give ${errno}: ${DAMAGING[errno]}.` });
   if (Object.hasOwn(errnos, errno)) return undefined;
   const valid = Object.keys(errnos).filter((name) => !Object.hasOwn(DAMAGING, name));
-  return new Problem({ message: `unknown errno "${errno}".`, remedy: `The errnos are: ${valid.join(", ")}.` });
+  return new Problem({
+    code: "MEMFSD_INVALID",
+    message: `unknown errno "${errno}".`,
+    remedy: `The errnos are: ${valid.join(", ")}.`,
+  });
 };
 
 const flawOf = (spec: RuleSpec): Problem | undefined => {
   const { op = [], errno, short, corrupt, powerCut, delay, hold, stayOff, dropData } = spec;
-  const problem = (message: string): Problem => new Problem({ message });
+  const problem = (message: string): Problem => new Problem({ code: "MEMFSD_INVALID", message });
   for (const [key, [isValid, expected]] of Object.entries(NUMBERS)) {
     const value = spec[key as keyof typeof NUMBERS];
     if (value !== undefined && !isValid(value)) return problem(`invalid ${key} "${value}": expected ${expected}.`);

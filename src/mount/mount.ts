@@ -5,7 +5,7 @@ import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { close, open } from "../../ffi/io.ts";
 import { mount as mountCall } from "../../ffi/mount.ts";
 import { MEMFSD_TYPE, type Mount, mountTable } from "../support/mount-table.ts";
-import { cannot, type Problem } from "../support/problem.ts";
+import { cannot, Problem } from "../support/problem.ts";
 import { mountByHelper } from "./fusermount.ts";
 import { flagBits, fuseOptions, type KernelOptions } from "./mount-flags.ts";
 import { deviceObstacle, helperObstacle, type Obstacle } from "./obstacles.ts";
@@ -39,8 +39,8 @@ const connect = Effect.fnUntraced(function* (path: string, options: KernelOption
   return yield* Effect.mapError(mountByHelper(path, options), helperObstacle);
 });
 
-export const cannotMount = (given: string, { reason, remedy }: Obstacle): Problem =>
-  cannot(`mount ${given}`, reason, remedy);
+export const cannotMount = (given: string, { reason, ...rest }: Obstacle): Problem =>
+  new Problem({ ...rest, code: "MEMFSD_CANNOT_MOUNT", message: `cannot mount ${given}: ${reason}.` });
 
 /** Mounts. From then on, any access to the directory blocks until the daemon starts serving the connection. */
 export const mount = (path: string, options: KernelOptions): Effect.Effect<Connection, Obstacle> =>

@@ -16,7 +16,7 @@ import { detach } from "./unmount.ts";
 
 const obstacleOf = (error: unknown): Obstacle =>
   (error as NodeJS.ErrnoException).code === "ENOENT"
-    ? { reason: "the directory does not exist", remedy: "Create it first, or pass --mkdir." }
+    ? { reason: "the directory does not exist", remedy: "Create it first, or pass --mkdir.", isMountpointMissing: true }
     : { reason: describeError(error) };
 
 const attempt = <A>(call: () => A): Effect.Effect<A, Obstacle> => Effect.try({ try: call, catch: obstacleOf });

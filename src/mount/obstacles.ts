@@ -8,6 +8,7 @@ import type { HelperFailure } from "./fusermount.ts";
 export interface Obstacle {
   readonly reason: string;
   readonly remedy?: string | undefined;
+  readonly isMountpointMissing?: boolean;
 }
 
 /**

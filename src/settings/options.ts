@@ -5,7 +5,7 @@ import { bare, type GivenOption } from "../control/given-options.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import { LOG_FORMATS, LOG_LEVELS, type LogSettings } from "../support/logging.ts";
 import { nearest } from "../support/nearest.ts";
-import { Problem } from "../support/problem.ts";
+import { invalid, type Problem } from "../support/problem.ts";
 import {
   type Address,
   type Parsed,
@@ -172,11 +172,10 @@ export const parseOptions = (
       const names = [...OPTIONS.keys()];
       const meant = nearest(name, names);
       const remedy = `${meant === undefined ? "" : `Did you mean ${meant}? `}The options are: ${names.join(", ")}.`;
-      return Result.fail(new Problem({ message: `unknown mount option: ${source}.`, remedy }));
+      return Result.fail(invalid(`unknown mount option: ${source}.`, remedy));
     }
-    return Result.mapError(
-      option(value === undefined || isExact(name) ? value : bare(value), memory),
-      (expected) => new Problem({ message: `invalid ${source} "${value ?? ""}": expected ${expected}.` }),
+    return Result.mapError(option(value === undefined || isExact(name) ? value : bare(value), memory), (expected) =>
+      invalid(`invalid ${source} "${value ?? ""}": expected ${expected}.`),
     );
   });
   return Result.map(Result.all(parsed), (choices) => Object.assign({}, ...choices));

@@ -5,7 +5,7 @@ import type { GivenOption } from "../control/given-options.ts";
 import type { FilesystemOptions } from "../fs/options.ts";
 import type { KernelOptions, MountFlag } from "../mount/mount-flags.ts";
 import { DEFAULT_LOG, type LogSettings } from "../support/logging.ts";
-import { Problem } from "../support/problem.ts";
+import { invalid, type Problem } from "../support/problem.ts";
 import { defaultHistoryLimit, defaultLimits, overcommitWarning } from "./budget.ts";
 import { usableMemory } from "./memory.ts";
 import { type CacheMode, type Choices, isMeaningless, parseOptions } from "./options.ts";
@@ -30,6 +30,8 @@ export interface Settings {
   readonly keepsRoot: ReadonlyArray<"mode" | "uid" | "gid">;
   readonly hasFaults: boolean;
   readonly log: LogSettings;
+  /** Whether to log at the level "warn" while the seeds load, whatever `log` says. */
+  readonly warnsOfSeed?: boolean | undefined;
   readonly listen: Address | undefined;
   /** Whether to create a missing mountpoint. */
   readonly mayCreate: boolean;
@@ -133,7 +135,7 @@ export const settingsOf = (given: ReadonlyArray<GivenOption>): Result.Result<Set
   return Result.flatMap(parseOptions(given, memory), (chosen) => {
     if (chosen.hasFaults && (chosen.cache ?? "none") !== "none") {
       const message = `--faults needs every call to reach the daemon, so it cannot go with --cache ${chosen.cache}.`;
-      return Result.fail(new Problem({ message }));
+      return Result.fail(invalid(message));
     }
     const settings = makeSettings(chosen, memory);
     return Result.succeed({ ...settings, warnings: [...ignored, ...settings.warnings] });

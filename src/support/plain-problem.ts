@@ -1,16 +1,38 @@
 /** Failures that are told to the user, for code that does not load Effect. `problem.ts` has the same for code that does. */
 import { printable, printableLines } from "./text.ts";
 
-/** What failed and why, then what to do about it. It is shown without a stack trace. */
+/** The kinds of problem that a test can tell apart. docs/testing.md gives the meaning of each. */
+export type ProblemCode =
+  | "MEMFSD_INVALID"
+  | "MEMFSD_CANNOT_MOUNT"
+  | "MEMFSD_NOT_MOUNTED"
+  | "MEMFSD_DAEMON_GONE"
+  | "MEMFSD_REFUSED"
+  | "MEMFSD_TIMED_OUT"
+  | "MEMFSD_CHECK_FAILED"
+  | "MEMFSD_NO_VERDICT"
+  | "MEMFSD_INTERNAL";
+
+/** What failed and why, then what to do about it. It is shown without a stack trace. Code decides on fields alone. */
 export interface ProblemText {
+  /** Without one, the problem is the usual failure of what was asked: a mount cannot be made, or a command is refused. */
+  readonly code?: ProblemCode | undefined;
   readonly message: string;
   readonly remedy?: string | undefined;
-  /** What a program of the user's has printed, in any number of lines. */
+  /** What a program has printed, in any number of lines. */
   readonly output?: string | undefined;
+  /** The directory to mount on does not exist, so its name may have been meant as a command. */
+  readonly isMountpointMissing?: boolean | undefined;
 }
 
-/** The kinds of problem that a test can tell apart and that the wording does not show. */
-export type ProblemCode = "MEMFSD_INVALID" | "MEMFSD_NOT_MOUNTED" | "MEMFSD_DAEMON_GONE" | "MEMFSD_TIMED_OUT";
+/** A problem as plain data, in which form it goes to another thread or process. */
+export const textOf = ({ code, message, remedy, output, isMountpointMissing }: ProblemText): ProblemText => ({
+  code,
+  message,
+  remedy,
+  output,
+  isMountpointMissing,
+});
 
 export class PlainProblem extends Error implements ProblemText {
   code: ProblemCode | undefined;
@@ -26,6 +48,15 @@ export class PlainProblem extends Error implements ProblemText {
   coded(code: ProblemCode): this {
     this.code = code;
     return this;
+  }
+
+  static from(text: ProblemText): PlainProblem {
+    return Object.assign(new PlainProblem(text.message), textOf(text));
+  }
+
+  /** An argument or an option is wrong. */
+  static invalid(message: string, remedy?: string): PlainProblem {
+    return new PlainProblem(message, remedy).coded("MEMFSD_INVALID");
   }
 
   /** The usual form: `cannot mount /scratch: it is not a directory.` */

@@ -1,11 +1,15 @@
 import * as Data from "effect/Data";
 import * as Effect from "effect/Effect";
-import { PlainProblem, type ProblemText } from "./plain-problem.ts";
+import { PlainProblem, type ProblemText, textOf } from "./plain-problem.ts";
 
 /** A failure that is told to the user, as an Effect. */
 export class Problem extends Data.TaggedError("Problem")<ProblemText> {}
 
-const problemOf = ({ message, remedy, output }: ProblemText): Problem => new Problem({ message, remedy, output });
+const problemOf = (text: ProblemText): Problem => new Problem(textOf(text));
+
+/** An argument or an option is wrong. */
+export const invalid = (message: string, remedy?: string): Problem =>
+  new Problem({ code: "MEMFSD_INVALID", message, remedy });
 
 /** The usual form of a Problem: `cannot mount /scratch: it is not a directory.` */
 export const cannot = (action: string, reason: string, remedy?: string): Problem =>

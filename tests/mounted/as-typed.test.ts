@@ -16,6 +16,8 @@ describe("a command", () => {
     [["version"], 0, new RegExp(`^memfsd ${version}\n$`)],
     [["stauts", "/somewhere"], 2, /Did you mean: memfsd status\n$/],
     [["doctr"], 1, /does not exist.*Did you mean: memfsd doctor\n$/s],
+    [["doctr", "--daemon"], 1, /does not exist.*Did you mean: memfsd doctor\n$/s],
+    [["doctr", "--size", "does not exist"], 1, /or 50%.\n$/],
     [["ls"], 1, /Did you mean: memfsd list\n$/],
     [["scratch"], 1, /pass --mkdir.\n$/],
     [["resize", "/somewhere", "1M", "--size", "2M"], 1, /not both/],

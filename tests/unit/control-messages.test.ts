@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect";
 import * as Result from "effect/Result";
 import { dispatch } from "../../src/daemon/dispatch.ts";
 import { Rule } from "../../src/faults/rule.ts";
+import { Problem } from "../../src/support/problem.ts";
 
 /** Returns the answer's status, and the commands that got past the checks. */
 const send = async (command, body, method = "POST") => {
@@ -41,6 +42,12 @@ describe("a control message", () => {
     ["constructor", "{}", 404],
   ])("%s %p is refused with status %d", async (command, body, status) => {
     expect(await send(command, body)).toEqual({ status, asked: [] });
+  });
+
+  test("that fails is answered with its problem's code, whatever the wording", async () => {
+    const problem = { code: "MEMFSD_NO_VERDICT", message: "invalid words.", remedy: "Try again.", output: "a\nb" };
+    const answer = await dispatch(() => new Problem(problem), { method: "POST", url: "http://localhost/ping" }, "{}");
+    expect([answer.status, await answer.json()]).toEqual([409, problem]);
   });
 
   test("is refused unless it is sent by POST", async () => {
@@ -84,6 +91,9 @@ describe("a fault rule", () => {
     [{ errno: "constructor" }, "unknown errno"],
     [{ errno: "ENOSYS" }, "cannot give ENOSYS"],
   ])("%j is refused: %s", (spec, reason) => {
-    expect(Rule.parse(1, spec).failure?.message).toContain(reason);
+    expect(Rule.parse(1, spec).failure).toMatchObject({
+      code: "MEMFSD_INVALID",
+      message: expect.stringContaining(reason),
+    });
   });
 });

@@ -9,6 +9,8 @@ import type { ProblemText } from "../../support/plain-problem.ts";
 
 export type { Ending } from "../../server/device.ts";
 
+export const NOT_SERVED: ProblemText = { code: "MEMFSD_NOT_MOUNTED", message: "the mount is not being served." };
+
 export type Job =
   | { readonly kind: "create"; readonly settings: Settings }
   /** Done when INIT has been answered. */

@@ -4,14 +4,13 @@ import * as Cause from "effect/Cause";
 import * as Effect from "effect/Effect";
 import { Doorbell } from "../../support/doorbell.ts";
 import { loggingContext } from "../../support/logging.ts";
+import { textOf } from "../../support/plain-problem.ts";
 import { Problem } from "../../support/problem.ts";
-import type { Job, Order, Outcome } from "./jobs.ts";
+import { type Job, NOT_SERVED, type Order, type Outcome } from "./jobs.ts";
 import { createFilesystem, type Service, startService } from "./service.ts";
 
 /** What the thread does with a job. "create" and "serve" each lead to the next stage, which holds what they made. */
 type Stage = (job: Job, advance: (next: Stage) => void) => Effect.Effect<unknown, Problem>;
-
-const NOT_SERVED = { message: "the mount is not being served." };
 
 const serving =
   (service: Service, doorbell: Doorbell): Stage =>
@@ -39,13 +38,13 @@ const outcomeOf = (id: number, work: Effect.Effect<unknown, Problem>): Effect.Ef
   work.pipe(
     Effect.match({
       onSuccess: (value): Outcome => ({ id, value }),
-      onFailure: ({ message, remedy, output }): Outcome => ({ id, problem: { message, remedy, output } }),
+      onFailure: (problem): Outcome => ({ id, problem: textOf(problem) }),
     }),
     Effect.catchDefect((defect) =>
       Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), {
         id,
-        problem: { message: `the daemon met a bug of its own: ${defect}` },
-      }),
+        problem: { code: "MEMFSD_INTERNAL", message: `the daemon met a bug of its own: ${defect}` },
+      } satisfies Outcome),
     ),
   );
 

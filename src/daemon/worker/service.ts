@@ -51,7 +51,9 @@ export const createFilesystem = Effect.fnUntraced(function* (
   const fs = makeFilesystem(settings.server);
   if (settings.seeds.length > 0) {
     const { loadSeeds } = yield* Effect.promise(() => import("../../seed/load-seeds.ts"));
+    if (settings.warnsOfSeed) configureLogs({ ...settings.log, level: "warn" });
     yield* loadSeeds(fs, settings);
+    configureLogs(settings.log);
   }
   return fs;
 });
@@ -73,7 +75,11 @@ export const startService = Effect.fnUntraced(function* (
   const agreed = Effect.callback<void>((resume) => {
     serve(session, device, doorbell, () => resume(Effect.void)).then(
       (ending) => Deferred.doneUnsafe(ended, Effect.succeed(ending)),
-      (error) => Deferred.doneUnsafe(ended, new Problem({ message: `the serving thread crashed: ${error}` })),
+      (error) =>
+        Deferred.doneUnsafe(
+          ended,
+          new Problem({ code: "MEMFSD_INTERNAL", message: `the serving thread crashed: ${error}` }),
+        ),
     );
   });
   yield* Effect.raceFirst(Effect.asVoid(Deferred.await(ended)), agreed);

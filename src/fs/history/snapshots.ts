@@ -37,7 +37,8 @@ export class Snapshots {
   take(name: string): Result.Result<void, Problem> {
     const { space } = this.#fs;
     if (name === "" || name.length > MAX_NAME_LENGTH) {
-      return refuse(`the name of a snapshot has from 1 to ${MAX_NAME_LENGTH} characters.`);
+      const message = `the name of a snapshot has from 1 to ${MAX_NAME_LENGTH} characters.`;
+      return Result.fail(new Problem({ code: "MEMFSD_INVALID", message }));
     }
     if (this.#byName.has(name)) return refuse(`there is a snapshot "${name}" already.`, "Delete it first.");
     if (this.#byName.size >= MAX_SNAPSHOTS) return refuse(`a mount keeps at most ${MAX_SNAPSHOTS} snapshots.`);

@@ -48,11 +48,16 @@ export const parseSelector = (
   const unknown = op.find((name) => !valid.includes(name as Op));
   if (unknown !== undefined) {
     const remedy = `The operations are: ${valid.toSorted().join(", ")}.`;
-    return Result.fail(new Problem({ message: `unknown operation "${unknown}".`, remedy }));
+    return Result.fail(new Problem({ code: "MEMFSD_INVALID", message: `unknown operation "${unknown}".`, remedy }));
   }
   const expectation = path === undefined ? undefined : validateGlob(path);
   if (expectation !== undefined)
-    return Result.fail(new Problem({ message: `invalid glob "${path?.slice(0, 200)}": expected ${expectation}.` }));
+    return Result.fail(
+      new Problem({
+        code: "MEMFSD_INVALID",
+        message: `invalid glob "${path?.slice(0, 200)}": expected ${expectation}.`,
+      }),
+    );
 
   const ops = new Set<string | undefined>(op.length > 0 ? op : FAULT_OPS);
   const glob = path === undefined ? undefined : new Bun.Glob(path.replace(/^\.\/(?=.)/, ""));
