@@ -5,15 +5,15 @@ import { runCommand } from "../support/cli.ts";
 import { contents, MiB, makeFile } from "../support/files.ts";
 import { BINARY } from "../support/mounts.ts";
 
-/** In milliseconds. An emulated machine on a busy host is slow. */
-const PATIENCE = 120_000;
+/** An emulated machine on a busy host is slow. */
+const COMMAND_TIMEOUT_MS = 120_000;
 
 test.each(["memory.max", "memory.high"])("filling a mount under %s ends in ENOSPC", async (limit) => {
   const group = `/sys/fs/cgroup/${limit.replace(".", "-")}`;
   mkdirSync(group);
   writeFileSync(`${group}/${limit}`, "128M");
   const inGroup = ["sh", "-c", `echo $$ >${group}/cgroup.procs && exec "$@"`, "sh"];
-  const run = (...command) => runCommand([...inGroup, ...command], { timeout: PATIENCE });
+  const run = (...command) => runCommand([...inGroup, ...command], { timeout: COMMAND_TIMEOUT_MS });
   const path = mkdtempSync("/tmp/mount-");
   expect(await run(BINARY, "mount", path, "--daemon")).toMatchObject({ status: 0 });
 

@@ -14,8 +14,8 @@ const [minutes = "20", ...flags] = process.argv.slice(2);
 if (!(Number(minutes) > 0)) exitWith("Usage: bun run soak [MINUTES] [mount flags]");
 if (!(await enterMountNamespace())) exitWith("The soak needs root.");
 
-/** Longer than this is a hang, in milliseconds. */
-const PATIENCE = 60_000;
+/** Longer than this is a hang. */
+const HANG_TIMEOUT_MS = 60_000;
 
 /** How much more memory the last quarter may take than the second, by which time the heap has found its size. */
 const ALLOWED_GROWTH = 1.1;
@@ -36,7 +36,7 @@ const below = (bound: number): number => Math.floor(random() * bound);
 
 await using memfsd = await startMemfsd(["--size", "64M", "--log-level", "error", ...flags]);
 const promptly = <A>(work: Promise<A>): Promise<A> =>
-  within(PATIENCE, work, () => {
+  within(HANG_TIMEOUT_MS, work, () => {
     throw new Error("something hangs");
   });
 const isDone = (work: Promise<unknown>): Promise<boolean> =>

@@ -60,7 +60,8 @@ needs("fuse").describe("on a mount", () => {
     await using fs = await mount({ size: "1M" });
     expect(await memfsd("resize", fs.path, "--size", "16 MB")).toMatchObject({ status: 0 });
     expect(await memfsd("snapshot", fs.path, "list")).toEqual({
-      ...{ status: 0, stdout: "" },
+      status: 0,
+      stdout: "",
       stderr: expect.stringContaining('Made a snapshot called "list"'),
     });
     expect(await fs.status()).toMatchObject({ bytes: { allowed: 16 * 2 ** 20 }, snapshots: { names: ["list"] } });
@@ -148,7 +149,7 @@ needs("root", "fuse", "fusermount3", "setpriv").describe("as root", () => {
       await warns("--uid", "1000"),
       await warns("--uid", "1000", "--allow-other"),
       await warns("--uid", "0"),
-    ]).toEqual([...[true, false, false]]);
+    ]).toEqual([true, false, false]);
   });
 
   test("auto_unmount serves an ordinary user too, and list shows what it can of another's mount", async () => {

@@ -14,14 +14,26 @@ test("every option of mount takes effect, files lie over the seed, and unmount c
   expect(canMount()).toBe(true);
   await using seed = await mount({ size: 1 << 20, files: { kept: "seed", replaced: "seed" } });
   await using fs = await mount({
-    ...{ size: "2M", inodes: "1k", snapshotSize: 3 << 20, mode: 0o750, uid: 1, gid: 2, allowOther: true },
-    ...{ cache: "writeback", options: "noexec", seed: seed.path, files: { replaced: "files" } },
+    size: "2M",
+    inodes: "1k",
+    snapshotSize: 3 << 20,
+    mode: 0o750,
+    uid: 1,
+    gid: 2,
+    allowOther: true,
+    cache: "writeback",
+    options: "noexec",
+    seed: seed.path,
+    files: { replaced: "files" },
   });
   expect(await fs.tree()).toEqual({ kept: "seed", replaced: "files" });
   expect(statSync(fs.path)).toMatchObject({ mode: 0o40750, uid: 1, gid: 2 });
   expect(readFileSync("/proc/self/mounts", "utf8")).toMatch(new RegExp(` ${fs.path} .*noexec.*allow_other`));
   expect(await fs.status()).toMatchObject({
-    ...{ cache: "writeback", bytes: { allowed: 2 << 20 }, inodes: { allowed: 1024 }, faults: null },
+    cache: "writeback",
+    bytes: { allowed: 2 << 20 },
+    inodes: { allowed: 1024 },
+    faults: null,
     snapshots: { bytes: { allowed: 3 << 20 } },
   });
   await fs.resize({ size: 4 << 20, inodes: 50 });

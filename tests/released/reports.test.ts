@@ -50,7 +50,10 @@ test("fault list --json", async () => {
     {
       id: Number(id),
       rule: { op: ["mkdir", "rmdir"], path: "a*", after: 1, times: 1, probability: 1, seed: 4, errno: "EIO", delay: 1 },
-      ...{ matched: 3, fired: 1, waiting: 0, lastCall: { op: "mkdir", path: "a2" } },
+      matched: 3,
+      fired: 1,
+      waiting: 0,
+      lastCall: { op: "mkdir", path: "a2" },
     },
     { rule: { short: 3, hold: true }, matched: 0, fired: 0 },
     { rule: { corrupt: true } },
@@ -100,9 +103,15 @@ test("each metric keeps its name, type, labels and meaning", async () => {
   };
 
   const exact = {
-    ...{ used_bytes: 8192, limit_bytes: 1 << 20, used_inodes: 4, limit_inodes: 100, waiting_requests: 0 },
-    ...{ snapshot_bytes: snapshots.bytes.used, snapshot_limit_bytes: 2 << 20 },
-    ...{ data_memory_bytes: memory.data, memory_limit_bytes: memory.limit },
+    used_bytes: 8192,
+    limit_bytes: 1 << 20,
+    used_inodes: 4,
+    limit_inodes: 100,
+    waiting_requests: 0,
+    snapshot_bytes: snapshots.bytes.used,
+    snapshot_limit_bytes: 2 << 20,
+    data_memory_bytes: memory.data,
+    memory_limit_bytes: memory.limit,
   };
   expect(Object.fromEntries(Object.keys(exact).map((name) => [name, sample(name)]))).toEqual(exact);
   expect(sample("snapshot_bytes")).toBeGreaterThanOrEqual(12 << 10);

@@ -23,9 +23,20 @@ for (const [name, mount] of Object.entries(SPELLINGS)) {
   test(`every mount flag takes effect, given as ${name}`, async () => {
     const listen = freeAddress();
     const flags = {
-      ...{ size: "8M", inodes: "2k", mode: "751", uid: 12, gid: 34, "allow-other": true, cache: "writeback" },
-      ...{ seed: "tree", "snapshot-size": "3M", listen, "log-level": "info", "log-format": "json" },
-      ...{ mkdir: true, daemon: true },
+      size: "8M",
+      inodes: "2k",
+      mode: "751",
+      uid: 12,
+      gid: 34,
+      "allow-other": true,
+      cache: "writeback",
+      seed: "tree",
+      "snapshot-size": "3M",
+      listen,
+      "log-level": "info",
+      "log-format": "json",
+      mkdir: true,
+      daemon: true,
     };
     const [root, seeded, health, status, faulty, log] = await shell(`mkdir tree; echo seeded > tree/file
       ${mount(flags)} "$WORK/new" 2> log

@@ -72,8 +72,17 @@ const runsOf = (fs, inode) => {
 };
 
 const facts = ({ mode, uid, gid, modifyTime, target, device, flags, xattrs }, size, runs, links) => ({
-  ...{ mode, uid, gid, modifyTime, target, size, runs, links },
-  ...{ device: device ?? 0, flags: flags ?? 0, xattrs: Object.fromEntries(xattrs ?? []) },
+  mode,
+  uid,
+  gid,
+  modifyTime,
+  target,
+  size,
+  runs,
+  links,
+  device: device ?? 0,
+  flags: flags ?? 0,
+  xattrs: Object.fromEntries(xattrs ?? []),
 });
 
 /** Every inode by its path. */

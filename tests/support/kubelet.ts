@@ -76,8 +76,15 @@ export const startNode = async () => {
       for (let at = dirname(target); at !== root; at = dirname(at)) chmodSync(at, 0o755);
       const scratch = `${target}/scratch`;
       const asPod = (...args) => [
-        ...["unshare", "--mount", "--propagation=slave", "sh", "-c"],
-        ...[`mount --bind /dev/null /dev/fuse && exec setpriv ${NOBODY} "$@"`, "sh", binary, ...args],
+        "unshare",
+        "--mount",
+        "--propagation=slave",
+        "sh",
+        "-c",
+        `mount --bind /dev/null /dev/fuse && exec setpriv ${NOBODY} "$@"`,
+        "sh",
+        binary,
+        ...args,
       ];
       return {
         target,

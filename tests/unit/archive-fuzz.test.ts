@@ -89,7 +89,14 @@ holds(
 
 const path = fc.array(fc.constantFrom("a", "b", "c", ".", ""), { maxLength: 3 }).map((names) => names.join("/"));
 const KEYS = [
-  ...["path", "linkpath", "size", "uid", "mtime", "atime", "comment", "LIBARCHIVE.xattr.user.%"],
+  "path",
+  "linkpath",
+  "size",
+  "uid",
+  "mtime",
+  "atime",
+  "comment",
+  "LIBARCHIVE.xattr.user.%",
   ...["major", "minor", "size", "realsize", "map", "offset", "numbytes", "name"].map((key) => `GNU.sparse.${key}`),
   ...["acl.access", "acl.default", "fflags", "xattr.user.a", "xattr.system.posix_acl_access"].map(
     (key) => `SCHILY.${key}`,

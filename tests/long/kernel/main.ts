@@ -45,10 +45,18 @@ for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal
 const boot = async (image: string, initramfs: string): Promise<string | undefined> => {
   const machine = Bun.spawn(
     [
-      ...[QEMU, "-cpu", "max", "-m", "1536", "-nic", "none", "-no-reboot"],
-      ...["-display", "none", "-monitor", "none", "-serial", "stdio"],
-      ...["-kernel", image, "-initrd", initramfs, "-append", "console=ttyS0 quiet panic=-1"],
-    ],
+      QEMU,
+      ["-cpu", "max"],
+      ["-m", "1536"],
+      ["-nic", "none"],
+      "-no-reboot",
+      ["-display", "none"],
+      ["-monitor", "none"],
+      ["-serial", "stdio"],
+      ["-kernel", image],
+      ["-initrd", initramfs],
+      ["-append", "console=ttyS0 quiet panic=-1"],
+    ].flat(),
     { stdio: ["ignore", "pipe", "inherit"], timeout: Number(values.timeout) * 1000, killSignal: "SIGKILL" },
   );
   const stop = (): void => machine.kill("SIGKILL");

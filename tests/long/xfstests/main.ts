@@ -47,9 +47,9 @@ const setting: Setting = {
 };
 console.log(`Running ${tests.length} tests. The logs are in ${setting.logs}.`);
 
-type Outcome = "passed" | "failed" | "excepted" | "not compared";
+type Comparison = "passed" | "failed" | "excepted" | "not compared";
 
-const compare = async (test: Test): Promise<readonly [Outcome, string]> => {
+const compare = async (test: Test): Promise<readonly [Comparison, string]> => {
   const onTmpfs = values["memfsd-only"] ? "passed" : await runTest(test, "tmpfs", setting);
   if (onTmpfs !== "passed") return ["not compared", `${onTmpfs} on tmpfs`];
   const onMemfsd = await runTest(test, "memfsd", setting);
@@ -59,18 +59,18 @@ const compare = async (test: Test): Promise<readonly [Outcome, string]> => {
   return ["failed", `DIFFERS: ${onMemfsd} on memfsd`];
 };
 
-const outcomes: Record<Outcome, Array<string>> = { passed: [], failed: [], excepted: [], "not compared": [] };
+const namesOf: Record<Comparison, Array<string>> = { passed: [], failed: [], excepted: [], "not compared": [] };
 for (const test of tests) {
   const started = performance.now();
-  const [outcome, text] = await compare(test);
-  outcomes[outcome].push(test.name);
+  const [comparison, text] = await compare(test);
+  namesOf[comparison].push(test.name);
   console.log(`${test.name} ${text} (${((performance.now() - started) / 1000).toFixed(0)} s)`);
 }
 
-const counts = Object.entries(outcomes).map(([outcome, list]) => `${list.length} ${outcome}`);
+const counts = Object.entries(namesOf).map(([comparison, list]) => `${list.length} ${comparison}`);
 console.log(`\n${counts.join(", ")}`);
-if (outcomes.failed.length > 0) exitWith(`Failed: ${outcomes.failed.join(" ")}. The logs are in ${setting.logs}.`);
-if (outcomes["not compared"].length === tests.length) {
+if (namesOf.failed.length > 0) exitWith(`Failed: ${namesOf.failed.join(" ")}. The logs are in ${setting.logs}.`);
+if (namesOf["not compared"].length === tests.length) {
   exitWith(`tmpfs passed none of the tests, so nothing was compared. The logs are in ${setting.logs}.`);
 }
 rmSync(setting.logs, { recursive: true });

@@ -22,8 +22,21 @@ const OTHER_MODES = [
 ];
 
 const ERRNOS = [
-  ...["EACCES", "EPERM", "EBADF", "EINVAL", "ENOTSUP", "ENXIO", "ENODATA", "ERANGE"],
-  ...["EEXIST", "EISDIR", "ELOOP", "ENAMETOOLONG", "ENOENT", "ENOTDIR", "ENOTEMPTY"],
+  "EACCES",
+  "EPERM",
+  "EBADF",
+  "EINVAL",
+  "ENOTSUP",
+  "ENXIO",
+  "ENODATA",
+  "ERANGE",
+  "EEXIST",
+  "EISDIR",
+  "ELOOP",
+  "ENAMETOOLONG",
+  "ENOENT",
+  "ENOTDIR",
+  "ENOTEMPTY",
 ];
 
 const kindsOf = (steps) => [...new Set(steps.map(({ call }) => call.kind))];

@@ -21,7 +21,10 @@ needs("root", "fuse", "setpriv").describe("the CSI driver", () => {
       ["pluginregistration.Registration/NotifyRegistrationStatus"],
       [
         "pluginregistration.Registration/GetInfo",
-        ...[field(1, "CSIPlugin"), field(2, "memfsd.csi"), field(3, node.socket), field(4, "1.0.0")],
+        field(1, "CSIPlugin"),
+        field(2, "memfsd.csi"),
+        field(3, node.socket),
+        field(4, "1.0.0"),
       ],
     ]) {
       expect(await node.call(method)).toEqual({ status: "OK", reply: Buffer.concat(reply) });
@@ -128,8 +131,11 @@ needs("root", "fuse", "setpriv").describe("the CSI driver", () => {
       ["INVALID_ARGUMENT", "NodePublishVolume", other, free, field(5)],
       ["INVALID_ARGUMENT", "NodePublishVolume", field(1, "x".repeat(129)), free, MOUNT_CAPABILITY],
       ...["relative", "/", `${node.root}/a\0b`, `${node.root}/pods/..`, node.socket].map((bad) => [
-        ...["INVALID_ARGUMENT", "NodePublishVolume"],
-        ...[other, field(4, bad), MOUNT_CAPABILITY],
+        "INVALID_ARGUMENT",
+        "NodePublishVolume",
+        other,
+        field(4, bad),
+        MOUNT_CAPABILITY,
       ]),
       ["FAILED_PRECONDITION", "NodePublishVolume", other, free, field(5, field(1))],
       ["FAILED_PRECONDITION", "NodePublishVolume", other, field(4, `${node.root}/no/parent`), MOUNT_CAPABILITY],

@@ -27,10 +27,12 @@ const ask = async (volume, request = REQUEST) => {
   await until("the driver answers", () => read(socket, bytes) > 0);
   const answer = JSON.parse(bytes.toString());
   const fds = [];
-  await until(
-    "the descriptors have come",
-    () => "error" in answer || fds.push(...[receiveDescriptor(socket) ?? []].flat()) === 2,
-  );
+  await until("the descriptors have come", () => {
+    if ("error" in answer) return true;
+    const fd = receiveDescriptor(socket);
+    if (fd !== undefined) fds.push(fd);
+    return fds.length === 2;
+  });
   close(socket);
   return { ...answer, fds, [Symbol.dispose]: () => fds.splice(0).forEach(close) };
 };

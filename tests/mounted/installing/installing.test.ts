@@ -7,7 +7,7 @@ import { inUserSandbox, runCommand, scratchDirectory } from "../../support/cli.t
 import { needs } from "../../support/requirements.ts";
 import { CHECKOUT, prepare, writeFiles } from "./projects.ts";
 
-const PATIENCE = 240_000;
+const INSTALL_TIMEOUT_MS = 240_000;
 /** How many tests `suite/cases.cjs` has. */
 const CASES = 5;
 
@@ -39,8 +39,8 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
   beforeAll(() => {
     directory = scratchDirectory();
     world = prepare(directory.path);
-  }, PATIENCE);
-  afterAll(() => directory[Symbol.dispose](), PATIENCE);
+  }, INSTALL_TIMEOUT_MS);
+  afterAll(() => directory[Symbol.dispose](), INSTALL_TIMEOUT_MS);
 
   /** Runs a command as an ordinary user, who cannot write to the project and has only that runtime. Returns its output. */
   const asUser = async (runtime, project, command) => {
@@ -59,7 +59,7 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
     let project: string;
     beforeAll(() => {
       project = world.install("bun", source);
-    }, PATIENCE);
+    }, INSTALL_TIMEOUT_MS);
 
     test("the command mounts", async () => expect(await asUser("bun", project, COMMAND)).toBe("256\n"));
 
@@ -80,7 +80,7 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
           new RegExp(` pass\n 0 fail\n.*\nRan \\d+ tests across ${EXAMPLES.length} files`),
         );
       },
-      PATIENCE,
+      INSTALL_TIMEOUT_MS,
     );
   });
 
@@ -89,7 +89,7 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
     beforeAll(() => {
       expect(Bun.which("bun", { PATH: world.nodePath })).toBeNull();
       project = world.install("npm", source);
-    }, PATIENCE);
+    }, INSTALL_TIMEOUT_MS);
     const asRoot = (command) => runCommand(command, { cwd: project, env: { PATH: world.nodePath, NO_COLOR: "1" } });
     const evaluate = (code) => asRoot([Bun.which("node"), "-e", code]);
     const bundle = () => join(project, "node_modules/memfsd/dist/fixture.json");
