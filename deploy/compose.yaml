@@ -1,7 +1,7 @@
 # A scratch mount at /mnt/scratch. It travels through a directory of the host, since a named volume passes on no mounts.
 services:
   memfsd:
-    image: memfsd:0.2.0
+    image: memfsd:0.3.0
     build: ..
     restart: unless-stopped
     # The mount's size follows the limit: 1g gives 512 MiB.

@@ -25,7 +25,7 @@ spec:
           emptyDir: {}
       initContainers:
         - name: memfsd
-          image: memfsd:0.2.0 # Build the Dockerfile, and push it to your registry.
+          image: memfsd:0.3.0 # Build the Dockerfile, and push it to your registry.
           # This makes it a sidecar: it starts before the application, and is stopped after it.
           restartPolicy: Always
           env:

@@ -39,7 +39,7 @@ spec:
         - operator: Exists
       containers:
         - name: driver
-          image: memfsd:0.2.0
+          image: memfsd:0.3.0
           args:
             - csi
             # The kubelet finds the socket by itself. Its path must be the same here and on the node.

@@ -6,4 +6,4 @@ resources:
 images:
   # Build the Dockerfile, push it, and add its name here as newName.
   - name: memfsd
-    newTag: 0.2.0
+    newTag: 0.3.0
