@@ -1,0 +1,1 @@
+memfsd fault add /scratch --op fsync --errno EIO --times 1 --drop-data
