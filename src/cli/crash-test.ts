@@ -6,7 +6,7 @@ import { fromPromise } from "../support/problem.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { directory, selection, tearingSeed, timeLimit } from "./parameters.ts";
-import { type EndedWhole, runScriptWhole } from "./scripts.ts";
+import { runScript, type ScriptResult } from "./scripts.ts";
 
 const script = (name: string, description: string): Flag.Flag<string> =>
   Flag.String(name).pipe(Flag.withMetavar("SCRIPT"), Flag.withDescription(description));
@@ -23,10 +23,10 @@ export const crashTestCommand = Command.make(
   },
   Effect.fnUntraced(function* ({ directory, workload, check, op, path, seed, timeout }) {
     const { client } = yield* connect(directory, "crash-test");
-    let last: EndedWhole = { status: 0, stdout: new Uint8Array(), stderr: new Uint8Array() };
+    let last: ScriptResult = { status: 0, stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
     const points = yield* fromPromise((signal) => {
       const run = async (script: string, input: Uint8Array, failure: string): Promise<void> => {
-        last = await runScriptWhole(script, { cwd: client.mount.path, input, timeout, signal });
+        last = await runScript(script, { cwd: client.mount.path, input, timeout, signal });
         if (last.status === undefined) throw new TimedOut(timeout as number);
         if (last.status !== 0) throw new PlainProblem(`${failure}, with status ${last.status}.`);
       };

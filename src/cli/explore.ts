@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync } from "node:fs";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT, explore, replay, type Subject, syncTree } from "../client/explore.ts";
+import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS, explore, replay, type Subject, syncTree } from "../client/explore.ts";
 import { describeReport } from "../client/report.ts";
 import type { Plan, Progress, RunResult } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
@@ -10,17 +10,18 @@ import { formatCount, printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
 import { print, showOnTerminal } from "./output.ts";
 import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
-import { type Ended, runScript } from "./scripts.ts";
+import { runScript, type ScriptResult } from "./scripts.ts";
 
 /** 1 is kept for a finding, so that a script can tell a bug from a search that could not be made. */
-const [FOUND, NO_VERDICT] = [1, 2];
+const FOUND = 1;
+const NO_VERDICT = 2;
 
 const flags = {
   directory,
   workload: valued("workload", "SCRIPT", "The shell command to explore. It runs in DIR"),
   check: valued("check", "SCRIPT", "The shell command that judges each state. It reads what the workload had printed"),
   model: valued("model", "NAME", "What a crash can leave: linux (the default), or the stricter posix"),
-  timeout: timeLimit(`How long one run of the workload or the check may take (default: ${DEFAULT_TIMEOUT / 1000})`),
+  timeout: timeLimit(`How long one run of the workload or the check may take (default: ${DEFAULT_TIMEOUT_MS / 1000})`),
   maxStates: described(
     Flag.Int("max-states"),
     "N",
@@ -31,23 +32,29 @@ const flags = {
   replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
 };
 
-const outcomeOf = ({ status, output }: Ended): RunResult => ({
+const resultOf = ({ status, stdout, stderr }: ScriptResult): RunResult => ({
   result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
-  output: output.trim() || (status ? `exit status ${status}` : ""),
+  output: Buffer.concat([stdout, stderr]).toString().trim() || (status ? `exit status ${status}` : ""),
 });
 
 const showProgress = ({ states, findings, share }: Progress): void =>
   showOnTerminal(`Exploring: ${Math.floor(share * 100)}%, states: ${formatCount(states)}, bugs: ${findings}`);
 
-const subjectOf = (workload: string, check: string, cwd: string, signal: AbortSignal): Subject => ({
-  prints: true,
-  async workload({ timeout, outputPath }) {
-    const stdout = openSync(outputPath, constants.O_WRONLY | constants.O_NOFOLLOW);
-    return outcomeOf(await runScript(workload, { cwd, stdout, timeout, signal }).finally(() => closeSync(stdout)));
-  },
-  check: async ({ timeout, output }) => outcomeOf(await runScript(check, { cwd, input: output, timeout, signal })),
-  onProgress: showProgress,
-});
+const MOST_OUTPUT_BYTES = 2 ** 20;
+
+const subjectOf = (workload: string, check: string, cwd: string, signal: AbortSignal): Subject => {
+  // What a script leaves running could change a later state.
+  const common = { cwd, signal, mostBytes: MOST_OUTPUT_BYTES, killsLeftovers: true };
+  return {
+    prints: true,
+    async workload({ timeout, outputPath }) {
+      const stdout = openSync(outputPath, constants.O_WRONLY | constants.O_NOFOLLOW);
+      return resultOf(await runScript(workload, { ...common, stdout, timeout }).finally(() => closeSync(stdout)));
+    },
+    check: async ({ timeout, output }) => resultOf(await runScript(check, { ...common, input: output, timeout })),
+    onProgress: showProgress,
+  };
+};
 
 const exitWith = (status: number): Effect.Effect<void> =>
   Effect.sync(() => {

@@ -8,9 +8,8 @@ import { replaceTree } from "./snapshots.ts";
 
 export const DEFAULT_MAX_STATES = 10_000;
 
-/** In milliseconds. */
-export const DEFAULT_TIMEOUT = 60_000;
-const LONGEST_TIMEOUT = 24 * 60 * 60 * 1000;
+export const DEFAULT_TIMEOUT_MS = 60_000;
+const LONGEST_TIMEOUT_MS = 24 * 60 * 60 * 1000;
 
 const LONGEST_MARK = 1000;
 
@@ -35,7 +34,7 @@ export interface Subject {
 }
 
 const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "maxStates" | "timeout"> => {
-  const { model = "linux", seed = 0, maxStates = DEFAULT_MAX_STATES, timeout = DEFAULT_TIMEOUT } = options;
+  const { model = "linux", seed = 0, maxStates = DEFAULT_MAX_STATES, timeout = DEFAULT_TIMEOUT_MS } = options;
   const invalid = (what: string, value: unknown, expected: string): Error =>
     PlainProblem.invalid(`invalid ${what} "${value}": expected ${expected}.`);
   if (model !== "linux" && model !== "posix") throw invalid("model", model, "linux or posix");
@@ -43,7 +42,7 @@ const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "max
   if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
     throw invalid("limit on states", maxStates, "a whole number from 1 up");
   }
-  if (typeof timeout !== "number" || !(timeout > 0 && timeout <= LONGEST_TIMEOUT)) {
+  if (typeof timeout !== "number" || !(timeout > 0 && timeout <= LONGEST_TIMEOUT_MS)) {
     throw invalid("timeout", timeout, "more than no time, and at most a day");
   }
   return { model, seed, maxStates, timeout };

@@ -1,6 +1,6 @@
 /**
  * The messages of an exploration. The daemon leads it, since it has the record. The client asks for one task after
- * another, runs the workload or the check, and sends the outcome with its next question.
+ * another, runs the workload or the check, and sends the result with its next question.
  */
 import * as Schema from "effect/Schema";
 
@@ -67,17 +67,23 @@ export type Report = typeof Report.Type;
 const Progress = Schema.Struct({ states: Count, findings: Count, share: Schema.Finite });
 export type Progress = typeof Progress.Type;
 
+const RunWorkload = Schema.Struct({ kind: Schema.Literal("workload") });
+
+const RunCheck = Schema.Struct({
+  kind: Schema.Literal("check"),
+  /** All that the last workload has printed, in base64. Only the first check after it has this. */
+  output: MaybeText,
+  /** How many of those bytes, and how many marks, came before the crash. */
+  printed: Count,
+  marked: Count,
+});
+
+/** What the daemon has the client do. */
+export type Order = typeof RunWorkload.Type | typeof RunCheck.Type;
+
 export const Task = Schema.Union([
-  Schema.Struct({ kind: Schema.Literal("workload"), progress: Progress }),
-  Schema.Struct({
-    kind: Schema.Literal("check"),
-    progress: Progress,
-    /** All that the last workload has printed, in base64. Only the first check after it has this. */
-    output: MaybeText,
-    /** How many of those bytes, and how many marks, came before the crash. */
-    printed: Count,
-    marked: Count,
-  }),
+  Schema.Struct({ ...RunWorkload.fields, progress: Progress }),
+  Schema.Struct({ ...RunCheck.fields, progress: Progress }),
   Schema.Struct({ kind: Schema.Literal("done"), report: Report }),
 ]);
 export type Task = typeof Task.Type;

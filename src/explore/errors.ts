@@ -1,112 +1,130 @@
 /** `explore errors`: a run of the workload for each call that can fail, and the check before and after a power cut. */
 import * as Effect from "effect/Effect";
+import type { Plan } from "../control/exploring.ts";
+import { itemAt } from "../support/items.ts";
+import type { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
-import { type Cause, callOf, callsOf, causeOfCrash, causeOfError } from "./causes.ts";
-import { type Injection, Injector, type SeenCall, troublesOf } from "./injector.ts";
-import { Model } from "./model.ts";
-import type { Change, Crash } from "./record.ts";
-import type { Run, Search } from "./search.ts";
-import type { Trees } from "./trees.ts";
+import { type BugKind, bugOfCrash, bugOfError, callOf } from "./findings/remedies.ts";
+import { type FallibleCall, type Injection, Injector, troublesOf } from "./injector.ts";
+import { timeLimitOf } from "./no-verdict.ts";
+import type { Run } from "./runner.ts";
+import { type Conclusion, mustStop, notesOn, type Search, sampleNote, stopNote } from "./search.ts";
+import { type Crash, killAt } from "./states/crash.ts";
+import { Model } from "./states/model.ts";
 
 /** Each trouble is tried once and lasting, and each of those runs is checked in up to three states. */
 const STATES_PER_TROUBLE = 6;
 
-/** The state at the workload's end in which the chosen changes are lost. */
-const ending = ({ recording, model }: Run, isChosen: (change: Change) => boolean): Crash => {
-  const point = recording.steps.length;
-  const pending = recording.changes.filter((change) => model.settledFrom(change) > point);
-  return { point, lost: model.lostWith(point, pending, isChosen) };
-};
+const NOT_DURABLE_NOTE =
+  "The check fails after a power cut even with no error, so the power cuts after errors lost only what the errors dropped.";
 
-/** Runs the check in a state, and reports a failure. Returns whether it passed. */
-const passes = Effect.fnUntraced(function* (search: Search, run: Run, trees: Trees, crash: Crash, cause: () => Cause) {
-  const { result, output } = yield* search.judge(run, trees, crash);
-  if (result === "passed") return true;
-  const { recording } = run;
-  const { key, remedy } = cause();
-  const isOnLinux = new Model("linux", recording).allows(crash, recording.changes);
-  const known = search.findings.get(key);
-  if (known !== undefined && (!isOnLinux || known.models.includes("linux"))) return false;
-  const models = isOnLinux ? (["linux", "posix"] as const) : (["posix"] as const);
-  const finding = { output, models, calls: callsOf(recording, crash), isAfterCrash: crash.lost.size > 0, remedy };
-  yield* search.addFinding(key, finding, run, trees.build(crash));
+/** What the run without errors has shown. */
+interface Undisturbed {
+  readonly calls: ReadonlyArray<FallibleCall>;
+  /** Whether what it leaves survives a power cut. */
+  readonly isDurable: boolean;
+  readonly notes: ReadonlyArray<string>;
+}
+
+/** What a run with a failing call has shown, beside its findings. */
+interface Disturbed {
+  /** Whether it would make a difference if the trouble lasted. */
+  readonly couldLast: boolean;
+  /** Why the run proves nothing. */
+  readonly problem?: string | undefined;
+  readonly hasHung: boolean;
+}
+
+/** The power cut at the end of a run that loses all that is not synced. */
+const worstCutOf = ({ model, end }: Run): Crash => model.losing(end, () => true);
+
+/** Judges a state, and reports it if it is bad. Returns whether it is good. */
+const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: Crash, bugOf: () => BugKind) {
+  const { isGood, output } = yield* search.verdicts.on(run, crash);
+  if (isGood) return true;
+  const isOnLinux = new Model("linux", run.recording).allows(crash);
+  yield* search.findings.add({ bug: bugOf(), run, crash, output, isOnLinux, isAfterCrash: crash.lost.size > 0 });
   return false;
 });
 
-/** The run without errors. Returns its calls, and whether what it leaves survives a power cut. */
-const runPlainly = Effect.fnUntraced(function* (search: Search) {
+const runUndisturbed = Effect.fnUntraced(function* (search: Search) {
   const injector = new Injector(search);
-  const run = yield* search.run(injector.interceptor);
-  yield* search.requireSuccess(run);
-  const trees = yield* run.makeTrees;
-  const cut = ending(run, () => true);
-  yield* search.requirePass(run, trees, cut.point, "after the whole workload");
-  const cause = (): Cause => causeOfCrash(run.recording, cut, [...cut.lost][0]);
-  const isDurable = yield* passes(search, run, trees, cut, cause);
-  if (!isDurable) {
-    search.notes.add(
-      "The check fails after a power cut even with no error, so the power cuts after errors lost only what the errors dropped.",
-    );
-  }
-  return { calls: injector.calls, isDurable };
+  const run = yield* search.runner.runUndisturbed(injector.interceptor);
+  yield* search.verdicts.requireGood(run, run.end, "after the whole workload");
+  const cut = worstCutOf(run);
+  const [firstLoss] = cut.lost;
+  const isDurable = yield* tryState(search, run, cut, () => bugOfCrash(run.recording, cut, firstLoss));
+  const notes = isDurable ? notesOn(run) : [...notesOn(run), NOT_DURABLE_NOTE];
+  return { calls: injector.calls, isDurable, notes } satisfies Undisturbed;
 }, Effect.scoped);
 
 /** Names are not compared, since those of temporary files differ from run to run. */
-const differenceBetween = (first: ReadonlyArray<SeenCall>, again: ReadonlyArray<SeenCall>): string | undefined => {
-  const at = first.findIndex(({ op }, index) => op !== again[index]?.op);
-  const [expected, actual] = [first[at], again[at]];
-  if (expected === undefined) return undefined;
+const differenceBetween = (first: ReadonlyArray<FallibleCall>, again: ReadonlyArray<FallibleCall>) => {
+  const index = first.findIndex(({ op }, at) => op !== again[at]?.op);
+  if (index < 0) return undefined;
+  const actual = again[index];
   return (
-    `the workload does not repeat its calls, so not every one was made to fail: call ${at + 1} was ` +
-    `the ${callOf(expected)} at first, and then ${actual === undefined ? "missing" : `the ${callOf(actual)}`}.`
+    `the workload does not repeat its calls, so not every one was made to fail: call ${index + 1} was ` +
+    `the ${callOf(itemAt(first, index))} at first, and then ${actual === undefined ? "missing" : `the ${callOf(actual)}`}.`
   );
 };
 
-/** One run with a failing call. Returns whether it would make a difference if the trouble lasted. */
-const runWith = Effect.fnUntraced(function* (
-  search: Search,
-  { calls, isDurable }: { readonly calls: ReadonlyArray<SeenCall>; readonly isDurable: boolean },
-  injection: Injection,
-) {
-  const injector = new Injector(search, injection);
-  const run = yield* search.run(injector.interceptor);
-  const { index, trouble, lasts } = injection;
-  const victim = calls[index] as SeenCall;
-  const difference = differenceBetween(calls.slice(0, index + 1), injector.calls);
-  if (difference !== undefined) search.isComplete = false;
-  search.problem ??= difference;
-  if (run.outcome.result === "timed out") {
-    const what = `${trouble === "short" ? "was short" : `gave ${trouble}`}${lasts ? " from then on" : ""}`;
-    search.problem = `the workload timed out: it did not end within ${search.timeLimit} when the ${callOf(victim)} ${what}.`;
-    return false;
-  }
-  const failed = run.recording.steps.find(({ failure }) => failure !== undefined);
-  if (failed === undefined) return false;
+const describeHang = (plan: Plan, victim: FallibleCall, { trouble, lasts }: Injection): string => {
+  const what = `${trouble === "short" ? "was short" : `gave ${trouble}`}${lasts ? " from then on" : ""}`;
+  return `the workload timed out: it did not end within ${timeLimitOf(plan)} when the ${callOf(victim)} ${what}.`;
+};
 
-  const trees = yield* run.makeTrees;
-  trees.advance({ point: run.recording.steps.length });
-  const cause = (): Cause => causeOfError(run.recording, failed, victim.path);
-  // The tree as it can be read, then after a cut that loses only what the error dropped, then after the worst cut.
-  const losses = [() => false, (change: Change) => run.model.dropped.has(change), ...(isDurable ? [() => true] : [])];
-  for (const isLost of losses) if (!(yield* passes(search, run, trees, ending(run, isLost), cause))) break;
-  return injector.hasLaterVictim;
-}, Effect.scoped);
+const runDisturbed: (search: Search, plain: Undisturbed, injection: Injection) => Effect.Effect<Disturbed, Problem> =
+  Effect.fnUntraced(function* (search: Search, plain: Undisturbed, injection: Injection) {
+    const injector = new Injector(search, injection);
+    const run = yield* search.runner.run(injector.interceptor);
+    const { recording, model, end } = run;
+    const victim = itemAt(plain.calls, injection.index);
+    if (run.result.result === "timed out") {
+      return { couldLast: false, problem: describeHang(search.plan, victim, injection), hasHung: true };
+    }
+    const problem = differenceBetween(plain.calls.slice(0, injection.index + 1), injector.calls);
+    const failed = recording.steps.find(({ failure }) => failure !== undefined);
+    if (failed === undefined) return { couldLast: false, problem, hasHung: false };
 
-export const exploreErrors = Effect.fnUntraced(function* (search: Search) {
-  const plain = yield* runPlainly(search);
-  const every = plain.calls.flatMap((call, index) => troublesOf(call).map((trouble) => ({ index, trouble })));
-  const most = Math.ceil(search.plan.maxStates / STATES_PER_TROUBLE);
-  if (every.length > most) search.noteSampling("there are more calls to fail");
-  const random = seededRandom(search.plan.seed);
+    const asItReads = killAt(end);
+    const withoutDropped = model.losing(end, (change) => model.isDropped(change));
+    const endings = plain.isDurable ? [asItReads, withoutDropped, worstCutOf(run)] : [asItReads, withoutDropped];
+    for (const crash of endings) {
+      const isGood = yield* tryState(search, run, crash, () => bugOfError(recording, failed, victim.path));
+      if (!isGood) break;
+    }
+    return { couldLast: injector.hasLaterVictim, problem, hasHung: false };
+  }, Effect.scoped);
+
+/** Each trouble for each call, or as many of them as the limit allows, in the order of the calls. */
+const chooseInjections = (calls: ReadonlyArray<FallibleCall>, { maxStates, seed }: Plan) => {
+  const random = seededRandom(seed);
+  const every = calls.flatMap((call, index) => troublesOf(call).map((trouble) => ({ index, trouble, lasts: false })));
   const chosen = every
-    .map((injection) => ({ ...injection, draw: random() }))
+    .map((injection) => ({ injection, draw: random() }))
     .sort((a, b) => a.draw - b.draw)
-    .slice(0, most)
+    .slice(0, Math.ceil(maxStates / STATES_PER_TROUBLE))
+    .map(({ injection }) => injection)
     .sort((a, b) => a.index - b.index || a.trouble.localeCompare(b.trouble));
-  for (const [number, { index, trouble }] of chosen.entries()) {
-    if (search.mustStop) return;
-    search.share = number / chosen.length;
-    const couldLast = yield* runWith(search, plain, { index, trouble, lasts: false });
-    if (couldLast && !search.mustStop) yield* runWith(search, plain, { index, trouble, lasts: true });
+  return { chosen, isSample: chosen.length < every.length };
+};
+
+export const exploreErrors = Effect.fnUntraced(function* (search: Search): Effect.fn.Return<Conclusion, Problem> {
+  const plain = yield* runUndisturbed(search);
+  const { chosen, isSample } = chooseInjections(plain.calls, search.plan);
+  const notes = isSample ? [...plain.notes, sampleNote(search.plan, "there are more calls to fail")] : plain.notes;
+  let problem: string | undefined;
+
+  for (const [number, once] of chosen.entries()) {
+    search.progress(number / chosen.length);
+    for (const injection of [once, { ...once, lasts: true }]) {
+      if (mustStop(search)) break;
+      const run = yield* runDisturbed(search, plain, injection);
+      if (run.hasHung) return { isComplete: false, notes: [...notes, stopNote("a timeout")], problem: run.problem };
+      problem ??= run.problem;
+      if (!run.couldLast) break;
+    }
   }
+  return { isComplete: !isSample && problem === undefined, notes, problem };
 });

@@ -1,7 +1,7 @@
 import * as Deferred from "effect/Deferred";
 import * as Effect from "effect/Effect";
 import * as Fiber from "effect/Fiber";
-import type { Plan, RunResult, Task } from "../control/exploring.ts";
+import type { Plan, Progress, RunResult, Task } from "../control/exploring.ts";
 import type { Faults } from "../faults/faults.ts";
 import type { Snapshots } from "../fs/history/snapshots.ts";
 import type { Session } from "../server/session.ts";
@@ -9,72 +9,119 @@ import type { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
 import { exploreCrashes } from "./crashes.ts";
 import { exploreErrors } from "./errors.ts";
-import { NO_OUTPUT, openOutputPipe } from "./output-pipe.ts";
-import type { Recorder } from "./recorder.ts";
-import { Search } from "./search.ts";
+import { Findings } from "./findings/findings.ts";
+import { NO_OUTPUT, openOutputPipe } from "./record/output-pipe.ts";
+import type { Recorder } from "./record/recorder.ts";
+import { type Perform, Runner } from "./runner.ts";
+import { reportOf, type Search } from "./search.ts";
+import { Stage } from "./states/stage.ts";
+import { Verdicts } from "./verdicts.ts";
+
+/** The parts of a mount that exploring works with. */
+export interface Explored {
+  readonly session: Session;
+  readonly faults: Faults;
+  readonly doorbell: Doorbell;
+  /** Gets the state of each finding, under its id. */
+  readonly replays: Snapshots;
+}
 
 /**
  * One exploration, as its client's commands see it. The search is a fiber that takes turns with the client: it offers a
- * task and waits, and `next` gives it the outcome and waits for the next task.
+ * task and waits, and `next` gives it the result and waits for the next task.
  */
 export class Explorer {
-  readonly id: string;
+  readonly #plan: Plan;
+  readonly #mount: Explored;
   #task = Deferred.makeUnsafe<Task, Problem>();
-  #outcome: Deferred.Deferred<RunResult> | undefined = undefined;
-  #search: Search | undefined = undefined;
+  #result: Deferred.Deferred<RunResult> | undefined = undefined;
   #fiber: Fiber.Fiber<unknown> | undefined = undefined;
+  #search: Search | undefined = undefined;
+  #share = 0;
 
-  constructor(id: string) {
-    this.id = id;
+  constructor(plan: Plan, mount: Explored) {
+    this.#plan = plan;
+    this.#mount = mount;
+  }
+
+  get id(): string {
+    return this.#plan.id;
   }
 
   /** Set while the workload runs. */
   get recorder(): Recorder | undefined {
-    return this.#search?.recorder;
+    return this.#search?.runner.recorder;
   }
 
   /** Returns the first task. */
-  start(
-    plan: Plan,
-    session: Session,
-    faults: Faults,
-    doorbell: Doorbell,
-    replays: Snapshots,
-  ): Effect.Effect<Task, Problem> {
-    const perform = (task: Task): Effect.Effect<RunResult> =>
-      Effect.suspend(() => {
-        const outcome = Deferred.makeUnsafe<RunResult>();
-        this.#outcome = outcome;
-        return Effect.andThen(Deferred.succeed(this.#task, task), Deferred.await(outcome));
-      });
-    const explore = Effect.gen({ self: this }, function* () {
-      const takeOutput = plan.outputPath === undefined ? NO_OUTPUT : yield* openOutputPipe(plan.outputPath);
-      const search = yield* Search.open(plan, { session, faults, doorbell, replays, perform, takeOutput });
-      this.#search = search;
-      yield* (plan.kind === "crashes" ? exploreCrashes : exploreErrors)(search);
-      return { kind: "done", report: search.report } as const;
-    });
-    const finish = Effect.scoped(explore).pipe(
+  start(): Effect.Effect<Task, Problem> {
+    const search = this.#explore().pipe(
+      Effect.map((report): Task => ({ kind: "done", report })),
       Effect.onInterrupt(() => Deferred.fail(this.#task, new Problem({ message: "the exploration has been ended." }))),
       Effect.exit,
       Effect.flatMap((exit) => Deferred.done(this.#task, exit)),
     );
-    return Effect.flatMap(Effect.forkDetach(finish), (fiber) => {
+    return Effect.flatMap(Effect.forkDetach(search), (fiber) => {
       this.#fiber = fiber;
       return Deferred.await(this.#task);
     });
   }
 
-  next(outcome: RunResult): Effect.Effect<Task, Problem> {
-    const awaited = this.#outcome;
-    if (awaited === undefined) return new Problem({ message: "the exploration is not waiting for an outcome." });
+  next(result: RunResult): Effect.Effect<Task, Problem> {
+    const awaited = this.#result;
+    if (awaited === undefined) return new Problem({ message: "the exploration is not waiting for a result." });
     const task = Deferred.makeUnsafe<Task, Problem>();
-    [this.#outcome, this.#task] = [undefined, task];
-    return Effect.andThen(Deferred.succeed(awaited, outcome), Deferred.await(task));
+    this.#result = undefined;
+    this.#task = task;
+    return Effect.andThen(Deferred.succeed(awaited, result), Deferred.await(task));
   }
 
   /** Returns once the tree is as it was. */
   end(): Effect.Effect<void> {
     return this.#fiber === undefined ? Effect.void : Fiber.interrupt(this.#fiber);
   }
+
+  get #progress(): Progress {
+    return {
+      states: this.#search?.verdicts.count ?? 0,
+      findings: this.#search?.findings.count ?? 0,
+      share: this.#share,
+    };
+  }
+
+  readonly #perform: Perform = (order) =>
+    Effect.suspend(() => {
+      const result = Deferred.makeUnsafe<RunResult>();
+      this.#result = result;
+      const offered = Deferred.succeed(this.#task, { ...order, progress: this.#progress });
+      return Effect.andThen(offered, Deferred.await(result));
+    });
+
+  readonly #explore = Effect.fnUntraced(
+    { self: this as Explorer },
+    function* () {
+      const { session, faults, doorbell, replays } = this.#mount;
+      const plan = this.#plan;
+      const perform = this.#perform;
+      const takeOutput = plan.outputPath === undefined ? NO_OUTPUT : yield* openOutputPipe(plan.outputPath);
+      const stage = yield* Effect.acquireRelease(
+        session.whenQuiet(() => new Stage(session, faults)),
+        (stage) => Effect.map(stage.reset(), () => stage.close()),
+      );
+      const search: Search = {
+        plan,
+        fs: session.fs,
+        runner: new Runner({ plan, session, stage, doorbell, perform, takeOutput }),
+        verdicts: new Verdicts(plan, stage, perform),
+        findings: new Findings(stage, replays),
+        progress: (share) => {
+          this.#share = share;
+        },
+      };
+      this.#search = search;
+      const conclusion = yield* plan.kind === "crashes" ? exploreCrashes(search) : exploreErrors(search);
+      return reportOf(search, conclusion);
+    },
+    Effect.scoped,
+  );
 }

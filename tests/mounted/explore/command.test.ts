@@ -11,10 +11,8 @@ const crashes = (fs, workload, check, ...flags) =>
 needs("fuse").describe("memfsd explore", () => {
   test("exits with 1 for a finding, as text or JSON, and replays it", async () => {
     await using fs = await faulty({ notes: "old" });
-    const [workload, check] = [
-      "printf new > 't\n'; mv 't\n' notes",
-      "grep -q '[a-z]' notes || { printf 'it is \\033]empty'; false; }",
-    ];
+    const workload = "printf new > 't\n'; mv 't\n' notes";
+    const check = "grep -q '[a-z]' notes || { printf 'it is \\033]empty'; false; }";
     const text = await crashes(fs, workload, check);
     expect(text).toMatchObject({ status: 1, stderr: "" });
     expect(text.stdout).toMatch(/^1 bug in \d+ states.\n\nit is \\x1b]empty +on linux and posix/);

@@ -88,7 +88,8 @@ needs("fuse").describe("exploreCrashes", () => {
   test.each(["linux", "posix"])("clears a careful save under %s, and checks no state twice", async (model) => {
     await using fs = await faulty({ notes: "old" });
     const { workload, check } = saving(fs, carefully);
-    const [runs, seen] = [[], []];
+    const runs = [];
+    const seen = [];
     const report = await fs.exploreCrashes({
       model,
       workload: (tools) => runs.push(1) && workload(tools),
@@ -147,7 +148,8 @@ needs("fuse").describe("exploreCrashes", () => {
     const sample = async (seed) => {
       const seen = [];
       const report = await fs.exploreCrashes({
-        ...{ seed, maxStates: 30 },
+        seed,
+        maxStates: 30,
         workload: () => Array.from({ length: 20 }, (_, index) => node.writeFileSync(`${fs.path}/${index}`, "x")),
         check: () => seen.push(describeTree(fs.path)),
       });
@@ -163,9 +165,10 @@ needs("fuse").describe("exploreCrashes", () => {
   test("refuses what it cannot judge, and leaves the tree", async () => {
     await using fs = await faulty({ notes: "old" }, { snapshotSize: "1M" });
     const workload = () => node.writeFileSync(`${fs.path}/notes`, "new");
-    const [check, never] = [() => {}, () => new Promise(() => {})];
+    const check = () => {};
+    const never = () => new Promise(() => {});
     const isNew = () => expect(node.readFileSync(`${fs.path}/notes`, "utf8")).toBe("new");
-    for (const [test, reason] of [
+    for (const [test, reason, code = "MEMFSD_NO_VERDICT"] of [
       [
         { workload, check: () => Promise.reject(new Error("no such table")) },
         /already fails after.*\n {2}no such table/,
@@ -177,13 +180,14 @@ needs("fuse").describe("exploreCrashes", () => {
       [{ workload: () => Array.from({ length: 1100 }, workload), check }, /outgrown.*1 MiB/],
       [{ workload: () => fs.powerCut(), check }, /is being explored/],
       [{ workload: () => fs.exploreErrors({ workload, check }), check }, /is being explored/],
-      [{ workload, check, model: "ext4" }, /invalid model "ext4"/],
-      [{ workload, check, maxStates: 0 }, /invalid limit/],
-      [{ workload, check, modle: "posix" }, /unknown option: modle/],
-      [{ workload }, /needs the functions/],
+      [{ workload, check, model: "ext4" }, /invalid model "ext4"/, "MEMFSD_INVALID"],
+      [{ workload, check, maxStates: 0 }, /invalid limit/, "MEMFSD_INVALID"],
+      [{ workload, check, modle: "posix" }, /unknown option: modle/, "MEMFSD_INVALID"],
+      [{ workload }, /needs the functions/, "MEMFSD_INVALID"],
     ]) {
       const error = await rejection(fs.exploreCrashes(test));
       expect(error.message).toMatch(reason);
+      expect(error.code).toBe(code);
       expect(error.findings).toBeUndefined();
       expect(await fs.tree()).toEqual({ notes: "old" });
     }

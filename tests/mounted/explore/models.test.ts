@@ -97,7 +97,8 @@ needs("fuse").describe("random workloads", () => {
     fc.tuple(anyOf("linux", "posix"), fc.array(call, { minLength: 8, maxLength: 12 })),
     async ([model, calls], count) => {
       const before = await fs.tree({ times: true, modes: true });
-      const [passed, met] = [[], []];
+      const passed = [];
+      const met = [];
       const report = await fs.exploreCrashes({
         model,
         async workload({ mark }) {

@@ -43,7 +43,7 @@ export const exploreExecutors = (
     sync: withFaults((faults) =>
       session.whenQuiet(() => {
         faults.disk.durability.clear();
-        current?.recorder?.add({ op: "sync", path: ".", sync: "tree" });
+        current?.recorder?.addStep({ op: "sync", path: ".", sync: { scope: "tree" } });
         return {};
       }),
     ),
@@ -59,10 +59,12 @@ export const exploreExecutors = (
           });
         }
         for (const id of replays.names) replays.delete(id);
-        current = new Explorer(plan.id);
-        faults.onDrop = ({ op, paths }, inode, failure) =>
-          current?.recorder?.add({ op, path: paths[0] ?? "", inode, failure, dropsData: true });
-        return yield* current.start(plan, session, faults, doorbell, replays);
+        current = new Explorer(plan, { session, faults, doorbell, replays });
+        faults.onDrop = ({ op, paths }, inode, errno) => {
+          const failure = { kind: "errno", errno, dropsData: true } as const;
+          current?.recorder?.addStep({ op, path: paths[0] ?? "", inode, failure });
+        };
+        return yield* current.start();
       }),
     ),
 
@@ -73,7 +75,7 @@ export const exploreExecutors = (
         recorder === undefined
           ? new Problem({ message: "a mark was made after the workload had ended.", remedy: "Await each mark." })
           : Effect.as(
-              Effect.sync(() => recorder.mark(label)),
+              Effect.sync(() => recorder.addMark(label)),
               {},
             ),
       ),

@@ -1,11 +1,11 @@
 import { rmSync } from "node:fs";
 import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
-import { O_NONBLOCK, O_RDONLY } from "../../ffi/constants.ts";
-import { describeErrno } from "../../ffi/errno.ts";
-import { close, mkfifo, open, read } from "../../ffi/io.ts";
-import { attempt } from "../support/attempts.ts";
-import { cannot, type Problem } from "../support/problem.ts";
+import { O_NONBLOCK, O_RDONLY } from "../../../ffi/constants.ts";
+import { describeErrno } from "../../../ffi/errno.ts";
+import { close, mkfifo, open, read } from "../../../ffi/io.ts";
+import { attempt } from "../../support/attempts.ts";
+import { cannot, type Problem } from "../../support/problem.ts";
 
 export const NO_OUTPUT = (): Buffer => Buffer.alloc(0);
 

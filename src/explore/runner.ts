@@ -1,0 +1,130 @@
+import * as Effect from "effect/Effect";
+import type * as Scope from "effect/Scope";
+import type { Order, Plan, RunResult } from "../control/exploring.ts";
+import type { Interceptor, Session } from "../server/session.ts";
+import { BLOCK_SIZE } from "../store/block-store.ts";
+import type { Doorbell } from "../support/doorbell.ts";
+import type { Problem } from "../support/problem.ts";
+import { formatBytes } from "../support/text.ts";
+import { noVerdict, timeLimitOf } from "./no-verdict.ts";
+import { recordingInterceptor } from "./record/hooks.ts";
+import type { Recording } from "./record/record.ts";
+import { Recorder } from "./record/recorder.ts";
+import { Baseline } from "./states/baseline.ts";
+import { killAt } from "./states/crash.ts";
+import { Model } from "./states/model.ts";
+import type { Stage } from "./states/stage.ts";
+import { type Tree, Trees } from "./states/trees.ts";
+
+/** Has the client run the workload or the check, and waits for the result. */
+export type Perform = (order: Order) => Effect.Effect<RunResult>;
+
+/** One run of the workload, and the means to build its states. */
+export interface Run {
+  readonly result: RunResult;
+  readonly recording: Recording;
+  readonly model: Model;
+  readonly trees: Trees;
+  /** The tree from before the workload. */
+  readonly origin: Tree;
+  /** The point after the last step. */
+  readonly end: number;
+}
+
+export interface RunnerParts {
+  readonly plan: Plan;
+  readonly session: Session;
+  readonly stage: Stage;
+  readonly doorbell: Doorbell;
+  readonly perform: Perform;
+  /** Takes what the workload has printed, without waiting. */
+  readonly takeOutput: () => Buffer;
+}
+
+const released = <A extends { release(): void }>(make: () => A): Effect.Effect<A, never, Scope.Scope> =>
+  Effect.acquireRelease(Effect.sync(make), (made) => Effect.sync(() => made.release()));
+
+/** Runs the workload and records it, always from the tree that the exploration began with. */
+export class Runner {
+  readonly #parts: RunnerParts;
+  #recorder: Recorder | undefined = undefined;
+
+  constructor(parts: RunnerParts) {
+    this.#parts = parts;
+  }
+
+  /** Set while the workload runs. */
+  get recorder(): Recorder | undefined {
+    return this.#recorder;
+  }
+
+  /** `outer` sees each request before the recorder does. The end of the scope puts the first tree back. */
+  readonly run = Effect.fnUntraced({ self: this as Runner }, function* (outer?: Interceptor): Effect.fn.Return<
+    Run,
+    Problem,
+    Scope.Scope
+  > {
+    const { plan, session, stage, takeOutput } = this.#parts;
+    const { fs } = session;
+    const recorder = yield* released(() => new Recorder(fs, takeOutput));
+    const { result, recording } = yield* this.#record(recorder, outer);
+    if (recorder.isOverfull) {
+      const limit = formatBytes(fs.space.historyLimit * BLOCK_SIZE);
+      return yield* noVerdict(`the record of the workload has outgrown the mount's snapshot memory of ${limit}.`, {
+        remedy: "Explore a smaller workload, or mount with a larger --snapshot-size.",
+      });
+    }
+    const model = new Model(plan.model, recording);
+    const baseline = yield* released(() => new Baseline(fs, recording));
+    const trees = yield* released(() => new Trees(fs.store, baseline, model));
+    // These trees stay at the first point, so that their one tree stays valid.
+    const origin = (yield* released(() => new Trees(fs.store, baseline, model))).build(killAt(0));
+    yield* Effect.addFinalizer(() => stage.reset());
+    return { result, recording, model, trees, origin, end: recording.steps.length };
+  });
+
+  /** Like `run`, but with nothing done to it the workload must succeed. */
+  runUndisturbed(outer?: Interceptor): Effect.Effect<Run, Problem, Scope.Scope> {
+    return Effect.tap(this.run(outer), ({ result: { result, output } }) => {
+      if (result === "passed") return Effect.void;
+      const what = result === "failed" ? "fails" : `timed out: it did not end within ${timeLimitOf(this.#parts.plan)},`;
+      return noVerdict(`the workload ${what} with no crash or error.`, { output });
+    });
+  }
+
+  /** Has the client run the workload, and then undoes what it has done. */
+  readonly #record = Effect.fnUntraced(
+    { self: this as Runner },
+    function* (recorder: Recorder, outer: Interceptor | undefined) {
+      const { session, stage, doorbell, perform, takeOutput } = this.#parts;
+      const interceptors = [recordingInterceptor(session.fs, recorder), outer].filter((each) => each !== undefined);
+      const start = (): NodeJS.Timeout => {
+        // What is left over is from children of the last workload.
+        takeOutput();
+        for (const each of interceptors) session.addInterceptor(each);
+        this.#recorder = recorder;
+        // A workload that only prints would otherwise fill the pipe. A timer fires only while the event loop turns.
+        doorbell.ring();
+        return setInterval(() => recorder.takeOutput(), 1);
+      };
+      const stopRecording = (): void => {
+        for (const each of interceptors) session.removeInterceptor(each);
+        this.#recorder = undefined;
+      };
+      yield* Effect.acquireRelease(Effect.sync(start), (timer) =>
+        Effect.sync(() => {
+          clearInterval(timer);
+          doorbell.jobDone();
+          stopRecording();
+        }),
+      );
+      const result = yield* perform({ kind: "workload" });
+      const recording = yield* stage.undo(() => {
+        stopRecording();
+        return recorder.finish();
+      });
+      return { result, recording };
+    },
+    Effect.scoped,
+  );
+}

@@ -1,0 +1,165 @@
+import * as BigInts from "effect/BigInt";
+import { attributesOf, type State } from "../../fs/history/image.ts";
+import { BLOCK_SIZE, type BlockStore } from "../../store/block-store.ts";
+import { FileData } from "../../store/file-data.ts";
+import type { Change, ChangeOf } from "../record/record.ts";
+import type { Crash, Tear } from "./crash.ts";
+
+/** A larger file is not read just to see whether it equals another one. */
+const MOST_BLOCKS_COMPARED = 256;
+
+const BLOCKS_PER_READ = 64;
+const scratch = new Uint8Array(BLOCKS_PER_READ * BLOCK_SIZE);
+const ZERO_HASH = Bun.hash(new Uint8Array(BLOCK_SIZE));
+
+/** The sum of the hashes of the blocks in which `data` differs from `other`. Zeros add nothing, just as holes. */
+const sumOfBlocks = (data: FileData | undefined, other: FileData | undefined): bigint => {
+  let sum = 0n;
+  for (const { start, end } of data?.writtenSince(other) ?? []) {
+    for (let first = start; first < end; first += BLOCKS_PER_READ) {
+      const bytes = scratch.subarray(0, Math.min(end - first, BLOCKS_PER_READ) * BLOCK_SIZE);
+      data?.read(BigInt(first) * BigInt(BLOCK_SIZE), bytes);
+      for (let at = 0; at < bytes.length; at += BLOCK_SIZE) {
+        const hash = Bun.hash(bytes.subarray(at, at + BLOCK_SIZE));
+        if (hash !== ZERO_HASH) sum += BigInt(Bun.hash(`${first + at / BLOCK_SIZE} ${hash}`));
+      }
+    }
+  }
+  return sum;
+};
+
+const putSectors = (data: FileData, change: ChangeOf<"data">, start: bigint, end: bigint): void => {
+  const { bytes } = change;
+  if (start >= end) return;
+  if (bytes === undefined) data.punch(start, end);
+  else if (bytes instanceof FileData) data.copyFrom(bytes, start, start, Number(end - start));
+  else data.write(start, bytes.subarray(Number(start - change.start), Number(end - change.start)));
+};
+
+/** One state of an inode. Its data may reach past its size, since a later size can uncover it. */
+export interface Version extends State {
+  /** Stands for the data. It is a sum over the blocks, so that a change of a few costs little. */
+  readonly blockSum: bigint;
+  /** Whether `modifyTime` is one that the workload chose. Other times differ from run to run, and are not compared. */
+  readonly hasChosenTime: boolean;
+}
+
+/** `identity` stands for the contents of a file that is too large to read. The caller releases the data. */
+export const firstVersion = (store: BlockStore, state: State, isFile: boolean, identity: string): Version => {
+  const data = isFile ? (state.data?.share("past") ?? new FileData(store, "past")) : undefined;
+  const isLarge = (data?.blockCount ?? 0) > MOST_BLOCKS_COMPARED;
+  const blockSum = isLarge ? BigInt(Bun.hash(identity)) : sumOfBlocks(data, undefined);
+  return { ...attributesOf(state), data, blockSum, hasChosenTime: false };
+};
+
+/** Applies a change. That alters the version's data in place, and leaves `blockSum` to the caller. */
+const withChange = (version: Version, change: Change, tear: Tear | undefined): Version => {
+  const data = version.data as FileData;
+  const modified = { ...version, modifyTime: change.time, changeTime: change.time, hasChosenTime: false };
+  switch (change.kind) {
+    case "name":
+      return modified;
+    case "attributes": {
+      const { mode, uid, gid, flags, xattrs, accessTime, modifyTime } = change.state;
+      const changed = { ...version, mode, uid, gid, flags, xattrs, changeTime: change.time };
+      return change.step.op === "utimes" ? { ...changed, accessTime, modifyTime, hasChosenTime: true } : changed;
+    }
+    case "size": {
+      if (change.isShrink) data.punch(change.size);
+      const isCutShort = tear?.isCutShort && tear.change.step === change.step;
+      return { ...modified, size: isCutShort ? BigInts.max(tear.start, version.size) : change.size };
+    }
+    case "data": {
+      const gap = tear?.change === change ? tear : { start: change.end, end: change.end };
+      putSectors(data, change, change.start, gap.start);
+      putSectors(data, change, gap.end, change.end);
+      return modified;
+    }
+  }
+};
+
+/** Text that is the same for two versions exactly if they look the same. */
+const digestOf = ({ mode, uid, gid, flags, size, xattrs, data, blockSum, modifyTime, hasChosenTime }: Version) => {
+  const contents = data === undefined ? "" : `${size} ${blockSum}`;
+  const time = hasChosenTime ? Bun.inspect(modifyTime) : "";
+  return `${mode} ${uid} ${gid} ${flags} ${Bun.hash(JSON.stringify([...(xattrs ?? [])]))} ${contents} ${time}`;
+};
+
+/**
+ * The contents and attributes that one inode can have after a crash. It keeps the version that has settled so far, and
+ * lays the later changes that survive over a copy of it. So the work does not grow with the length of the record.
+ */
+export class Versions {
+  readonly #store: BlockStore;
+  readonly #first: Version;
+  #settled: Version;
+  /** The changes that are not in `#settled`, in order. */
+  readonly #later: Array<Change> = [];
+  /** By which of the later changes survive. */
+  readonly #digests = new Map<number | bigint, string>();
+
+  /** `first` stays its owner's. */
+  constructor(store: BlockStore, first: Version) {
+    this.#store = store;
+    this.#first = first;
+    this.#settled = first;
+  }
+
+  add(change: Change): void {
+    this.#later.push(change);
+  }
+
+  /** Takes in the changes that have settled, up to the first that has not. */
+  settle(hasSettled: (change: Change) => boolean): void {
+    const firstPending = this.#later.findIndex((change) => !hasSettled(change));
+    const changes = this.#later.splice(0, firstPending < 0 ? this.#later.length : firstPending);
+    if (changes.length === 0) return;
+    const settled = this.#withBlockSum(this.#apply(changes, undefined));
+    this.release();
+    this.#settled = settled;
+    this.#digests.clear();
+  }
+
+  /** The inode's state after a crash. The caller releases its data. */
+  stateAfter(crash: Crash): Version {
+    const version = this.#apply(this.#keptBy(crash), crash.tear);
+    version.data?.punch(version.size);
+    this.#store.flush();
+    return version;
+  }
+
+  digestAfter(crash: Crash): string {
+    const { tear } = crash;
+    const kept = this.#keptBy(crash);
+    const torn = tear && kept.includes(tear.change) ? [tear.change.id, tear.start, tear.end, tear.isCutShort] : [];
+    return this.#digests.getOrInsertComputed(Bun.hash(`${kept.map(({ id }) => id)} ${torn}`), () => {
+      const version = this.#withBlockSum(this.stateAfter(crash));
+      version.data?.punch(0n);
+      return digestOf(version);
+    });
+  }
+
+  release(): void {
+    if (this.#settled !== this.#first) this.#settled.data?.punch(0n);
+  }
+
+  #keptBy({ lost }: Crash): ReadonlyArray<Change> {
+    return this.#later.filter((change) => !lost.has(change));
+  }
+
+  /** A copy of the settled version, with these changes. */
+  #apply(changes: ReadonlyArray<Change>, tear: Tear | undefined): Version {
+    let version: Version = { ...this.#settled, data: this.#settled.data?.share("past") };
+    for (const change of changes) {
+      version = withChange(version, change, tear);
+      if (!this.#store.flush()) throw new Error("the system has no memory left");
+    }
+    return version;
+  }
+
+  /** Works out the sum from that of the settled version, by the blocks in which the two differ. */
+  #withBlockSum(version: Version): Version {
+    const { data, blockSum } = this.#settled;
+    return { ...version, blockSum: blockSum + sumOfBlocks(version.data, data) - sumOfBlocks(data, version.data) };
+  }
+}
