@@ -1,6 +1,7 @@
 /** The arguments and kinds of flag that several commands take. */
 import { Argument, Flag } from "effect/cli";
 import * as Option from "effect/Option";
+import { parseTimeLimit } from "../support/time-limit.ts";
 
 export const argument = (name: string, description: string): Argument.Argument<string> =>
   Argument.String(name).pipe(Argument.withDescription(description));
@@ -48,11 +49,7 @@ export const timeLimit = (description: string): Flag.Flag<number | undefined> =>
   described(
     Flag.String("timeout").pipe(
       Flag.filterMap(
-        (text) => {
-          const [, number, unit = "s"] = /^(\d*\.?\d+) ?(ms|s|m|h)?$/.exec(text) ?? [];
-          const milliseconds = Number(number) * ({ ms: 1, s: 1000, m: 60_000, h: 3_600_000 }[unit] ?? 0);
-          return milliseconds > 0 && milliseconds <= 86_400_000 ? Option.some(milliseconds) : Option.none();
-        },
+        (text) => Option.fromNullishOr(parseTimeLimit(text)),
         () => "a time of up to a day, such as 30, 500ms or 2m",
       ),
     ),

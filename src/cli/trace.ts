@@ -1,6 +1,7 @@
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import type { ReplyOf } from "../control/schema.ts";
+import { atMost } from "../support/program.ts";
 import { printable, printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
@@ -49,7 +50,7 @@ export const traceCommand = Command.make(
     const { ask } = yield* connect(directory, "trace");
     const start = ask("traceStart", { op, path });
     let lease = yield* start;
-    yield* Effect.addFinalizer(() => Effect.ignore(Effect.timeout(Effect.interruptible(ask("traceEnd", lease)), 1000)));
+    yield* Effect.addFinalizer(() => atMost(1000, ask("traceEnd", lease)));
     const { cache } = yield* ask("status", {});
     process.stderr.write(`Tracing ${printable(directory)}.\n${cache === "none" ? "" : `${unseenWith(cache)}\n`}`);
     for (;;) {

@@ -3,7 +3,7 @@ import { PROBE_PATIENCE } from "../control/command.ts";
 import { isDead } from "../control/liveness.ts";
 import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
 import { findSockets } from "../control/socket-path.ts";
-import { attempt, ignore, sleep, within } from "../support/attempts.ts";
+import { attempt, ignore, poll, within } from "../support/attempts.ts";
 import { type Mount, ownerOf } from "../support/mount-table.ts";
 import { PlainProblem, type ProblemCode } from "../support/plain-problem.ts";
 import { findMount } from "./find-mount.ts";
@@ -20,8 +20,8 @@ export interface Client {
   flush(): Promise<void>;
 }
 
-/** The socket appears a moment after the mount, and within a second of being deleted. Looks are 20 ms apart. */
-const LOOKS = 75;
+/** The socket appears a moment after the mount, and within a second of being deleted. */
+const SOCKET_SEARCH = { intervalMs: 20, timeoutMs: 1500 };
 
 const askAt =
   (socket: string, path: string): Client["ask"] =>
@@ -67,15 +67,16 @@ export const connect = async (given: string, verb: string, flush = flushByHelper
     PlainProblem.cannot(`${verb} ${given}`, reason, remedy).coded(code);
   const mount = await findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
-  for (let look = 0; look < LOOKS; look++) {
+  const daemon = await poll(SOCKET_SEARCH, async (isFirst) => {
     const reached = await reach(mount, given);
-    if (reached !== undefined) return { ...reached, mount, flush: () => flush(mount.path) };
+    if (reached !== undefined) return reached;
     if (!isOwner) throw problem("it belongs to another user", `Run this as user ${ownerOf(mount)} or as root.`);
-    if (look === 0 && (await isDead(mount))) {
+    if (isFirst && (await isDead(mount))) {
       const remedy = "Start memfsd there again, which clears it, or run: memfsd unmount";
       throw problem("its daemon has died", remedy, "MEMFSD_DAEMON_GONE");
     }
-    await sleep(20);
-  }
+    return undefined;
+  });
+  if (daemon !== undefined) return { ...daemon, mount, flush: () => flush(mount.path) };
   throw problem("its control socket cannot be found", "Run this where the daemon runs: in its container.");
 };

@@ -7,8 +7,9 @@ import { isatty } from "node:tty";
 import { IDLE, type KEEP, type Launch, type Relaunch, type Report, type STOP } from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
 import { LAUNCHED } from "../support/entry-points.ts";
+import { type Helper, startHelper } from "../support/helper-process.ts";
+import { Inbox } from "../support/inbox.ts";
 import type { ProblemText } from "../support/plain-problem.ts";
-import { type Spawned, spawnWithLog } from "./spawn-self.ts";
 
 export interface Surroundings {
   /** Where relative paths start. By default it is this process's present directory. */
@@ -27,18 +28,6 @@ const mayKeepStderr = (): boolean => isatty(2) || attempt(() => fstatSync(2).isF
 
 const relay = (line: string): void => void attempt(() => writeSync(2, `${line}\n`));
 
-const onEachLine = (socket: Socket, take: (line: string) => void): void => {
-  let rest = "";
-  socket
-    .setEncoding("utf8")
-    .on("data", (text: string) => {
-      const lines = (rest + text).split("\n");
-      rest = lines.pop() ?? "";
-      for (const line of lines) take(line);
-    })
-    .on("end", () => rest && take(rest));
-};
-
 /** A shell gives 128 plus its number for a signal. */
 const describeStatus = (status: number | undefined): string => {
   if (status === undefined) return "has ended";
@@ -56,7 +45,7 @@ export class DaemonProcess {
   /** Resolves once it has ended, and all that it wrote has been read. */
   readonly gone: Promise<void>;
   #onLog: Surroundings["onLog"];
-  #onAnswer: ((answer: Answer) => void) | undefined = undefined;
+  readonly #answers = new Inbox<Answer>();
   #lastLines: Array<string> = [];
   #status: number | undefined = undefined;
 
@@ -66,29 +55,33 @@ export class DaemonProcess {
     const take = onLog ?? (isSeeded && !mayKeepStderr() ? relay : undefined);
     const stderr = take !== undefined ? "pipe" : mayKeepStderr() ? "inherit" : "ignore";
     const options = { isOrphan: request.isTemporary, tellsStatus: true, cwd, stderr, descriptor } as const;
-    return new DaemonProcess(await spawnWithLog([LAUNCHED, JSON.stringify(request)], options), take);
+    return new DaemonProcess(await startHelper([LAUNCHED, JSON.stringify(request)], options), take);
   }
 
-  private constructor({ channel, log }: Spawned, onLog: Surroundings["onLog"]) {
-    this.#channel = channel;
-    this.#log = log;
+  private constructor({ channel, log }: Helper, onLog: Surroundings["onLog"]) {
+    this.#channel = channel.socket;
+    this.#log = log?.socket;
+    // Bun counts these calls on a child's stderr, so each `ref` needs its own `unref`.
+    this.#log?.unref();
     this.#onLog = onLog;
-    onEachLine(channel, (line) => {
-      const said: Report | number | undefined = attempt(() => JSON.parse(line));
-      if (typeof said === "number") this.#status = said;
-      else if (said !== undefined) this.#onAnswer?.(said);
-    });
-    if (log !== undefined) {
-      // Bun counts these calls on a child's stderr, so each `ref` needs its own `unref`.
-      log.unref();
-      onEachLine(log, (line) => {
-        if (line.endsWith(IDLE)) return this.#onAnswer?.(IDLE);
-        this.#lastLines = [...this.#lastLines, line].slice(-LINES_KEPT);
-        this.#onLog?.(line);
-      });
+    const reading = [channel.forEachLine((line) => this.#hear(line)), log?.forEachLine((line) => this.#record(line))];
+    this.gone = Promise.all(reading).then(() => this.#answers.put(undefined));
+  }
+
+  /** A line of the channel is the daemon's report, or its exit status from the shell that waits for it. */
+  #hear(line: string): void {
+    const said: Report | number | undefined = attempt(() => JSON.parse(line));
+    if (typeof said === "number") this.#status = said;
+    else if (said !== undefined) this.#answers.put(said);
+  }
+
+  #record(line: string): void {
+    if (line.endsWith(IDLE)) {
+      this.#answers.put(IDLE);
+      return;
     }
-    const closings = [channel, log].map((socket) => socket && new Promise((resolve) => socket.on("close", resolve)));
-    this.gone = Promise.all(closings).then(() => this.#onAnswer?.(undefined));
+    this.#lastLines = [...this.#lastLines, line].slice(-LINES_KEPT);
+    this.#onLog?.(line);
   }
 
   get hasGone(): boolean {
@@ -141,9 +134,7 @@ export class DaemonProcess {
     for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.ref();
     if (this.hasGone) return this.gone.then(() => undefined);
     for (const message of messages) if (message !== undefined) this.#channel.write(message);
-    const answer = await new Promise<Answer>((resolve) => {
-      this.#onAnswer = resolve;
-    });
+    const answer = await this.#answers.next();
     for (const socket of [this.#channel, this.#log]) if (!socket?.destroyed) socket?.unref();
     return answer;
   }

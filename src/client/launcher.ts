@@ -4,13 +4,13 @@ import type { GivenOption } from "../control/given-options.ts";
 import { KEEP, type Launch, type Report, STOP } from "../control/launch.ts";
 import { isDead } from "../control/liveness.ts";
 import { attempt } from "../support/attempts.ts";
+import { startHelper } from "../support/helper-process.ts";
 import { locateIfPresent } from "../support/locate.ts";
 import { MEMFSD_TYPE } from "../support/mount-table.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 import { readLinkIfPresent } from "../support/proc.ts";
 import { DaemonProcess, type Surroundings } from "./daemon-process.ts";
 import { inheritance, keepIdle, takeIdle } from "./idle-daemons.ts";
-import { nextLine, spawnSelf } from "./spawn-self.ts";
 
 export interface LaunchOptions extends Omit<Launch, "archiveLength">, Surroundings {
   /** To be loaded after any other seed. */
@@ -41,7 +41,11 @@ const asDaemonSees = (option: GivenOption): GivenOption => {
 /** A daemon that was killed could not clean up after itself. */
 const clearRemains = async (path: string): Promise<void> => {
   const mount = locateIfPresent(path)?.mount;
-  if (mount?.type === MEMFSD_TYPE && (await isDead(mount))) await nextLine(await spawnSelf(["unmount", path]));
+  if (mount?.type === MEMFSD_TYPE && (await isDead(mount))) {
+    const { channel } = await startHelper(["unmount", path]);
+    // It writes nothing there, so this waits for its end.
+    await channel.nextLine();
+  }
   attempt(() => rmdirSync(path));
 };
 

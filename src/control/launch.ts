@@ -2,9 +2,6 @@
 import type { ProblemText } from "../support/plain-problem.ts";
 import type { GivenOption } from "./given-options.ts";
 
-/** The daemon's end of the channel. */
-export const CHANNEL_FD = 3;
-
 /** Where the daemon finds a /dev/fuse that is already mounted, if the launcher passes one on. */
 export const INHERITED_DEVICE = "/dev/fd/4";
 

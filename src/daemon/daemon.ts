@@ -15,6 +15,7 @@ import type { Settings } from "../settings/settings.ts";
 import { configureLogs } from "../support/logging.ts";
 import { type Mount, mountTable } from "../support/mount-table.ts";
 import { Problem } from "../support/problem.ts";
+import { atMost } from "../support/program.ts";
 import { watchForDeath } from "./auto-unmount.ts";
 import { serveMonitor } from "./monitor.ts";
 import { serveControl } from "./socket-server.ts";
@@ -24,9 +25,6 @@ import { ServingThread } from "./worker-handle.ts";
 /** How long a stop waits, in milliseconds: for room in systemd's queue, and for fusermount3, which a crash can block. */
 const STOPPING_PATIENCE = 200;
 const UNMOUNT_PATIENCE = 3500;
-
-const atMost = (milliseconds: number, step: Effect.Effect<void>): Effect.Effect<void> =>
-  Effect.ignore(Effect.timeout(Effect.interruptible(step), milliseconds));
 
 /** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
 const raiseReadAhead = (device: string): Effect.Effect<void> =>

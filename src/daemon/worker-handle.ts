@@ -3,6 +3,7 @@ import type { Ask } from "../control/command.ts";
 import type { Settings } from "../settings/settings.ts";
 import { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
+import { atMost } from "../support/program.ts";
 import { takeWorker } from "./spare-worker.ts";
 import { type Ending, type Job, NOT_SERVED, type Order, type Outcome } from "./worker/jobs.ts";
 
@@ -54,9 +55,7 @@ export class ServingThread {
   });
 
   /** A process cannot end while the kernel holds its notification, so a stop lets those finish and allows no more. */
-  readonly windDown: Effect.Effect<void> = Effect.ignore(
-    Effect.timeout(Effect.interruptible(this.#run({ kind: "wind down" })), WIND_DOWN),
-  );
+  readonly windDown: Effect.Effect<void> = atMost(WIND_DOWN, this.#run({ kind: "wind down" }));
 
   /** Frees all that the thread holds for a mount that has gone. If this gives true, `create` may follow. */
   readonly retire: Effect.Effect<boolean> = Effect.suspend(() => {

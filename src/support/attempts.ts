@@ -11,8 +11,19 @@ export const attempt = <A>(call: () => A): A | undefined => {
 
 export const ignore = (): undefined => undefined;
 
-export const sleep = (milliseconds: number): Promise<void> =>
-  new Promise((resolve) => setTimeout(resolve, milliseconds));
+/** Repeats `look` until it gives a value. Undefined if even a try that begins after `timeoutMs` gives none. */
+export const poll = async <A>(
+  { intervalMs, timeoutMs }: { readonly intervalMs: number; readonly timeoutMs: number },
+  look: (isFirst: boolean) => Promise<A | undefined>,
+): Promise<A | undefined> => {
+  const deadline = performance.now() + timeoutMs;
+  for (let isFirst = true; ; isFirst = false) {
+    const isLast = performance.now() > deadline;
+    const found = await look(isFirst);
+    if (found !== undefined || isLast) return found;
+    await new Promise((resolve) => setTimeout(resolve, intervalMs));
+  }
+};
 
 /** Settles as `work` does, or as `late` does once the time is up. The work itself goes on. */
 export const within = <A>(milliseconds: number, work: Promise<A>, late: () => A): Promise<A> => {

@@ -1,4 +1,4 @@
-/** The modules that threads and processes start from. */
+/** What our threads and helper processes start from. docs/architecture.md has a table of them. */
 import { fileURLToPath } from "node:url";
 import { namedBinary } from "./named-binary.ts";
 
@@ -30,4 +30,13 @@ export const selfCommand = (): ReadonlyArray<string> => {
   if (process.versions.bun === undefined) return ["/bin/sh", fileURLToPath(source("../bin/with-bun")), main];
   // It must not pick up the settings of the project that it is run in.
   return [process.execPath, "--no-env-file", "--no-install", "--config=/dev/null", main];
+};
+
+/** Where a helper process finds its end of the socket pair that it shares with whoever has started it. */
+export const CHANNEL_FD = 3;
+
+/** A helper inherits only what finds Bun and fusermount3. In its own session, no signal to our process group ends it. */
+export const helperOptions = () => {
+  const { PATH, HOME, XDG_CACHE_HOME } = process.env;
+  return { env: { PATH, HOME, XDG_CACHE_HOME }, detached: true };
 };

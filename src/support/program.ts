@@ -11,6 +11,10 @@ const GRACE = 4000;
 
 const NO_PROC = new Problem({ message: "/proc is not mounted.", remedy: "As root, run: mount -t proc proc /proc" });
 
+/** For a step of a finalizer, which may fail or hang, and must not hold up the rest. */
+export const atMost = (milliseconds: number, step: Effect.Effect<unknown, unknown>): Effect.Effect<void> =>
+  Effect.ignore(Effect.timeout(Effect.interruptible(step), milliseconds));
+
 /** Runs the process's one job, and exits with the status that it returns. A stop signal interrupts it. */
 export const runProgram = (program: Effect.Effect<number, Problem>): void => {
   let interrupted = 1;

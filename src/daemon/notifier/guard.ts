@@ -7,12 +7,12 @@
  * an abort, this needs no privilege.
  */
 import { errnos } from "../../../ffi/errno.ts";
-import { makePoll, pread, read, setNonBlocking, write } from "../../../ffi/io.ts";
+import { pread, read, setNonBlocking, write } from "../../../ffi/io.ts";
 import { isZombie } from "../../support/process-state.ts";
+import { becomeWatchdog } from "../../support/watchdog.ts";
 
 /** The descriptors that `server/guard.ts` passes. */
 const DEVICE = 0;
-const LIFELINE = 3;
 const RECENT_REQUEST = 4;
 
 /** How often to look whether the daemon is a zombie, in milliseconds. No event tells of that while a thread remains. */
@@ -35,9 +35,7 @@ const refuse = (id: bigint): void => {
 };
 
 export const runGuard = (daemon: string): void => {
-  // A service manager sends these to all processes of a service, and the guard must be the last to go.
-  for (const signal of ["SIGTERM", "SIGINT", "SIGHUP", "SIGQUIT"]) process.on(signal, () => {});
-  const lifeline = makePoll([LIFELINE]);
+  const lifeline = becomeWatchdog();
   while (!isZombie(daemon)) if (lifeline.wait(LOOK_INTERVAL) > 0) return;
 
   setNonBlocking(DEVICE);
