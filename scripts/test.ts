@@ -18,7 +18,8 @@ if (!(await Bun.file(report).exists())) exitWith(`bun test exited with status ${
 
 const totals = /<testsuites [^>]*>/.exec(readFileSync(report, "utf8"))?.[0] ?? "";
 const count = (name: string): number => Number(new RegExp(` ${name}="(\\d+)"`).exec(totals)?.[1]);
-const [failed, skipped] = [count("failures"), count("skipped")];
+const failed = count("failures");
+const skipped = count("skipped");
 const skipsFail = skipped > 0 && Boolean(process.env.CI);
 
 if (skipsFail) console.error("CI has root and every tool, so no test may be skipped there.");

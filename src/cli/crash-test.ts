@@ -31,7 +31,9 @@ export const crashTestCommand = Command.make(
         if (last.status !== 0) throw new PlainProblem(`${failure}, with status ${last.status}.`);
       };
       const test: CrashTest = {
-        ...{ op, path, seed },
+        op,
+        path,
+        seed,
         workload: () => run(workload, new Uint8Array(), "the workload fails though the power is on"),
         check: (point) => run(check, last.stdout, `the check fails at ${describePoint(point)}`),
       };

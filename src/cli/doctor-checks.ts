@@ -14,7 +14,7 @@ import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import { fromPromise } from "../support/problem.ts";
 import { readIfPresent } from "../support/proc.ts";
 
-export interface Finding {
+export interface Diagnosis {
   readonly subject: string;
   /** A note is for what limits a mount without preventing it. */
   readonly verdict: "ok" | "note" | "failed";
@@ -22,13 +22,13 @@ export interface Finding {
   readonly remedy?: string | undefined;
 }
 
-type Outcome = Omit<Finding, "subject">;
+type CheckResult = Omit<Diagnosis, "subject">;
 
-const ok = (reason: string): Outcome => ({ verdict: "ok", reason });
-const note = (obstacle: obstacles.Obstacle): Outcome => ({ verdict: "note", ...obstacle });
-const failed = (obstacle: obstacles.Obstacle): Outcome => ({ verdict: "failed", ...obstacle });
+const ok = (reason: string): CheckResult => ({ verdict: "ok", reason });
+const note = (obstacle: obstacles.Obstacle): CheckResult => ({ verdict: "note", ...obstacle });
+const failed = (obstacle: obstacles.Obstacle): CheckResult => ({ verdict: "failed", ...obstacle });
 
-const kernel = (): Outcome => {
+const kernel = (): CheckResult => {
   const [major = 0, minor = 0] = release().split(".").map(Number);
   if (major * 1000 + minor < 5004) return failed({ reason: `Linux ${release()}`, remedy: "Use Linux 5.4 or later." });
   if (canSkipOpen(release())) return ok(`Linux ${release()}`);
@@ -38,20 +38,20 @@ const kernel = (): Outcome => {
   });
 };
 
-const device = (): Outcome => {
+const device = (): CheckResult => {
   const fd = open("/dev/fuse", O_RDWR);
   if (fd < 0) return failed(obstacles.deviceObstacle(-fd));
   close(fd);
   return ok("/dev/fuse opens");
 };
 
-const capabilities = (): Outcome => {
+const capabilities = (): CheckResult => {
   if (obstacles.hasSysAdmin("CapEff")) return ok("this process has CAP_SYS_ADMIN");
   if (!obstacles.hasSysAdmin("CapBnd")) return failed(obstacles.NO_SYS_ADMIN);
   return obstacles.hasNoNewPrivs() ? failed(obstacles.NO_NEW_PRIVILEGES) : ok("a helper can have CAP_SYS_ADMIN");
 };
 
-const helper = (): Outcome => {
+const helper = (): CheckResult => {
   const path = findFusermount();
   if (obstacles.hasSysAdmin("CapEff")) return ok(path ?? "not needed");
   if (path === undefined) return failed(obstacles.NO_FUSERMOUNT);
@@ -59,20 +59,20 @@ const helper = (): Outcome => {
   return note({ reason: `${path} is not set-user-ID`, remedy: `As root, run: chmod u+s ${path}` });
 };
 
-const allowOther = (): Outcome => {
+const allowOther = (): CheckResult => {
   if (obstacles.hasSysAdmin("CapEff")) return ok("not needed");
   const isSet = /^\s*user_allow_other\s*$/m.test(readIfPresent("/etc/fuse.conf") ?? "");
   return isSet ? ok("set in /etc/fuse.conf") : note(obstacles.NO_ALLOW_OTHER);
 };
 
 /** Only a real mount shows whether a seccomp or AppArmor profile allows mounting. */
-const appArmor = (): Outcome => {
+const appArmor = (): CheckResult => {
   const profile = obstacles.appArmorProfile();
   if (profile === undefined) return ok("no profile confines this process");
   return note({ ...obstacles.appArmorObstacle(profile), reason: `the profile ${profile} may forbid mounting` });
 };
 
-const requestTimeout = (): Outcome => {
+const requestTimeout = (): CheckResult => {
   const timeout = hostRequestTimeout();
   if (timeout === undefined) return ok("none");
   return note({
@@ -82,7 +82,7 @@ const requestTimeout = (): Outcome => {
 };
 
 /** The checks that need no mount. */
-export const inspect = (): ReadonlyArray<Finding> =>
+export const inspect = (): ReadonlyArray<Diagnosis> =>
   Object.entries({
     kernel,
     device,
@@ -93,7 +93,7 @@ export const inspect = (): ReadonlyArray<Finding> =>
     "request timeout": requestTimeout,
   }).map(([subject, check]) => ({ subject, ...check() }));
 
-export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(
+export const tryMount: Effect.Effect<Diagnosis> = Effect.acquireUseRelease(
   fromPromise(() =>
     launch({ directory: tmpdir(), isTemporary: true, options: [{ name: "size", value: "1M", source: "size" }] }),
   ),
@@ -106,5 +106,5 @@ export const tryMount: Effect.Effect<Finding> = Effect.acquireUseRelease(
   ({ stop }) => Effect.promise(stop),
 ).pipe(
   Effect.catch(({ message, remedy }) => Effect.succeed(failed({ reason: message.replace(/\.$/, ""), remedy }))),
-  Effect.map((outcome) => ({ subject: "mount", ...outcome })),
+  Effect.map((result) => ({ subject: "mount", ...result })),
 );

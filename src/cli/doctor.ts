@@ -2,10 +2,10 @@ import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import type { Problem } from "../support/problem.ts";
 import { printable } from "../support/text.ts";
-import { type Finding, inspect, tryMount } from "./doctor-checks.ts";
+import { type Diagnosis, inspect, tryMount } from "./doctor-checks.ts";
 import { print } from "./output.ts";
 
-const show = ({ subject, verdict, reason, remedy }: Finding): Effect.Effect<unknown, Problem> => {
+const show = ({ subject, verdict, reason, remedy }: Diagnosis): Effect.Effect<unknown, Problem> => {
   const head = `${verdict.padEnd(7)}${subject.padEnd(18)}`;
   return print(head + printable(reason) + (remedy ? `\n${" ".repeat(head.length)}${printable(remedy)}` : ""));
 };

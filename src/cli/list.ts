@@ -3,7 +3,7 @@ import { statfs } from "node:fs/promises";
 import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { promptly, reach } from "../client/connect.ts";
-import { isDead } from "../control/liveness.ts";
+import { isDead, STATFS_TIMEOUT_MS } from "../control/liveness.ts";
 import type { Status } from "../control/schema.ts";
 import { ignore, within } from "../support/attempts.ts";
 import { MEMFSD_TYPE, type Mount, mountTable, ownerOf } from "../support/mount-table.ts";
@@ -27,7 +27,8 @@ const healthByPath = async (mount: Mount): Promise<Health> => {
   const isCovered = mountTable().some(({ parentId, path }) => parentId === mount.id && path === mount.path);
   if (isCovered) return only("unknown");
   if (await isDead(mount)) return only("dead");
-  const stats = await within<StatsFs | "late" | undefined>(1000, statfs(mount.path).catch(ignore), () => "late");
+  const asked = statfs(mount.path).catch(ignore);
+  const stats = await within<StatsFs | "late" | undefined>(STATFS_TIMEOUT_MS, asked, () => "late");
   if (stats === "late") return only("stuck");
   if (!stats?.bsize) return only("unknown");
   const { bsize, blocks, bfree, files, ffree } = stats;
@@ -51,8 +52,11 @@ const describe = (rows: ReadonlyArray<Health & { readonly path: string }>): Read
   const cells = [
     ["STATE", "DATA", "INODES", "PID", "MOUNTPOINT"],
     ...rows.map(({ state, bytes, inodes, pid, path }) => [
-      ...[state, bytes ? describeUsage(bytes, formatBytes) : "-", inodes ? describeUsage(inodes, formatCount) : "-"],
-      ...[`${pid ?? "-"}`, printable(path)],
+      state,
+      bytes ? describeUsage(bytes, formatBytes) : "-",
+      inodes ? describeUsage(inodes, formatCount) : "-",
+      `${pid ?? "-"}`,
+      printable(path),
     ]),
   ];
   const width = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));

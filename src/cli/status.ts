@@ -88,8 +88,8 @@ const describeStatus = (status: Status): string => {
   return rows.map(([label = "", text = ""]) => `${label.padEnd(10)} ${printable(text)}`).join("\n");
 };
 
-/** How long `--wait` rests between two tries, in milliseconds. */
-const RETRY = 25;
+/** How long `--wait` rests between two tries. */
+const RETRY_INTERVAL_MS = 25;
 
 const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): Effect.fn.Return<Status, Problem> {
   if (wait < 0) return yield* invalid(`invalid --wait "${wait}": expected seconds, from 0 up.`);
@@ -97,7 +97,10 @@ const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): 
     fromPromise(() => promptly(directory, (signal) => client.ask("status", {}, signal))),
   );
   const deadline = performance.now() + wait * 1000;
-  return yield* Effect.retry(once, { schedule: Schedule.spaced(RETRY), while: () => performance.now() < deadline });
+  return yield* Effect.retry(once, {
+    schedule: Schedule.spaced(RETRY_INTERVAL_MS),
+    while: () => performance.now() < deadline,
+  });
 });
 
 export const statusCommand = Command.make(

@@ -9,8 +9,11 @@ import { directory, selection, toggle } from "./parameters.ts";
 
 type Batch = ReplyOf<"traceRead">;
 
-/** How long to rest when there is nothing to read, in milliseconds. */
-const REST = 50;
+/** How long to rest when there is nothing to read. */
+const READ_INTERVAL_MS = 50;
+
+/** How long an exit waits for the daemon to end the trace. */
+const END_TIMEOUT_MS = 1000;
 
 const unseenWith = (cache: string): string =>
   "The kernel caches this mount, so the trace misses most opens, every close and fsync, and the reads, stats and " +
@@ -50,7 +53,7 @@ export const traceCommand = Command.make(
     const { ask } = yield* connect(directory, "trace");
     const start = ask("traceStart", { op, path });
     let lease = yield* start;
-    yield* Effect.addFinalizer(() => atMost(1000, ask("traceEnd", lease)));
+    yield* Effect.addFinalizer(() => atMost(END_TIMEOUT_MS, ask("traceEnd", lease)));
     const { cache } = yield* ask("status", {});
     process.stderr.write(`Tracing ${printable(directory)}.\n${cache === "none" ? "" : `${unseenWith(cache)}\n`}`);
     for (;;) {
@@ -63,7 +66,7 @@ export const traceCommand = Command.make(
       }
       const lines = batch ? linesOf(batch, json) : [json ? '{"lost":null}' : "lost records: the reader is too slow"];
       if (lines.length > 0 && !(yield* print(...lines))) return;
-      if (!batch?.hasMore) yield* Effect.sleep(REST);
+      if (!batch?.hasMore) yield* Effect.sleep(READ_INTERVAL_MS);
     }
   }, Effect.scoped),
 ).pipe(

@@ -1,5 +1,5 @@
 /** Sending commands to the daemon of a mount. Finding it has a time limit, so a stuck one cannot hang that. */
-import { PROBE_PATIENCE } from "../control/command.ts";
+import { PROBE_TIMEOUT_MS } from "../control/command.ts";
 import { isDead } from "../control/liveness.ts";
 import type { CommandName, ReplyOf, RequestOf } from "../control/schema.ts";
 import { findSockets } from "../control/socket-path.ts";
@@ -40,9 +40,9 @@ const askAt =
 /** Fails unless the serving thread answers soon. */
 export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<A>): Promise<A> => {
   const controller = new AbortController();
-  return within(PROBE_PATIENCE, ask(controller.signal), () => {
+  return within(PROBE_TIMEOUT_MS, ask(controller.signal), () => {
     throw new PlainProblem(
-      `the daemon of ${path} is stuck: it has not answered in ${PROBE_PATIENCE / 1000} s.`,
+      `the daemon of ${path} is stuck: it has not answered in ${PROBE_TIMEOUT_MS / 1000} s.`,
       "See whether it is stopped or short of memory. Once it is killed, a new one clears its mount.",
     ).coded("MEMFSD_TIMED_OUT");
   }).finally(() => controller.abort());

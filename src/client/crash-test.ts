@@ -41,14 +41,14 @@ const runUntilCut = async ({ ask }: Client, test: CrashTest, number: number): Pr
   const seed = test.seed === undefined ? undefined : test.seed + number;
   const { id } = await ask("faultAdd", { op, path, after: number - 1, powerCut: "before", stayOff: true, seed });
   try {
-    const [outcome] = await Promise.allSettled([test.workload()]);
+    const [run] = await Promise.allSettled([test.workload()]);
     const before = (await ask("faultList", {})).find((rule) => rule.id === id)?.lastCall;
-    if (outcome.status === "rejected" && outcome.reason instanceof TimedOut) {
+    if (run.status === "rejected" && run.reason instanceof TimedOut) {
       const when = before === undefined ? "though the power is on" : `at ${describePoint({ number, before })}`;
-      throw outcome.reason.naming("workload", when);
+      throw run.reason.naming("workload", when);
     }
     if (before !== undefined) return before;
-    if (outcome.status === "rejected") throw outcome.reason;
+    if (run.status === "rejected") throw run.reason;
     await ask("powerCut", { seed });
     return undefined;
   } finally {

@@ -4,7 +4,7 @@ import type { Socket } from "node:net";
 import { constants } from "node:os";
 import { setImmediate } from "node:timers/promises";
 import { isatty } from "node:tty";
-import { IDLE, type KEEP, type Launch, type Relaunch, type Report, type STOP } from "../control/launch.ts";
+import { IDLE, type KEEP, type Launch, type LaunchReport, type Relaunch, type STOP } from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
 import { LAUNCHED } from "../support/entry-points.ts";
 import { type Helper, startHelper } from "../support/helper-process.ts";
@@ -37,7 +37,7 @@ const describeStatus = (status: number | undefined): string => {
 };
 
 /** Undefined if the daemon has ended instead of answering. */
-type Answer = Report | typeof IDLE | undefined;
+type Answer = LaunchReport | typeof IDLE | undefined;
 
 export class DaemonProcess {
   readonly #channel: Socket;
@@ -70,7 +70,7 @@ export class DaemonProcess {
 
   /** A line of the channel is the daemon's report, or its exit status from the shell that waits for it. */
   #hear(line: string): void {
-    const said: Report | number | undefined = attempt(() => JSON.parse(line));
+    const said: LaunchReport | number | undefined = attempt(() => JSON.parse(line));
     if (typeof said === "number") this.#status = said;
     else if (said !== undefined) this.#answers.put(said);
   }
@@ -100,8 +100,8 @@ export class DaemonProcess {
   }
 
   /** Waits for the first mount. Undefined if the daemon ends first. */
-  async ready(archive: Uint8Array | undefined): Promise<Report | undefined> {
-    const report = (await this.#exchange(archive)) as Report | undefined;
+  async ready(archive: Uint8Array | undefined): Promise<LaunchReport | undefined> {
+    const report = (await this.#exchange(archive)) as LaunchReport | undefined;
     if (this.#onLog === relay) {
       // What was logged before the report is already in the pipe. Two turns of the event loop include a whole poll.
       await setImmediate();
@@ -116,10 +116,10 @@ export class DaemonProcess {
     request: Relaunch,
     archive: Uint8Array | undefined,
     onLog: Surroundings["onLog"],
-  ): Promise<Report | undefined> {
+  ): Promise<LaunchReport | undefined> {
     this.#onLog = onLog;
     this.#lastLines = [];
-    return this.#exchange(`${JSON.stringify(request)}\n`, archive) as Promise<Report | undefined>;
+    return this.#exchange(`${JSON.stringify(request)}\n`, archive) as Promise<LaunchReport | undefined>;
   }
 
   /** Ends the mount, and says whether the daemon is now idle. If not, it has gone. */

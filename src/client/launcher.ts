@@ -1,7 +1,7 @@
 /** Starting a daemon as a process of its own, and waiting until its mount is ready. */
 import { rmdirSync } from "node:fs";
 import type { GivenOption } from "../control/given-options.ts";
-import { KEEP, type Launch, type Report, STOP } from "../control/launch.ts";
+import { KEEP, type Launch, type LaunchReport, STOP } from "../control/launch.ts";
 import { isDead } from "../control/liveness.ts";
 import { attempt } from "../support/attempts.ts";
 import { startHelper } from "../support/helper-process.ts";
@@ -52,16 +52,20 @@ const clearRemains = async (path: string): Promise<void> => {
 /** Aborting `signal` before the daemon's report ends the daemon. */
 const unlessAborted = (
   daemon: DaemonProcess,
-  report: Promise<Report | undefined>,
+  report: Promise<LaunchReport | undefined>,
   signal: AbortSignal | undefined,
-): Promise<Report | undefined> => {
+): Promise<LaunchReport | undefined> => {
   const abort = (): void => daemon.abandon();
   signal?.addEventListener("abort", abort);
   return report.finally(() => signal?.removeEventListener("abort", abort));
 };
 
 /** `inherited` is what the daemon has inherited, if it is to be kept for another mount. */
-const launchedOf = async (daemon: DaemonProcess, report: Report | undefined, inherited?: string): Promise<Launched> => {
+const launchedOf = async (
+  daemon: DaemonProcess,
+  report: LaunchReport | undefined,
+  inherited?: string,
+): Promise<Launched> => {
   if (report === undefined) {
     throw PlainProblem.from(daemon.describeEnd("the daemon ended before its mount was ready: it"));
   }

@@ -1,6 +1,6 @@
 /** Taking and restoring snapshots. What the kernel has not yet sent belongs to the tree, so both flush it first. */
 import { access } from "node:fs/promises";
-import { PROBE_PATIENCE } from "../control/command.ts";
+import { PROBE_TIMEOUT_MS } from "../control/command.ts";
 import type { ReplyOf } from "../control/schema.ts";
 import { ignore, within } from "../support/attempts.ts";
 import type { Client } from "./connect.ts";
@@ -25,7 +25,7 @@ export const replaceTree = async (client: Client, replace: () => Promise<ReplyOf
   // An older daemon does not send `moved`.
   const { moved = [] } = await replace();
   // A call that a fault rule holds may have locked a directory on the way.
-  if (moved.length > 0) await within(PROBE_PATIENCE, lookUp(client, moved), ignore);
+  if (moved.length > 0) await within(PROBE_TIMEOUT_MS, lookUp(client, moved), ignore);
 };
 
 export const restoreSnapshot = (client: Client, name: string, signal?: AbortSignal): Promise<void> =>

@@ -13,5 +13,5 @@ export type Executors = {
   readonly [Name in CommandName]: (request: RequestOf<Name>) => Effect.Effect<ReplyOf<Name>, Problem>;
 };
 
-/** How long a probe waits for the serving thread, in milliseconds. */
-export const PROBE_PATIENCE = 3000;
+/** How long a probe waits for the serving thread. */
+export const PROBE_TIMEOUT_MS = 3000;

@@ -37,4 +37,4 @@ export const KEEP = "keep" as const;
 export const IDLE = "\0";
 
 /** The one line that the daemon writes to the channel for each mount. */
-export type Report = { readonly path: string } | ProblemText;
+export type LaunchReport = { readonly path: string } | ProblemText;

@@ -6,6 +6,9 @@ import type { Mount } from "../support/mount-table.ts";
 import { isZombie } from "../support/process-state.ts";
 import { findSockets, makerOf, removeSocket } from "./socket-path.ts";
 
+/** How long statfs(2) may take before a mount counts as stuck. */
+export const STATFS_TIMEOUT_MS = 1000;
+
 const DISCONNECTED = ["ENOTCONN", "ECONNABORTED"];
 
 const isOfZombie = (socket: string): boolean => {
@@ -52,6 +55,6 @@ export const isDead = async (mount: Mount): Promise<boolean> => {
     ({ bsize }) => bsize === 0 && hasOnlyAbandonedSockets(mount),
     ({ code = "" }: NodeJS.ErrnoException) => DISCONNECTED.includes(code),
   );
-  const answer = await within<boolean | undefined>(1000, verdict, ignore);
+  const answer = await within<boolean | undefined>(STATFS_TIMEOUT_MS, verdict, ignore);
   return answer ?? (hasZombieDaemon(mount) && (await hasOnlyAbandonedSockets(mount)));
 };

@@ -18,8 +18,8 @@ import { SERVICE } from "./messages.ts";
 import { methodsOf } from "./methods.ts";
 import { Volumes } from "./volumes.ts";
 
-/** How often the volumes' sockets get a turn, in milliseconds. */
-const TURN_INTERVAL = 50;
+/** How often the volumes' sockets get a turn. */
+const TURN_INTERVAL_MS = 50;
 
 const requirePrivileges: Effect.Effect<void, Problem> = Effect.suspend(() => {
   if (!hasSysAdmin("CapEff"))
@@ -90,5 +90,5 @@ export const runDriver = Effect.fnUntraced(function* (endpoint: string, nodeId: 
   yield* alone(Effect.andThen(listen(server, endpoint), volumes.adopt));
   yield* Effect.addFinalizer(() => Effect.sync(() => attempt(() => rmSync(endpoint))));
   yield* Effect.logInfo(`Serving CSI on ${endpoint}.`);
-  yield* Effect.repeat(Effect.catchDefect(alone(volumes.turn), survive), Schedule.spaced(TURN_INTERVAL));
+  yield* Effect.repeat(Effect.catchDefect(alone(volumes.turn), survive), Schedule.spaced(TURN_INTERVAL_MS));
 }, Effect.scoped);

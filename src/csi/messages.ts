@@ -79,13 +79,18 @@ const codecOf = (name: string) => {
 
 export const SERVICE: ServiceDefinition = Object.fromEntries(
   Object.entries(METHODS).map(([method, [requestType, replyType]]): [string, MethodDefinition<object, object>] => {
-    const [request, reply] = [codecOf(requestType), codecOf(replyType)];
+    const request = codecOf(requestType);
+    const reply = codecOf(replyType);
     return [
       method,
       {
-        ...{ path: `/${method}`, requestStream: false, responseStream: false },
-        ...{ requestSerialize: request.encode, requestDeserialize: request.decode },
-        ...{ responseSerialize: reply.encode, responseDeserialize: reply.decode },
+        path: `/${method}`,
+        requestStream: false,
+        responseStream: false,
+        requestSerialize: request.encode,
+        requestDeserialize: request.decode,
+        responseSerialize: reply.encode,
+        responseDeserialize: reply.decode,
       },
     ];
   }),

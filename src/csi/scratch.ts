@@ -29,7 +29,7 @@ export interface Volume {
  */
 export const lockPathOf = (target: string): string => `${target}.lock`;
 
-export const within = (directory: number, name: string): string => `/proc/self/fd/${directory}/${name}`;
+export const pathIn = (directory: number, name: string): string => `/proc/self/fd/${directory}/${name}`;
 
 export const openDirectory = (path: string): number =>
   open(path, O_PATH | constants.O_DIRECTORY | constants.O_NOFOLLOW);
@@ -42,7 +42,7 @@ const opened = (action: string, call: () => number): Effect.Effect<number, Refus
 
 /** Opens a directory of the volume itself, and not one that is mounted in it. */
 const openOwn = Effect.fnUntraced(function* (volume: Volume, parent: number, name: string) {
-  const fd = yield* opened(`open the volume's directory ${MOUNTPOINT_NAME}`, () => openDirectory(within(parent, name)));
+  const fd = yield* opened(`open the volume's directory ${MOUNTPOINT_NAME}`, () => openDirectory(pathIn(parent, name)));
   if (mountIdOf(fd) === volume.mount.id) return fd;
   return yield* new Refusal({ status: "FAILED_PRECONDITION", message: "something else is mounted in the volume" });
 });
@@ -57,7 +57,7 @@ export const detachScratch = (volume: Volume): Effect.Effect<void, Refusal> =>
         let parent = volume.root;
         for (const name of names.slice(0, -1)) parent = yield* openOwn(volume, parent, name);
         const flags = UMOUNT_NOFOLLOW | MNT_DETACH | MNT_FORCE;
-        yield* systemCall("detach the last mount", () => umount(within(parent, names.at(-1) ?? ""), flags));
+        yield* systemCall("detach the last mount", () => umount(pathIn(parent, names.at(-1) ?? ""), flags));
       }, Effect.scoped),
       { discard: true },
     ),

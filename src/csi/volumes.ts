@@ -9,9 +9,9 @@ import { MOUNTPOINT_NAME } from "../mount/handover.ts";
 import { attempt } from "../support/attempts.ts";
 import { type Mount, mountTable } from "../support/mount-table.ts";
 import { describeError } from "../support/plain-problem.ts";
-import { Door } from "./door.ts";
+import { HandoverSocket } from "./handover-socket.ts";
 import { Refusal, systemCall } from "./refusal.ts";
-import { detachScratch, lockPathOf, openDirectory, type Volume, within } from "./scratch.ts";
+import { detachScratch, lockPathOf, openDirectory, pathIn, type Volume } from "./scratch.ts";
 
 /** Room for the root, the socket and the mountpoint, and next to nothing else. */
 const TMPFS_OPTIONS = "size=4k,nr_inodes=8,mode=755";
@@ -49,7 +49,7 @@ const openVolume = (mount: Mount): Effect.Effect<Volume, Refusal> =>
 /** The volumes of this node. No method waits for a pod, and each can be repeated. */
 export class Volumes {
   /** By target path. */
-  readonly #doors = new Map<string, Door>();
+  readonly #sockets = new Map<string, HandoverSocket>();
 
   /** Serves the volumes that an earlier driver has published. */
   readonly adopt: Effect.Effect<void> = Effect.suspend(() => {
@@ -66,7 +66,7 @@ export class Volumes {
 
   /** Gives every volume's socket a turn. */
   readonly turn: Effect.Effect<void> = Effect.suspend(() =>
-    Effect.forEach([...this.#doors.values()], (door) => door.turn(), { discard: true }),
+    Effect.forEach([...this.#sockets.values()], (socket) => socket.turn(), { discard: true }),
   );
 
   readonly publish = Effect.fnUntraced(
@@ -82,7 +82,7 @@ export class Volumes {
         const what = hasId(existing, id) ? "this volume with another value of readonly" : "something else";
         return yield* refusal("ALREADY_EXISTS", `${what} is mounted on ${target}`);
       }
-      const elsewhere = this.#doors.values().find(({ volume }) => hasId(volume.mount, id))?.volume.mount.path;
+      const elsewhere = this.#sockets.values().find(({ volume }) => hasId(volume.mount, id))?.volume.mount.path;
       if (elsewhere !== undefined && elsewhere !== path && mountedOn(elsewhere) !== undefined) {
         return yield* refusal("FAILED_PRECONDITION", `the volume is published on ${elsewhere} already`);
       }
@@ -132,20 +132,20 @@ export class Volumes {
 
   /** Completes a volume, which a killed driver may have left half made, and listens in it. */
   readonly #serve = Effect.fnUntraced({ self: this as Volumes }, function* (mount: Mount) {
-    if (this.#doors.get(mount.path)?.volume.mount.device === mount.device) return;
+    if (this.#sockets.get(mount.path)?.volume.mount.device === mount.device) return;
     this.#forget(mount.path);
     const volume = yield* openVolume(mount);
     // Nobody may write to it, so that a program that starts before the mount fails, and does not write underneath.
-    attempt(() => mkdirSync(within(volume.root, MOUNTPOINT_NAME), 0o555));
-    const door = yield* Effect.tapError(Door.open(volume), () => Effect.sync(() => close(volume.root)));
-    this.#doors.set(mount.path, door);
+    attempt(() => mkdirSync(pathIn(volume.root, MOUNTPOINT_NAME), 0o555));
+    const socket = yield* Effect.tapError(HandoverSocket.open(volume), () => Effect.sync(() => close(volume.root)));
+    this.#sockets.set(mount.path, socket);
   });
 
   #forget(path: string): void {
-    const door = this.#doors.get(path);
-    if (door === undefined) return;
-    this.#doors.delete(path);
-    door.close();
-    close(door.volume.root);
+    const socket = this.#sockets.get(path);
+    if (socket === undefined) return;
+    this.#sockets.delete(path);
+    socket.close();
+    close(socket.volume.root);
   }
 }

@@ -22,23 +22,23 @@ import { serveControl } from "./socket-server.ts";
 import { notifySystemd } from "./systemd.ts";
 import { ServingThread } from "./worker-handle.ts";
 
-/** How long a stop waits, in milliseconds: for room in systemd's queue, and for fusermount3, which a crash can block. */
-const STOPPING_PATIENCE = 200;
-const UNMOUNT_PATIENCE = 3500;
+/** How long a stop waits: for room in systemd's queue, and for fusermount3, which a crash can block. */
+const NOTIFY_TIMEOUT_MS = 200;
+const UNMOUNT_TIMEOUT_MS = 3500;
 
 /** INIT can only lower read-ahead from 128 KiB. Raising it takes root and a writable /sys, and must come afterwards. */
 const raiseReadAhead = (device: string): Effect.Effect<void> =>
   Effect.ignore(Effect.try(() => writeFileSync(`/sys/class/bdi/${device}/read_ahead_kb`, `${MAX_SPLICE / 1024}`)));
 
-/** A forced unmount aborts the connection first, and has this many milliseconds to remove the mount. */
-const DETACH_PATIENCE = 100;
+/** A forced unmount aborts the connection first, and has this long to remove the mount. */
+const DETACH_DELAY_MS = 100;
 
 /** The kernel reports an abort by a request timeout, or by `umount -f` on a busy mount, as if it were an unmount. */
 const isLeftDead = Effect.fnUntraced(function* (own: Mount) {
   const isListed = (): boolean =>
     mountTable().some(({ id, device, path }) => id === own.id && device === own.device && path === own.path);
   if (!isListed()) return false;
-  yield* Effect.sleep(DETACH_PATIENCE);
+  yield* Effect.sleep(DETACH_DELAY_MS);
   return isListed() && (yield* Effect.promise(() => isDead(own)));
 });
 
@@ -62,7 +62,7 @@ const planConnection = Effect.fnUntraced(function* (
     (Exit.isSuccess(exit) && thread.isUnmounted) || mount === undefined
       ? Effect.void
       : atMost(
-          UNMOUNT_PATIENCE,
+          UNMOUNT_TIMEOUT_MS,
           Effect.catch(unmountOwn(mount), ({ message }) => Effect.logWarning(message)),
         ),
   );
@@ -93,7 +93,7 @@ export const runDaemon = Effect.fnUntraced(function* (
 
   const { fd, device, mount: own } = yield* explained(connect);
   yield* Effect.addFinalizer(() =>
-    Effect.andThen(atMost(STOPPING_PATIENCE, notifySystemd("STOPPING=1")), thread.windDown),
+    Effect.andThen(atMost(NOTIFY_TIMEOUT_MS, notifySystemd("STOPPING=1")), thread.windDown),
   );
   if (settings.choices.unmountsWhenKilled) yield* watchForDeath(own);
   yield* thread.serve(fd);

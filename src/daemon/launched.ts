@@ -7,7 +7,7 @@ import * as Result from "effect/Result";
 import type * as Scope from "effect/Scope";
 import { check } from "../../ffi/errno.ts";
 import { close, isWritable, memfdCreate, write } from "../../ffi/io.ts";
-import { IDLE, KEEP, type Launch, type Relaunch, type Report } from "../control/launch.ts";
+import { IDLE, KEEP, type Launch, type LaunchReport, type Relaunch } from "../control/launch.ts";
 import { settingsOf } from "../settings/settings.ts";
 import { attempt } from "../support/attempts.ts";
 import { Channel } from "../support/channel.ts";
@@ -19,11 +19,11 @@ import { runDaemon } from "./daemon.ts";
 import { makeCleaner } from "./reuse.ts";
 import { ServingThread } from "./worker-handle.ts";
 
-/** How long an idle daemon waits for another mount, in milliseconds. */
-const IDLE_PATIENCE = 3000;
+/** How long an idle daemon waits for another mount. */
+const IDLE_TIMEOUT_MS = 3000;
 
 /** Not through the channel's socket, which could still hold the line when the daemon exits. */
-const report = (line: Report): void => void write(CHANNEL_FD, Buffer.from(`${JSON.stringify(line)}\n`));
+const report = (line: LaunchReport): void => void write(CHANNEL_FD, Buffer.from(`${JSON.stringify(line)}\n`));
 
 /** Undefined if the launcher goes first. The daemon exits whenever it gives up this wait, so no line is lost. */
 const nextLine = (channel: Channel): Effect.Effect<string | undefined> => Effect.promise(() => channel.nextLine());
@@ -99,7 +99,7 @@ const serveLaunch = Effect.fnUntraced(function* (
 const awaitRelaunch = Effect.fnUntraced(function* (channel: Channel) {
   if (!isWritable(2) || write(2, Buffer.from(`${IDLE}\n`)) < 0) return undefined;
   const line = yield* Effect.timeoutOrElse(nextLine(channel), {
-    duration: IDLE_PATIENCE,
+    duration: IDLE_TIMEOUT_MS,
     orElse: () => Effect.undefined,
   });
   // A launcher that dies may leave half a line.

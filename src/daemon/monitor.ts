@@ -1,6 +1,6 @@
 /** `--listen`: read-only `/metrics` and `/healthz`. */
 import * as Effect from "effect/Effect";
-import { type Ask, PROBE_PATIENCE } from "../control/command.ts";
+import { type Ask, PROBE_TIMEOUT_MS } from "../control/command.ts";
 import type { Address } from "../settings/quantities.ts";
 import { attempt } from "../support/attempts.ts";
 import { Problem } from "../support/problem.ts";
@@ -15,7 +15,7 @@ const text = (status: number, body: string): Response => new Response(`${body}\n
  * Concurrent HTTP requests share one command to the serving thread, and the next is sent no sooner than this many
  * milliseconds after its answer. So a flood of requests cannot slow the mount, nor queue up behind a stuck thread.
  */
-const SPACING = 20;
+const SPACING_MS = 20;
 
 const shared = <A>(question: Effect.Effect<A, Problem>): Effect.Effect<A | undefined> => {
   let next: Promise<A | undefined> | undefined;
@@ -24,11 +24,11 @@ const shared = <A>(question: Effect.Effect<A, Problem>): Effect.Effect<A | undef
     next ??= rested.then(() => {
       const answer = Effect.runPromise(Effect.orElseSucceed(question, () => undefined));
       next = undefined;
-      rested = answer.then(() => Bun.sleep(SPACING));
+      rested = answer.then(() => Bun.sleep(SPACING_MS));
       return answer;
     });
     return next;
-  }).pipe(Effect.timeoutOrElse({ duration: PROBE_PATIENCE, orElse: () => Effect.succeed(undefined) }));
+  }).pipe(Effect.timeoutOrElse({ duration: PROBE_TIMEOUT_MS, orElse: () => Effect.succeed(undefined) }));
 };
 
 /** Until `ask` succeeds, which is when the mount is ready, both paths give 503. */

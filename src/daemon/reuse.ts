@@ -12,7 +12,7 @@ import type { ServingThread } from "./worker-handle.ts";
 const mostBytes = (): number => Math.min(Math.max(usableMemory() / 16, 96 * 2 ** 20), 192 * 2 ** 20);
 
 /** A connection that has had its answer closes a moment later. */
-const LOOKS = { times: 10, schedule: Schedule.spaced(1) };
+const CLOSING_TRIES = { times: 10, schedule: Schedule.spaced(1) };
 
 /** What the runtime and the file clock open on first use, and keep. None of it belongs to a mount. */
 const LASTING = /^anon_inode:|^\/memfd:clock |^\/dev\/urandom$|^\/proc\/\d+\/statm$/;
@@ -32,7 +32,7 @@ export const makeCleaner = (thread: ServingThread): Effect.Effect<boolean> => {
   const isClean = Effect.sync(() => thread.isIdle && openFiles().every((file) => atStart.has(file)));
   return Effect.flatMap(thread.retire, (hasRetired) =>
     hasRetired && process.memoryUsage.rss() <= mostBytes()
-      ? Effect.repeat(isClean, { ...LOOKS, until: (is) => is })
+      ? Effect.repeat(isClean, { ...CLOSING_TRIES, until: (is) => is })
       : Effect.succeed(false),
   );
 };

@@ -6,21 +6,20 @@ import type * as Scope from "effect/Scope";
 import type { Ask } from "../control/command.ts";
 import { removeSocket, reserveSocket } from "../control/socket-path.ts";
 
-/** The largest request, in bytes. */
-const MAX_REQUEST = 64 * 1024;
+const MAX_REQUEST_BYTES = 64 * 1024;
 
-/** How long a client may stay silent, in seconds. */
-const CLIENT_PATIENCE = 10;
+/** How long a client may stay silent. */
+const IDLE_TIMEOUT_SECONDS = 10;
 
 /** Bun's types leave `idleTimeout` out for a Unix socket, where it works all the same. */
 export const HTTP_LIMITS = {
-  maxRequestBodySize: MAX_REQUEST,
-  idleTimeout: CLIENT_PATIENCE as never,
+  maxRequestBodySize: MAX_REQUEST_BYTES,
+  idleTimeout: IDLE_TIMEOUT_SECONDS as never,
   development: false,
 };
 
-/** How often to check that the socket still exists, in milliseconds. A watch would use up an inotify instance. */
-const CHECK_INTERVAL = 1000;
+/** How often to check that the socket still exists. A watch would use up an inotify instance. */
+const CHECK_INTERVAL_MS = 1000;
 
 const isMissing = (path: string): Promise<boolean> =>
   access(path).then(
@@ -68,7 +67,7 @@ export const serveControl = Effect.fnUntraced(
       Effect.ignore(replace),
       Effect.promise(() => isMissing(current.unix)),
     );
-    yield* Effect.forkScoped(Effect.schedule(check, Schedule.spaced(CHECK_INTERVAL)));
+    yield* Effect.forkScoped(Effect.schedule(check, Schedule.spaced(CHECK_INTERVAL_MS)));
   },
   Effect.catch((reason) => Effect.logWarning(`There is no control socket, so status and resize will fail: ${reason}.`)),
 );

@@ -5,16 +5,16 @@ import { Doorbell } from "../support/doorbell.ts";
 import { Problem } from "../support/problem.ts";
 import { atMost } from "../support/program.ts";
 import { takeWorker } from "./spare-worker.ts";
-import { type Ending, type Job, NOT_SERVED, type Order, type Outcome } from "./worker/jobs.ts";
+import { type Ending, type Job, type JobResult, NOT_SERVED, type Order } from "./worker/jobs.ts";
 
-/** How long a stop waits for notifications that are under way, in milliseconds. */
-const WIND_DOWN = 1000;
+/** How long a stop waits for notifications that are under way. */
+const WIND_DOWN_TIMEOUT_MS = 1000;
 
 /** The serving thread, seen from the main one. Every job fails if it crashes. */
 export class ServingThread {
   readonly #worker = takeWorker();
   readonly #doorbell = new Doorbell();
-  readonly #waiting = new Map<number, (outcome: Effect.Effect<never, Problem>) => void>();
+  readonly #waiting = new Map<number, (result: Effect.Effect<never, Problem>) => void>();
   #lastId = 0;
   #retirements = 0;
   #crash: Problem | undefined = undefined;
@@ -23,7 +23,7 @@ export class ServingThread {
   constructor() {
     this.#worker.postMessage(this.#doorbell.parts);
     this.#worker
-      .on("message", ({ id, value, problem }: Outcome) => {
+      .on("message", ({ id, value, problem }: JobResult) => {
         this.#waiting.get(id)?.(problem === undefined ? Effect.succeed(value as never) : new Problem(problem));
         this.#waiting.delete(id);
       })
@@ -55,13 +55,13 @@ export class ServingThread {
   });
 
   /** A process cannot end while the kernel holds its notification, so a stop lets those finish and allows no more. */
-  readonly windDown: Effect.Effect<void> = atMost(WIND_DOWN, this.#run({ kind: "wind down" }));
+  readonly windDown: Effect.Effect<void> = atMost(WIND_DOWN_TIMEOUT_MS, this.#run({ kind: "wind down" }));
 
   /** Frees all that the thread holds for a mount that has gone. If this gives true, `create` may follow. */
   readonly retire: Effect.Effect<boolean> = Effect.suspend(() => {
     this.#state = "starting";
     this.#retirements++;
-    const retiring = Effect.timeout(this.#run<boolean>({ kind: "retire" }), WIND_DOWN);
+    const retiring = Effect.timeout(this.#run<boolean>({ kind: "retire" }), WIND_DOWN_TIMEOUT_MS);
     return Effect.orElseSucceed(retiring, () => false);
   });
 

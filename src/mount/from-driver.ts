@@ -13,18 +13,18 @@ import type { Connection } from "./mount.ts";
 import { isAboutAccessTimes, type KernelOptions } from "./mount-flags.ts";
 import type { Obstacle } from "./obstacles.ts";
 
-/** In milliseconds: how long to wait for an answer, and how long to keep trying, as while the driver restarts. */
-const ANSWER_PATIENCE = 5000;
-const PATIENCE = 10_000;
+/** How long to wait for an answer, and how long to keep trying, as while the driver restarts. */
+const ANSWER_TIMEOUT_MS = 5000;
+const HANDOVER_TIMEOUT_MS = 10_000;
 
-type Refusal = Obstacle & { readonly isTemporary?: boolean };
+type HandoverFailure = Obstacle & { readonly isTemporary?: boolean };
 
 const NOT_A_VOLUME: Obstacle = {
   reason: `with --csi it must be the directory ${MOUNTPOINT_NAME} in a volume of the CSI driver`,
   remedy: `Give the pod a csi volume of the driver memfsd.csi, and name VOLUME/${MOUNTPOINT_NAME}.`,
 };
 
-const NO_ANSWER: Refusal = {
+const NO_ANSWER: HandoverFailure = {
   reason: "the CSI driver does not answer",
   remedy: "See whether its pod is running on this node.",
   isTemporary: true,
@@ -36,15 +36,15 @@ const NOT_PROPAGATED: Obstacle = {
 };
 
 /** Repeats a call that does not block until it gives a value. */
-const awaited = <A>(call: () => A | undefined): Effect.Effect<A, Refusal> =>
+const awaited = <A>(call: () => A | undefined): Effect.Effect<A, HandoverFailure> =>
   Effect.suspend(() => Effect.fromNullishOr(call())).pipe(
     Effect.retry(Schedule.spaced(5)),
-    Effect.timeout(ANSWER_PATIENCE),
+    Effect.timeout(ANSWER_TIMEOUT_MS),
     Effect.mapError(() => NO_ANSWER),
   );
 
 /** The socket's path can be too long for an address, so it goes through a descriptor of the volume. */
-const connectToDriver = (volume: string): Effect.Effect<number, Refusal> =>
+const connectToDriver = (volume: string): Effect.Effect<number, HandoverFailure> =>
   Effect.suspend(() => {
     const directory = open(volume, O_PATH);
     const socket = directory < 0 ? directory : connectTo(`/proc/self/fd/${directory}/${SOCKET_NAME}`);
@@ -63,7 +63,7 @@ const ask = Effect.fnUntraced(function* (volume: string) {
   const answer = attempt((): Answer => JSON.parse(bytes.toString()));
   if (answer === undefined) return yield* Effect.fail(NO_ANSWER);
   if ("error" in answer) {
-    return yield* Effect.fail<Refusal>({
+    return yield* Effect.fail<HandoverFailure>({
       reason: `the CSI driver says: ${answer.error}`,
       isTemporary: answer.isTemporary,
     });
@@ -90,8 +90,8 @@ export const planHandover = (
     return Effect.fail({ reason: `the CSI driver chooses the kernel's options, so -o ${chosen} cannot go with --csi` });
   }
   const handover = Effect.retry(ask(dirname(path)), {
-    schedule: Schedule.spaced(100).pipe(Schedule.upTo({ duration: PATIENCE })),
-    while: ({ isTemporary }: Refusal) => isTemporary === true,
+    schedule: Schedule.spaced(100).pipe(Schedule.upTo({ duration: HANDOVER_TIMEOUT_MS })),
+    while: ({ isTemporary }: HandoverFailure) => isTemporary === true,
   });
   return Effect.succeed(
     Effect.flatMap(handover, ({ fd, device }) =>

@@ -19,7 +19,7 @@ const obstacleOf = (error: unknown): Obstacle =>
     ? { reason: "the directory does not exist", remedy: "Create it first, or pass --mkdir.", isMountpointMissing: true }
     : { reason: describeError(error) };
 
-const attempt = <A>(call: () => A): Effect.Effect<A, Obstacle> => Effect.try({ try: call, catch: obstacleOf });
+const orObstacle = <A>(call: () => A): Effect.Effect<A, Obstacle> => Effect.try({ try: call, catch: obstacleOf });
 
 const ALREADY_MOUNTED: Obstacle = {
   reason: "memfsd is serving it already",
@@ -37,9 +37,9 @@ export const createMountpoint = Effect.fnUntraced(function* (
   }
   for (const path of missing) {
     // That gives undefined if the directory exists by now, as `a/..` does.
-    const create = attempt(() => mkdirSync(path, { recursive: true }) && realpathSync(path));
+    const create = orObstacle(() => mkdirSync(path, { recursive: true }) && realpathSync(path));
     yield* Effect.acquireRelease(create, (created) =>
-      created && !isKept() ? Effect.ignore(attempt(() => rmdirSync(created))) : Effect.void,
+      created && !isKept() ? Effect.ignore(orObstacle(() => rmdirSync(created))) : Effect.void,
     );
   }
 });
@@ -53,9 +53,9 @@ export const prepareMountpoint = Effect.fnUntraced(function* (
   isDead: (mount: Mount) => Effect.Effect<boolean>,
 ): Effect.fn.Return<string, Obstacle> {
   for (;;) {
-    const { path, mount } = yield* attempt(() => locate(given));
+    const { path, mount } = yield* orObstacle(() => locate(given));
     if (mount?.type !== MEMFSD_TYPE) {
-      const stats = yield* attempt(() => statSync(path));
+      const stats = yield* orObstacle(() => statSync(path));
       return stats.isDirectory() ? path : yield* Effect.fail({ reason: "it is not a directory" });
     }
     if (!(yield* isDead(mount))) return yield* Effect.fail(ALREADY_MOUNTED);

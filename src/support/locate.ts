@@ -15,8 +15,8 @@ export interface Location {
   readonly container: Mount | undefined;
 }
 
-/** How long a filesystem on the way to a path may take to answer, in milliseconds. */
-const PATIENCE = 3000;
+/** How long a filesystem on the way to a path may take to answer. */
+const LOOKUP_TIMEOUT_MS = 3000;
 
 /** The `id` of the mount that a descriptor is on. */
 export const mountIdOf = (fd: number): number =>
@@ -42,7 +42,7 @@ export const locateWithoutHanging = (given: string): Promise<Location> => {
   const opened = new Promise<number>((resolve, reject) =>
     open(given, O_PATH | O_CLOEXEC, (error, fd) => (error ? reject(error) : resolve(fd))),
   );
-  return within(PATIENCE, opened.then(locationOf), () => {
+  return within(LOOKUP_TIMEOUT_MS, opened.then(locationOf), () => {
     throw new Error("a filesystem on the way there is stuck");
   });
 };

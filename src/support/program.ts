@@ -6,8 +6,8 @@ import { loggingContext, reportProblem } from "./logging.ts";
 import { Problem } from "./problem.ts";
 import { onStopSignal, statusAfter } from "./signals.ts";
 
-/** How long finalizers may take after a signal, in milliseconds. */
-const GRACE = 4000;
+/** How long finalizers may take after a signal. */
+const STOP_TIMEOUT_MS = 4000;
 
 const NO_PROC = new Problem({ message: "/proc is not mounted.", remedy: "As root, run: mount -t proc proc /proc" });
 
@@ -26,7 +26,7 @@ export const runProgram = (program: Effect.Effect<number, Problem>): void => {
   fiber.addObserver((exit) => process.exit(Exit.isSuccess(exit) ? exit.value : interrupted));
   onStopSignal((signal) => {
     interrupted = statusAfter(signal);
-    setTimeout(() => process.exit(1), GRACE);
+    setTimeout(() => process.exit(1), STOP_TIMEOUT_MS);
     fiber.interruptUnsafe();
   });
 };

@@ -15,8 +15,8 @@ import { becomeWatchdog } from "../../support/watchdog.ts";
 const DEVICE = 0;
 const RECENT_REQUEST = 4;
 
-/** How often to look whether the daemon is a zombie, in milliseconds. No event tells of that while a thread remains. */
-const LOOK_INTERVAL = 250;
+/** How often to look whether the daemon is a zombie. No event tells of that while a thread remains. */
+const LOOK_INTERVAL_MS = 250;
 
 /** Request ids go up in steps of two. */
 const ID_STEP = 2n;
@@ -36,7 +36,7 @@ const refuse = (id: bigint): void => {
 
 export const runGuard = (daemon: string): void => {
   const lifeline = becomeWatchdog();
-  while (!isZombie(daemon)) if (lifeline.wait(LOOK_INTERVAL) > 0) return;
+  while (!isZombie(daemon)) if (lifeline.wait(LOOK_INTERVAL_MS) > 0) return;
 
   setNonBlocking(DEVICE);
   const inbox = Buffer.alloc(INBOX_BYTES);

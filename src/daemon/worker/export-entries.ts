@@ -25,7 +25,15 @@ const describe = (journal: Journal, path: string, inode: Inode, hardLinkTo: stri
   }
   const hasData = inode.kind === "file" && hardLinkTo === undefined;
   return {
-    ...{ path, mode, uid, gid, modifyTime, accessTime, xattrs, flags, hardLinkTo },
+    path,
+    mode,
+    uid,
+    gid,
+    modifyTime,
+    accessTime,
+    xattrs,
+    flags,
+    hardLinkTo,
     target: inode.kind === "symlink" ? inode.target : undefined,
     device: inode.kind === "special" ? inode.device : undefined,
     size: hasData ? state.size : 0n,

@@ -1,6 +1,6 @@
 /**
  * What the main thread and the serving thread say to each other. The first message is the parts of the doorbell.
- * Every later one is an order, and gets exactly one outcome.
+ * Every later one is an order, and gets exactly one result.
  */
 
 import type { CommandName } from "../../control/schema.ts";
@@ -28,7 +28,7 @@ export interface Order {
   readonly job: Job;
 }
 
-export interface Outcome {
+export interface JobResult {
   readonly id: number;
   readonly value?: unknown;
   readonly problem?: ProblemText;

@@ -2,8 +2,8 @@ import * as Effect from "effect/Effect";
 import type { Doorbell } from "../../support/doorbell.ts";
 import { Problem } from "../../support/problem.ts";
 
-/** How long a client may stay away before it is taken for dead, in milliseconds. */
-const TERM = 60_000;
+/** How long a client may stay away before it is taken for dead. */
+const LEASE_TERM_MS = 60_000;
 
 const MOST_LEASES = 16;
 
@@ -34,7 +34,10 @@ export class Leases<Resource> {
     const id = ++this.#lastId;
     // A timer fires only while the event loop turns.
     if (!neverExpires) this.#doorbell.ring();
-    this.#byId.set(id, { resource: acquire(), timer: neverExpires ? undefined : setTimeout(() => this.end(id), TERM) });
+    this.#byId.set(id, {
+      resource: acquire(),
+      timer: neverExpires ? undefined : setTimeout(() => this.end(id), LEASE_TERM_MS),
+    });
     return Effect.succeed({ id });
   }
 
@@ -43,7 +46,9 @@ export class Leases<Resource> {
     const lease = this.#byId.get(id);
     lease?.timer?.refresh();
     return lease === undefined
-      ? new Problem({ message: `the ${this.#what} has ended: it was stopped, or not read for ${TERM / 1000} s.` })
+      ? new Problem({
+          message: `the ${this.#what} has ended: it was stopped, or not read for ${LEASE_TERM_MS / 1000} s.`,
+        })
       : Effect.succeed(lease.resource);
   }
 

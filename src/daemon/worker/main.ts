@@ -6,7 +6,7 @@ import { Doorbell } from "../../support/doorbell.ts";
 import { loggingContext } from "../../support/logging.ts";
 import { textOf } from "../../support/plain-problem.ts";
 import { Problem } from "../../support/problem.ts";
-import { type Job, NOT_SERVED, type Order, type Outcome } from "./jobs.ts";
+import { type Job, type JobResult, NOT_SERVED, type Order } from "./jobs.ts";
 import { createFilesystem, type Service, startService } from "./service.ts";
 
 /** What the thread does with a job. "create" and "serve" each lead to the next stage, which holds what they made. */
@@ -34,17 +34,17 @@ const empty =
     );
   };
 
-const outcomeOf = (id: number, work: Effect.Effect<unknown, Problem>): Effect.Effect<Outcome> =>
+const resultOf = (id: number, work: Effect.Effect<unknown, Problem>): Effect.Effect<JobResult> =>
   work.pipe(
     Effect.match({
-      onSuccess: (value): Outcome => ({ id, value }),
-      onFailure: (problem): Outcome => ({ id, problem: textOf(problem) }),
+      onSuccess: (value): JobResult => ({ id, value }),
+      onFailure: (problem): JobResult => ({ id, problem: textOf(problem) }),
     }),
     Effect.catchDefect((defect) =>
       Effect.as(Effect.logError("A command failed with a defect.", Cause.die(defect)), {
         id,
         problem: { code: "MEMFSD_INTERNAL", message: `the daemon met a bug of its own: ${defect}` },
-      } satisfies Outcome),
+      } satisfies JobResult),
     ),
   );
 
@@ -58,21 +58,14 @@ const takeJobs = (doorbell: Doorbell): void => {
   parentPort?.on("message", ({ id, job }: Order) => {
     // The "end" job is pending for the mount's whole life, and must not keep the thread from sleeping in poll(2).
     if (job.kind === "end") doorbell.jobDone();
-    const deliver = (outcome: Outcome): void => {
+    const deliver = (result: JobResult): void => {
       // Bytes are handed over, since a copy would be garbage that nothing here hurries to collect.
-      const transferred = outcome.value instanceof Uint8Array ? [outcome.value.buffer as ArrayBuffer] : [];
+      const transferred = result.value instanceof Uint8Array ? [result.value.buffer as ArrayBuffer] : [];
       if (job.kind !== "end") doorbell.jobDone();
-      parentPort?.postMessage(outcome, transferred);
+      parentPort?.postMessage(result, transferred);
     };
-    fork(
-      Effect.map(
-        outcomeOf(
-          id,
-          Effect.suspend(() => stage(job, advance)),
-        ),
-        deliver,
-      ),
-    );
+    const work = Effect.suspend(() => stage(job, advance));
+    fork(Effect.map(resultOf(id, work), deliver));
   });
 };
 

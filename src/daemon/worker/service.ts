@@ -26,8 +26,8 @@ const NO_ID_MAPS = {
   remedy: "They need Linux 6.12 or later. Leave the option out to mount without them.",
 };
 
-/** How long the loop may take to see an unmount, in milliseconds. A file that is still open can keep it from coming. */
-const ENDING_PATIENCE = 10;
+/** How long the loop may take to see an unmount. A file that is still open can keep it from coming. */
+const ENDING_TIMEOUT_MS = 10;
 
 /** A filesystem that is being served. */
 export interface Service {
@@ -100,7 +100,7 @@ export const startService = Effect.fnUntraced(function* (
       device.notifier.stop,
     ),
     retire: Deferred.await(ended).pipe(
-      Effect.timeout(ENDING_PATIENCE),
+      Effect.timeout(ENDING_TIMEOUT_MS),
       Effect.match({
         onFailure: () => false,
         onSuccess: () => {

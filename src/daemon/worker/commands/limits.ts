@@ -12,8 +12,20 @@ import { formatBytes, formatCount } from "../../../support/text.ts";
 
 /** What a remount may give a new value. The root's mode and owner are then ignored, as on tmpfs. */
 const CHANGEABLE: ReadonlySet<string> = new Set<keyof Choices>([
-  ...(["blocks", "inodes", "accessTimes", "directoryAccessTimes", "mode", "uid", "gid"] as const),
-  ...(["ro", "nosuid", "nodev", "noexec", "nosymfollow", "sync", "dirsync"] as const),
+  "blocks",
+  "inodes",
+  "accessTimes",
+  "directoryAccessTimes",
+  "mode",
+  "uid",
+  "gid",
+  "ro",
+  "nosuid",
+  "nodev",
+  "noexec",
+  "nosymfollow",
+  "sync",
+  "dirsync",
 ]);
 
 const belowUse = (wanted: string, used: string): Problem =>

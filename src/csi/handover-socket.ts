@@ -6,21 +6,21 @@ import { accept, listenAt, peerOf, sendDescriptor } from "../../ffi/sockets.ts";
 import { ANSWER_LENGTH, type Answer, REQUEST, SOCKET_NAME } from "../mount/handover.ts";
 import { attempt } from "../support/attempts.ts";
 import { type Refusal, systemCall } from "./refusal.ts";
-import { lockVolume, mountScratch, type Volume, within } from "./scratch.ts";
+import { lockVolume, mountScratch, pathIn, type Volume } from "./scratch.ts";
 
 /** How many connections a volume gets accepted in one turn, and how many may wait for their request to arrive. */
 const ACCEPTS_PER_TURN = 8;
 const MOST_WAITING = 8;
 const BACKLOG = 32;
 
-/** How long a request may take to arrive, in milliseconds. */
-const PATIENCE = 2000;
+/** How long a request may take to arrive. */
+const REQUEST_TIMEOUT_MS = 2000;
 
-/** A volume gets this many mounts at once, and then one for each interval, in milliseconds. */
+/** A volume gets this many mounts at once, and then one for each interval. */
 const MOUNT_BURST = 5;
-const MOUNT_INTERVAL = 1000;
+const MOUNT_INTERVAL_MS = 1000;
 
-interface Visitor {
+interface Connection {
   readonly socket: number;
   readonly deadline: number;
   received: string;
@@ -33,18 +33,18 @@ const answer = (socket: number, content: Answer): void =>
  * The socket in one volume, on which its sidecar asks for the mount. It is polled in turns, and never blocks. Each turn
  * does a bounded amount of work, so a pod that floods its socket only fills its own backlog.
  */
-export class Door {
+export class HandoverSocket {
   readonly volume: Volume;
   readonly #listener: number;
-  #waiting: Array<Visitor> = [];
+  #waiting: Array<Connection> = [];
   /** When the allowance of mounts will be full again. */
-  #restedAt = 0;
+  #allowanceFullAt = 0;
 
   /** Replaces the socket of an earlier driver. */
-  static open(volume: Volume): Effect.Effect<Door, Refusal> {
+  static open(volume: Volume): Effect.Effect<HandoverSocket, Refusal> {
     const listen = (): number => {
       // The target path is too long for a socket's address.
-      const path = within(volume.root, SOCKET_NAME);
+      const path = pathIn(volume.root, SOCKET_NAME);
       attempt(() => unlinkSync(path));
       // The sidecar may be any user. A chmod would follow a link that the pod had put there.
       const umask = process.umask(0o111);
@@ -52,7 +52,10 @@ export class Door {
       process.umask(umask);
       return listener;
     };
-    return Effect.map(systemCall("make the volume's socket", listen), (listener) => new Door(volume, listener));
+    return Effect.map(
+      systemCall("make the volume's socket", listen),
+      (listener) => new HandoverSocket(volume, listener),
+    );
   }
 
   private constructor(volume: Volume, listener: number) {
@@ -66,19 +69,19 @@ export class Door {
     for (let count = 0; count < ACCEPTS_PER_TURN; count++) {
       const socket = accept(this.#listener);
       if (socket < 0) break;
-      this.#waiting.push({ socket, deadline: now + PATIENCE, received: "" });
+      this.#waiting.push({ socket, deadline: now + REQUEST_TIMEOUT_MS, received: "" });
     }
     if (this.#waiting.length === 0) return Effect.void;
     // The oldest make room, so that silent connections cannot keep a sidecar out.
     const surplus = this.#waiting.length - MOST_WAITING;
     const done = this.#waiting.filter(
-      (visitor, index) => this.#hasSpoken(visitor) || index < surplus || now > visitor.deadline,
+      (connection, index) => this.#receive(connection) || index < surplus || now > connection.deadline,
     );
-    this.#waiting = this.#waiting.filter((visitor) => !done.includes(visitor));
-    const attend = (visitor: Visitor): Effect.Effect<void> =>
+    this.#waiting = this.#waiting.filter((connection) => !done.includes(connection));
+    const attend = (connection: Connection): Effect.Effect<void> =>
       Effect.ensuring(
-        this.#answer(visitor),
-        Effect.sync(() => close(visitor.socket)),
+        this.#answer(connection),
+        Effect.sync(() => close(connection.socket)),
       );
     return Effect.forEach(done, attend, { discard: true });
   }
@@ -89,16 +92,16 @@ export class Door {
   }
 
   /** Reads what has arrived. Returns whether there is nothing more to wait for. */
-  #hasSpoken(visitor: Visitor): boolean {
+  #receive(connection: Connection): boolean {
     // A plain read discards any descriptors that were sent along.
     const bytes = Buffer.alloc(4096);
-    const length = read(visitor.socket, bytes);
+    const length = read(connection.socket, bytes);
     if (length <= 0) return length !== -errnos.EAGAIN;
-    visitor.received += bytes.toString("latin1", 0, length);
-    return visitor.received === REQUEST || !REQUEST.startsWith(visitor.received);
+    connection.received += bytes.toString("latin1", 0, length);
+    return connection.received === REQUEST || !REQUEST.startsWith(connection.received);
   }
 
-  #answer({ socket, received }: Visitor): Effect.Effect<void> {
+  #answer({ socket, received }: Connection): Effect.Effect<void> {
     const refuse = (error: string, isTemporary: boolean): void => answer(socket, { error, isTemporary });
     return Effect.gen({ self: this }, function* () {
       if (!REQUEST.startsWith(received)) return refuse("it does not know this request", false);
@@ -107,8 +110,8 @@ export class Door {
       const lock = yield* lockVolume(this.volume);
       if (lock === undefined) return refuse("another process is serving this volume", true);
       const now = performance.now();
-      if (this.#restedAt - now > (MOUNT_BURST - 1) * MOUNT_INTERVAL) return refuse("too many requests", true);
-      this.#restedAt = Math.max(this.#restedAt, now) + MOUNT_INTERVAL;
+      if (this.#allowanceFullAt - now > (MOUNT_BURST - 1) * MOUNT_INTERVAL_MS) return refuse("too many requests", true);
+      this.#allowanceFullAt = Math.max(this.#allowanceFullAt, now) + MOUNT_INTERVAL_MS;
       const { fuse, device } = yield* mountScratch(this.volume, peerOf(socket));
       answer(socket, { device });
       for (const fd of [fuse, lock]) sendDescriptor(socket, fd);
