@@ -1,7 +1,12 @@
 /** How the executable is made. The tests run what `build.ts` makes of this, so a release differs only in its runtime. */
 import { rename } from "node:fs/promises";
 
-const ENTRY_POINTS = ["src/main.ts", "src/daemon/worker/main.ts", "src/daemon/notifier/main.ts"];
+const ENTRY_POINTS = [
+  "src/main.ts",
+  "src/daemon/worker/main.ts",
+  "src/daemon/notifier/main.ts",
+  "src/server/proc-reader/main.ts",
+];
 
 /** Drops the APIs that the code never names, and all locales but one. bun-types does not declare it yet. */
 const TRIM = { trim: { locales: ["en"] } };

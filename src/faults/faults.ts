@@ -5,7 +5,7 @@ import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
 import type { RegularFile } from "../fs/inode.ts";
 import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import type { Call } from "../server/calls/describe.ts";
-import { type Interception, intercepting, type Proceed } from "../server/calls/intercept.ts";
+import { type Interception, ifFromProgram, intercepting, type Proceed } from "../server/calls/intercept.ts";
 import { needsNoCache } from "../server/calls/selector.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
@@ -121,7 +121,11 @@ export class Faults {
     }
     if (call.op === "lookup" || this.#pauses > 0) return proceed(request);
     if (this.isPowerOff && call.op !== "stat") return EIO;
-    return this.#applyFrom(this.#rules, 0, interception);
+    if (!call.mayBePermissionCheck) return this.#applyFrom(this.#rules, 0, interception);
+    if (!this.#rules.some((rule) => rule.selects(call))) return proceed(request);
+    // It starts again, since the power and the rules can change while this waits.
+    const confirmed = { ...interception, call: { ...call, mayBePermissionCheck: false } };
+    return ifFromProgram(this.#session, interception, () => this.#intercept(confirmed));
   }
 
   /** Each rule that fires passes the call on to the later ones, unless it fails it. */

@@ -72,6 +72,7 @@ const flawOf = (spec: RuleSpec): Problem | undefined => {
 export class Rule {
   readonly id: number;
   readonly spec: RuleSpec;
+  readonly selects: Selector;
   readonly random: () => number;
   /** A call that was delayed or held keeps the old list of rules, and must skip those removed since. */
   isRemoved = false;
@@ -79,7 +80,6 @@ export class Rule {
   fired = 0;
   /** The call on which it last fired. */
   lastCall: { readonly op: string; readonly path: string } | undefined = undefined;
-  readonly #selects: Selector;
 
   static parse(id: number, spec: RuleSpec): Result.Result<Rule, Problem> {
     return Result.flatMap(parseSelector(spec, FAULT_OPS), (selects) => {
@@ -92,7 +92,7 @@ export class Rule {
     this.id = id;
     this.spec = spec;
     this.random = seededRandom(spec.seed ?? 0);
-    this.#selects = selects;
+    this.selects = selects;
   }
 
   get errno(): ErrnoName | undefined {
@@ -102,7 +102,7 @@ export class Rule {
   /** Counts a call, and says whether the rule fires on it. A power cut fires once unless told otherwise. */
   fires(call: Call): boolean {
     const { after = 0, powerCut, times = powerCut ? 1 : Number.POSITIVE_INFINITY, probability } = this.spec;
-    if (!this.#selects(call) || ++this.matched <= after || this.fired >= times) return false;
+    if (!this.selects(call) || ++this.matched <= after || this.fired >= times) return false;
     if (probability !== undefined && this.random() >= probability) return false;
     this.fired++;
     this.lastCall = { op: call.op, path: call.paths[0] ?? "" };

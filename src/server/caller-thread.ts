@@ -1,17 +1,15 @@
 /** What /proc shows of the thread that made a request, if it can be shown to be that thread. */
-import { type Capability, capabilities, O_RDONLY } from "../../ffi/constants.ts";
-import { close, open, pread } from "../../ffi/io.ts";
+import { type Capability, capabilities } from "../../ffi/constants.ts";
 import type { Owner } from "../fs/caller.ts";
 import type { InHeader } from "../protocol/structs.ts";
 import { fieldOf, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
+import { readProcFile, readProcLink } from "./proc-reader/readers.ts";
 
 /** With `-o idmap`, the uid and gid of every request that creates nothing. */
 export const HIDDEN_ID = 0xffffffff;
 
 /** The kernel gives the first user namespace this fixed number. */
 const INITIAL_USER_NAMESPACE = "user:[4026531837]";
-
-const PATH_MAX = 4096;
 
 /** How long to wait for the caller to block. /proc/PID/syscall shows its system call only once it has. */
 const BLOCK_TIMEOUT_MS = 100;
@@ -48,12 +46,12 @@ export class CallerThread implements Owner {
   readonly gid: number;
   /** Whether the request has other ids than the thread, and so was made with someone else's credentials. */
   readonly isOverridden: boolean;
-  readonly #directory: string;
+  readonly #id: number;
   readonly #status: string;
   #call: SystemCall | undefined = undefined;
 
   private constructor(header: InHeader, status: string) {
-    this.#directory = `/proc/${header.pid}`;
+    this.#id = header.pid;
     this.#status = status;
     this.uid = Number(fieldOf(status, "Uid")?.split("\t")[3]);
     this.gid = Number(fieldOf(status, "Gid")?.split("\t")[3]);
@@ -63,7 +61,7 @@ export class CallerThread implements Owner {
   /** The thread with the request's number. A request from outside the mounter's PID namespace has the number 0. */
   static #numbered(header: InHeader): CallerThread | undefined {
     hasOwnProc ??= isOwnProc();
-    const status = hasOwnProc && header.pid !== 0 ? readIfPresent(`/proc/${header.pid}/status`) : undefined;
+    const status = hasOwnProc && header.pid !== 0 ? readProcFile(header.pid, "status") : undefined;
     // A kernel thread, such as the NFS server's, has no memory of its own, and always works for someone else.
     return status?.includes("\nVmSize:") ? new CallerThread(header, status) : undefined;
   }
@@ -114,31 +112,21 @@ export class CallerThread implements Owner {
   }
 
   read(file: string): string | undefined {
-    return readIfPresent(`${this.#directory}/${file}`);
+    return readProcFile(this.#id, file);
   }
 
   readLink(file: string): string | undefined {
-    return readLinkIfPresent(`${this.#directory}/${file}`);
-  }
-
-  /** A path in the thread's memory, as a latin1 byte string. */
-  pathAt(address: bigint): string | undefined {
-    if (address === 0n) return "";
-    const memory = open(`${this.#directory}/mem`, O_RDONLY);
-    const bytes = Buffer.alloc(PATH_MAX);
-    const length = pread(memory, bytes, address);
-    close(memory);
-    return length > 0 ? bytes.toString("latin1", 0, bytes.indexOf(0)) : undefined;
+    return readProcLink(this.#id, file);
   }
 
   #awaitSystemCall(): SystemCall | undefined {
-    const deadline = performance.now() + BLOCK_TIMEOUT_MS;
+    const deadlineMs = performance.now() + BLOCK_TIMEOUT_MS;
     do {
       const [number, ...args] = this.read("syscall")?.trim().split(" ") ?? [];
       if (number === undefined) return undefined;
       if (number !== "running") return { number: Number(number), args };
       Bun.sleepSync(0.05);
-    } while (performance.now() < deadline);
+    } while (performance.now() < deadlineMs);
     return undefined;
   }
 }

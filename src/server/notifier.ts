@@ -40,6 +40,20 @@ export class Notifier {
     return this.#idle.await;
   });
 
+  /** Starts the guard if need be. It comes before anything that makes a thread of ours wait for this mount. */
+  readonly armGuard: Effect.Effect<void> = Effect.suspend(() => {
+    try {
+      this.#guard ??= startGuard(this.#fd);
+    } catch (error) {
+      this.#guard = NO_GUARD;
+      return Effect.logWarning(
+        `The guard process did not start, so after SIGKILL calls may hang until an unmount: ${error}`,
+      );
+    }
+    this.#guard.tell(this.#recentRequestId());
+    return Effect.void;
+  });
+
   constructor(fd: number, recentRequestId: () => Uint8Array) {
     this.#fd = fd;
     this.#recentRequestId = recentRequestId;
@@ -84,15 +98,7 @@ export class Notifier {
         this.#hasSkipped = true;
         return Effect.void;
       }
-      try {
-        this.#guard ??= startGuard(this.#fd);
-      } catch (error) {
-        this.#guard = NO_GUARD;
-        const warning = `The guard process did not start, so after SIGKILL calls may hang until an unmount: ${error}`;
-        return Effect.andThen(Effect.logWarning(warning), this.#guarded(start));
-      }
-      this.#guard.tell(this.#recentRequestId());
-      return this.#tracked(start);
+      return Effect.andThen(this.armGuard, this.#tracked(start));
     });
   }
 

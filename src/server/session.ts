@@ -70,9 +70,22 @@ export class Session {
    * caller ends the wait with EINTR.
    */
   park<E>(wait: Effect.Effect<void, E>): Effect.Effect<void, E> {
+    return this.#whileParked(Effect.interruptible(wait));
+  }
+
+  /**
+   * Makes a request wait, before it has begun its work, for a thread that reads its caller's memory. That thread may be
+   * waiting for a page from this mount when the daemon is killed, so it needs the guard. A signal does not end the wait,
+   * since the program expects no EINTR.
+   */
+  awaitReader<A>(read: Effect.Effect<A>): Effect.Effect<A> {
+    return this.#whileParked(Effect.andThen(this.#notifier.armGuard, read));
+  }
+
+  #whileParked<A, E>(wait: Effect.Effect<A, E>): Effect.Effect<A, E> {
     return Effect.acquireUseRelease(
       Effect.sync(() => this.#parkedCount++),
-      () => Effect.interruptible(wait),
+      () => wait,
       () => Effect.sync(() => this.#parkedCount--),
     );
   }

@@ -9,6 +9,7 @@ const source = (path: string): URL => new URL(path, isCompiled ? COMPILED_SOURCE
 
 export const SERVING_THREAD: URL = source("daemon/worker/main.ts");
 export const NOTIFIER_THREAD: URL = source("daemon/notifier/main.ts");
+export const PROC_READER_THREAD: URL = source("server/proc-reader/main.ts");
 
 /** The first argument of a daemon that the launcher has started. It is not for users. */
 export const LAUNCHED = "__launched";

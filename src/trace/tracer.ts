@@ -4,7 +4,7 @@ import { errnoName, errnos } from "../../ffi/errno.ts";
 import type { TraceRecord } from "../control/schema.ts";
 import type { Errno } from "../fs/errno.ts";
 import { CallerThread } from "../server/caller-thread.ts";
-import { type Interception, intercepting } from "../server/calls/intercept.ts";
+import { type Interception, ifFromProgram, intercepting } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
 import type { Interceptor, Session } from "../server/session.ts";
@@ -75,9 +75,17 @@ export class Tracer {
     if (this.#traces.size === 0) this.#session.removeInterceptor(this.#interceptor);
   }
 
-  #intercept({ call, header, request, proceed }: Interception): Effect.Effect<unknown, Errno> {
+  #intercept(interception: Interception): Effect.Effect<unknown, Errno> {
+    const { call, request, proceed } = interception;
     const interested = [...this.#traces].filter(({ selects }) => selects(call));
     if (interested.length === 0) return proceed(request);
+    return ifFromProgram(this.#session, interception, () => this.#record(interception, interested));
+  }
+
+  #record(
+    { call, header, request, proceed }: Interception,
+    interested: ReadonlyArray<Trace>,
+  ): Effect.Effect<unknown, Errno> {
     const pid = this.#processOf(header);
     const [time, start] = [Date.now(), performance.now()];
     const record = (exit: Exit.Exit<unknown, Errno>): void => {

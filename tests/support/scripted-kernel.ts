@@ -45,7 +45,7 @@ export const scriptedKernel = ({ choices = {}, override = () => ({}) } = {}) => 
       if (bytes.readUInt32LE(0) !== bytes.length) throw new Error("the header has the wrong length");
       replies.push({ unique: bytes.readBigUInt64LE(8), error: error && errnoName(-error), body: bytes.subarray(16) });
     },
-    notifier: { send: () => Effect.void, sendAll: () => Effect.void },
+    notifier: { send: () => Effect.void, sendAll: () => Effect.void, armGuard: Effect.void },
   };
   const logger = Logger.make(({ message, cause }) => {
     logs.push(String(message));

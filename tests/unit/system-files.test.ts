@@ -126,7 +126,10 @@ describe("a process's status", () => {
     import { hasNoNewPrivs, hasSysAdmin } from ${source("../../src/mount/obstacles.ts")};
     import { ProcessCaller } from ${source("../../src/server/process-caller.ts")};
     import { catchStopSignals } from ${source("../../src/support/signals.ts")};
-    const caller = new ProcessCaller({ uid: 0, gid: 0, pid: process.pid });
+    // It has our privileges. It keeps running, since a thread that waits for anything but FUSE is no caller.
+    await using child = Bun.spawn(["sh", "-c", "echo; while :; do :; done"]);
+    await child.stdout.getReader().read();
+    const caller = new ProcessCaller({ uid: 0, gid: 0, pid: child.pid });
     catchStopSignals("client");
     console.log(JSON.stringify({
       groups: [0, 1, 12, 34].filter((gid) => caller.isInGroup(gid)),

@@ -4,7 +4,7 @@
  * A notification that drops pages or names can wait, unkillably, until some request is answered. If the daemon is
  * killed then, the waiting thread keeps /dev/fuse open, so the kernel never aborts the connection, and the thread and
  * every caller wait for ever. The guard shares the device, and fails all requests until that thread has gone. Unlike
- * an abort, this needs no privilege.
+ * an abort, this needs no privilege. It also frees a thread of `server/proc-reader/` that waits for a page of the mount.
  */
 import { errnos } from "../../../ffi/errno.ts";
 import { pread, read, setNonBlocking, write } from "../../../ffi/io.ts";

@@ -11,7 +11,6 @@ import { FILE_CAPABILITIES } from "../../fs/xattrs.ts";
 import type { OperationName, RequestOf } from "../../protocol/operations.ts";
 import type { InHeader, SetattrIn } from "../../protocol/structs.ts";
 import { decodePath } from "../../support/text.ts";
-import { isStat } from "./stat-calls.ts";
 
 export interface Call {
   readonly op: Op;
@@ -22,11 +21,8 @@ export interface Call {
   /** The new name, for rename and link. */
   readonly to?: string | undefined;
   readonly offset?: bigint;
-  /**
-   * Present if the kernel may have sent the request for its own purposes. Checks, slowly, whether the program really
-   * made this call.
-   */
-  readonly isFromProgram?: () => boolean;
+  /** Whether the kernel may have sent the request for a check of its own. `ifFromProgram` finds out. */
+  readonly mayBePermissionCheck?: boolean;
 }
 
 /**
@@ -68,7 +64,7 @@ export const makeDescribers = (fs: Filesystem): Describers => {
 
   return {
     LOOKUP: (header, name) => onName("lookup", header, name),
-    GETATTR: (header) => ({ ...onInode("stat")(header), isFromProgram: () => isStat(fs, header) }),
+    GETATTR: (header) => ({ ...onInode("stat")(header), mayBePermissionCheck: true }),
     STATX: onInode("stat"),
     STATFS: onInode("statfs"),
     SETATTR: (header, request) => {

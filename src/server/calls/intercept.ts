@@ -3,8 +3,10 @@ import type { Errno } from "../../fs/errno.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { OperationName } from "../../protocol/operations.ts";
 import type { InHeader } from "../../protocol/structs.ts";
-import type { Interceptor } from "../session.ts";
+import { isMemoryReader } from "../proc-reader/readers.ts";
+import type { Interceptor, Session } from "../session.ts";
 import { type Call, makeDescribers } from "./describe.ts";
+import { isStat } from "./stat-calls.ts";
 
 /** Runs the request, or an altered one. */
 export type Proceed = (request: unknown) => Effect.Effect<unknown, Errno>;
@@ -27,7 +29,7 @@ export const intercepting =
     const wrapped = Object.entries(makeDescribers(fs)).map(([name, describe]) => {
       const handle = handlers[name as OperationName] as (header: InHeader, request: unknown) => ReturnType<Proceed>;
       const handler: typeof handle = (header, request) => {
-        const call = isIdle?.() ? undefined : describe(header, request as never);
+        const call = isIdle?.() || isMemoryReader(header.pid) ? undefined : describe(header, request as never);
         if (call === undefined) return handle(header, request);
         const proceed: Proceed = (altered) => Effect.suspend(() => handle(header, altered));
         return intercept({ call, header, request, proceed });
@@ -36,3 +38,16 @@ export const intercepting =
     });
     return { ...handlers, ...Object.fromEntries(wrapped) };
   };
+
+/**
+ * Runs `act` if the program made the call, and otherwise only the request. Finding that out is slow, and other requests
+ * may be served meanwhile, so ask only about a call that is selected.
+ */
+export const ifFromProgram = (
+  session: Session,
+  { call, header, request, proceed }: Interception,
+  act: () => Effect.Effect<unknown, Errno>,
+): Effect.Effect<unknown, Errno> =>
+  call.mayBePermissionCheck
+    ? Effect.flatMapEager(isStat(session, header), (isFromProgram) => (isFromProgram ? act() : proceed(request)))
+    : act();

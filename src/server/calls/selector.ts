@@ -63,7 +63,5 @@ export const parseSelector = (
   const glob = path === undefined ? undefined : new Bun.Glob(path.replace(/^\.\/(?=.)/, ""));
   const isOnPath = ({ paths, to }: Call): boolean =>
     glob === undefined || paths.some((each) => glob.match(each)) || (to !== undefined && glob.match(to));
-  return Result.succeed(
-    (call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call) && (call.isFromProgram?.() ?? true),
-  );
+  return Result.succeed((call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call));
 };

@@ -2,13 +2,16 @@
  * Distinguishes a GETATTR caused by stat(2) from those that the kernel sends to check permissions, which it does for
  * each component of a path and on each open.
  */
+import * as Effect from "effect/Effect";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { Inode } from "../../fs/inode.ts";
 import { pathsOf } from "../../fs/paths.ts";
 import type { InHeader } from "../../protocol/structs.ts";
 import { isWithin, MEMFSD_TYPE, parseMountTable } from "../../support/mount-table.ts";
 import { encodePath } from "../../support/text.ts";
-import { CallerThread } from "../caller-thread.ts";
+import { CallerThread, type SystemCall } from "../caller-thread.ts";
+import { readPathInMemory } from "../proc-reader/readers.ts";
+import type { Session } from "../session.ts";
 
 /**
  * The system call numbers of newfstatat, fstat and statx, and on x64 also of stat and lstat. Each maps to how its first
@@ -32,20 +35,29 @@ const STAT_CALLS: ReadonlyMap<number, "both" | "descriptor" | "path"> = new Map(
 
 const MAX_SYMLINKS = 40;
 
-/**
- * If the thread is in stat(2) or a variant, the absolute path that it asked about, as a latin1 byte string. False in
- * any other system call, and undefined if /proc does not show it.
- */
-const pathOfStat = (thread: CallerThread): string | false | undefined => {
-  const call = thread.systemCall;
-  const form = STAT_CALLS.get(call?.number ?? -1);
-  if (call === undefined || form === undefined) return call && false;
-  const [first = 0n, second = 0n] = call.args.map(BigInt);
-  const path = form === "descriptor" ? "" : thread.pathAt(form === "path" ? first : second);
-  if (path === undefined || path.startsWith("/")) return path;
-  const fd = form === "path" ? -1n : BigInt.asIntN(32, first);
-  const base = thread.readLink(fd < 0 ? "cwd" : `fd/${fd}`);
-  return base && `${encodePath(base).replace(/\/$/, "")}/${path}`;
+/** How a call of stat(2) names its file: by a path in the caller's memory, from a directory or a descriptor. */
+interface StatArguments {
+  /** The link in /proc/PID at which a relative path starts. */
+  readonly base: string;
+  /** Zero if there is no path. */
+  readonly pathAddress: bigint;
+}
+
+/** Undefined for any call but stat(2) and its variants. */
+const statArgumentsOf = ({ number, args }: SystemCall): StatArguments | undefined => {
+  const form = STAT_CALLS.get(number);
+  if (form === undefined) return undefined;
+  const [first = 0n, second = 0n] = args.map(BigInt);
+  if (form === "path") return { base: "cwd", pathAddress: first };
+  const fd = BigInt.asIntN(32, first);
+  return { base: fd < 0 ? "cwd" : `fd/${fd}`, pathAddress: form === "descriptor" ? 0n : second };
+};
+
+/** Paths are latin1 byte strings. Undefined if /proc does not show the base. */
+const absolutePath = (thread: CallerThread, base: string, path: string): string | undefined => {
+  if (path.startsWith("/")) return path;
+  const start = thread.readLink(base);
+  return start && `${encodePath(start).replace(/\/$/, "")}/${path}`;
 };
 
 /** Resolves an absolute path under `mountpoint` to an inode, following symbolic links that stay within the mount. */
@@ -72,20 +84,36 @@ const resolvePath = (fs: Filesystem, path: string, mountpoint: string): Inode | 
   return inode;
 };
 
-/**
- * Whether a GETATTR is for the file that the caller passed to stat(2). If /proc does not show the caller's system call,
- * the answer is yes for anything but a directory.
- */
-export const isStat = (fs: Filesystem, header: InHeader): boolean => {
-  const inode = fs.find(header.nodeid);
-  const thread = CallerThread.of(header);
-  const path = thread && pathOfStat(thread);
-  if (path === false || inode?.kind !== "directory") return path !== false;
-  if (path === undefined) return false;
-  const mountpoint = parseMountTable(thread?.read("mountinfo") ?? "")
+/** Whether an absolute path, as the thread sees the mounts, leads to the directory. */
+const leadsTo = (fs: Filesystem, thread: CallerThread, path: string, directory: Inode): boolean => {
+  const mountpoint = parseMountTable(thread.read("mountinfo") ?? "")
     .flatMap((mount) => (mount.type === MEMFSD_TYPE && mount.root === "/" ? encodePath(mount.path) : []))
     .findLast((mountpoint) => isWithin(path, mountpoint));
-  if (mountpoint !== undefined) return resolvePath(fs, path, mountpoint) === inode;
+  if (mountpoint !== undefined) return resolvePath(fs, path, mountpoint) === directory;
   // The path enters the mount through a symbolic link or a bind mount, so only its last component can be compared.
-  return `/${pathsOf(inode)[0]}`.endsWith(`/${path.split("/").findLast((name) => name !== "")}`);
+  return `/${pathsOf(directory)[0]}`.endsWith(`/${path.split("/").findLast((name) => name !== "")}`);
+};
+
+/**
+ * Whether a GETATTR is for the file that the caller passed to stat(2). If /proc does not show the caller's system call,
+ * the answer is yes for anything but a directory. Only a directory can be on the way to another file, so only for one
+ * does this wait for the path.
+ */
+export const isStat = (session: Session, header: InHeader): Effect.Effect<boolean> => {
+  const { fs } = session;
+  const isDirectory = fs.find(header.nodeid)?.kind === "directory";
+  const thread = CallerThread.of(header);
+  if (thread?.systemCall === undefined) return Effect.succeed(!isDirectory);
+  const stat = statArgumentsOf(thread.systemCall);
+  if (stat === undefined) return Effect.succeed(false);
+  if (!isDirectory) return Effect.succeed(true);
+
+  const givenPath =
+    stat.pathAddress === 0n ? Effect.succeed("") : session.awaitReader(readPathInMemory(header.pid, stat.pathAddress));
+  return Effect.mapEager(givenPath, (given) => {
+    const path = given === undefined ? undefined : absolutePath(thread, stat.base, given);
+    // A restore may have replaced the directory meanwhile.
+    const directory = fs.find(header.nodeid);
+    return path !== undefined && directory !== undefined && leadsTo(fs, thread, path, directory);
+  });
 };
