@@ -61,7 +61,7 @@ export class Faults {
     this.#lastId = rule.id;
     // A cut by a rule cannot wait for the cache to be taken back, and taking it back cannot wait for a held call.
     if (needsNoCache(spec) || spec.powerCut !== undefined || spec.hold || spec.delay !== undefined) {
-      this.#resumeCache.set(rule, yield* this.#session.cacheLoan.suspend);
+      this.#resumeCache.set(rule, yield* this.#session.metadataCache.suspend);
     }
     this.#rules = [...this.#rules, rule];
     return rule;
@@ -71,8 +71,8 @@ export class Faults {
   warningFor({ spec: { hold, delay } }: Rule): string | undefined {
     if (this.#timeout === undefined || !(hold || delay)) return undefined;
     const { seconds, setting } = this.#timeout;
-    const allDelays = this.#rules.reduce((sum, { spec }) => sum + (spec.delay ?? 0), 0);
-    if (!hold && allDelays < seconds * 1000) return undefined;
+    const allDelaysMs = this.#rules.reduce((sum, { spec }) => sum + (spec.delay ?? 0), 0);
+    if (!hold && allDelaysMs < seconds * 1000) return undefined;
     return `If a call waits for ${seconds} s, this host's ${setting} aborts the mount, and its files are lost.`;
   }
 
@@ -99,7 +99,7 @@ export class Faults {
       );
     });
     // Every inode gets a new id, so the kernel must have nothing cached. Under a rule, that is so already.
-    return this.#session.cacheLoan.without(cut);
+    return this.#session.metadataCache.without(cut);
   }
 
   /** Runs a restore. Calls that are waiting belong to the tree that goes, and fail. */
@@ -140,18 +140,18 @@ export class Faults {
     if (rule === undefined) return proceed(request);
     const rest: Proceed = (altered) => this.#applyFrom(rules, index + 1, { ...interception, request: altered });
     const { delay, hold } = rule.spec;
-    const outcome = (): Effect.Effect<unknown, Errno> => this.#outcome(rule, interception, rest);
-    if (delay === undefined && !hold) return outcome();
+    const takeEffect = (): Effect.Effect<unknown, Errno> => this.#takeEffect(rule, interception, rest);
+    if (delay === undefined && !hold) return takeEffect();
     // A release ends a delay too, so with both the hold comes first.
     const held = hold ? this.waits.wait(rule) : Effect.void;
     const wait =
       delay === undefined
         ? held
         : Effect.andThen(held, () => (rule.isRemoved ? Effect.void : this.waits.wait(rule, delay)));
-    return Effect.andThen(this.#session.park(wait), outcome);
+    return Effect.andThen(this.#session.park(wait), takeEffect);
   }
 
-  #outcome(rule: Rule, { call, header, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {
+  #takeEffect(rule: Rule, { call, header, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {
     const { short, corrupt, powerCut, stayOff, seed, dropData } = rule.spec;
     const file = dropData ? this.#session.fs.find(header.nodeid) : undefined;
     if (rule.errno !== undefined && file?.kind === "file") {

@@ -15,7 +15,7 @@ const DAMAGING: Readonly<Record<string, string>> = {
 
 const DROPPING_OPS = ["fsync", "fdatasync", "close"];
 
-const DAY = 24 * 60 * 60 * 1000;
+const DAY_MS = 24 * 60 * 60 * 1000;
 
 const isWhole = (least: number) => (value: number) => Number.isSafeInteger(value) && value >= least;
 
@@ -25,7 +25,7 @@ const NUMBERS = {
   seed: [isWhole(0), "a whole number from 0 up"],
   short: [isWhole(1), "a number of bytes from 1 up"],
   probability: [(value: number) => value >= 0 && value <= 1, "a number from 0 to 1"],
-  delay: [(value: number) => value >= 0 && value <= DAY, `milliseconds, from 0 to ${DAY}`],
+  delay: [(value: number) => value >= 0 && value <= DAY_MS, `milliseconds, from 0 to ${DAY_MS}`],
 } as const;
 
 const flawOfErrno = (errno: string): Problem | undefined => {
@@ -50,10 +50,10 @@ const flawOf = (spec: RuleSpec): Problem | undefined => {
   if (dropData && (errno === undefined || op.length === 0 || op.some((name) => !DROPPING_OPS.includes(name)))) {
     return problem(`only a rule that gives an errno, on no operations but ${DROPPING_OPS.join(", ")}, can drop data.`);
   }
-  const outcomes = [errno, short, corrupt || undefined, powerCut].filter((outcome) => outcome !== undefined).length;
-  if (outcomes > 1)
+  const effectCount = [errno, short, corrupt || undefined, powerCut].filter((effect) => effect !== undefined).length;
+  if (effectCount > 1)
     return problem("a rule gives only one of an errno, a short count, corrupted bytes and a power cut.");
-  if (outcomes === 0 && delay === undefined && !hold) {
+  if (effectCount === 0 && delay === undefined && !hold) {
     return problem(
       "the rule does nothing: give it an errno, a delay, a hold, a short count, corruption or a power cut.",
     );
@@ -102,7 +102,9 @@ export class Rule {
   /** Counts a call, and says whether the rule fires on it. A power cut fires once unless told otherwise. */
   fires(call: Call): boolean {
     const { after = 0, powerCut, times = powerCut ? 1 : Number.POSITIVE_INFINITY, probability } = this.spec;
-    if (!this.selects(call) || ++this.matched <= after || this.fired >= times) return false;
+    if (!this.selects(call)) return false;
+    this.matched++;
+    if (this.matched <= after || this.fired >= times) return false;
     if (probability !== undefined && this.random() >= probability) return false;
     this.fired++;
     this.lastCall = { op: call.op, path: call.paths[0] ?? "" };

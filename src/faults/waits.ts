@@ -2,11 +2,11 @@ import * as Effect from "effect/Effect";
 import type { Errno } from "../fs/errno.ts";
 import type { Rule } from "./rule.ts";
 
-type Outcome = Effect.Effect<void, Errno>;
+type WaitResult = Effect.Effect<void, Errno>;
 
 interface Wait {
   readonly rule: Rule;
-  readonly end: (outcome: Outcome) => void;
+  readonly end: (result: WaitResult) => void;
 }
 
 /** The calls that rules delay or hold. */
@@ -18,7 +18,7 @@ export class Waits {
   }
 
   /** Without `milliseconds`, until it is ended. */
-  wait(rule: Rule, milliseconds?: number): Outcome {
+  wait(rule: Rule, milliseconds?: number): WaitResult {
     return Effect.callback((resume) => {
       const leave = (): void => {
         clearTimeout(timer);
@@ -26,9 +26,9 @@ export class Waits {
       };
       const wait: Wait = {
         rule,
-        end(outcome) {
+        end(result) {
           leave();
-          resume(outcome);
+          resume(result);
         },
       };
       const timer = milliseconds === undefined ? undefined : setTimeout(() => wait.end(Effect.void), milliseconds);
@@ -38,9 +38,9 @@ export class Waits {
   }
 
   /** Ends the waits of one rule, or all, oldest first. Returns how many there were. */
-  end(outcome: Outcome, rule?: Rule): number {
+  end(result: WaitResult, rule?: Rule): number {
     const ending = [...this.#all].filter((wait) => rule === undefined || wait.rule === rule);
-    for (const wait of ending) wait.end(outcome);
+    for (const wait of ending) wait.end(result);
     return ending.length;
   }
 }

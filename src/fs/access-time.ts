@@ -3,7 +3,7 @@ import { FS_NOATIME_FL } from "../../ffi/constants.ts";
 import type { Filesystem } from "./filesystem.ts";
 import type { Inode } from "./inode.ts";
 
-const DAY = 24n * 60n * 60n;
+const DAY_SECONDS = 24n * 60n * 60n;
 
 const isAfter = (a: Timestamp, b: Timestamp): boolean =>
   a.seconds === b.seconds ? a.nanoseconds > b.nanoseconds : a.seconds > b.seconds;
@@ -21,7 +21,7 @@ export const markAccessed = (fs: Filesystem, inode: Inode): void => {
   const isRecent =
     isAfter(accessTime, inode.modifyTime) &&
     isAfter(accessTime, inode.changeTime) &&
-    now.seconds - accessTime.seconds < DAY;
+    now.seconds - accessTime.seconds < DAY_SECONDS;
   if (accessTimes === "relatime" && isRecent) return;
   fs.beforeChange(inode);
   inode.accessTime = now;

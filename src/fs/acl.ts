@@ -82,7 +82,8 @@ export const aclWithout = (value: string, isDropped: (kind: "user" | "group", id
   const entries = entriesOf(acl);
   const mask = entries.find(({ tag }) => tag === MASK)?.permissions ?? 0o7;
   const kept = [acl.subarray(0, ACL_HEADER_SIZE)];
-  let [groupsMax, otherMax] = [0o7, 0o7];
+  let groupsMax = 0o7;
+  let otherMax = 0o7;
   // Users come before groups, and groups before `other`, so each limit is complete before it is used.
   for (const { tag, permissions, offset } of entries) {
     const kind = tag === NAMED_USER ? "user" : tag === NAMED_GROUP ? "group" : undefined;

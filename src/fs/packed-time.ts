@@ -8,12 +8,12 @@ import type { Timestamp } from "../../ffi/clock.ts";
 export type PackedTime = number | Timestamp;
 
 const START = Math.floor(Date.now() / 1000);
-const SECOND = 2 ** 30;
+const STEPS_PER_SECOND = 2 ** 30;
 const MOST_SECONDS = 2 ** 23 - 1;
 
 export const packTime = (time: Timestamp): PackedTime => {
   const seconds = Number(time.seconds) - START;
-  return Math.abs(seconds) <= MOST_SECONDS ? seconds * SECOND + time.nanoseconds : time;
+  return Math.abs(seconds) <= MOST_SECONDS ? seconds * STEPS_PER_SECOND + time.nanoseconds : time;
 };
 
 /** Times that are read together are mostly in the same second, and share this bigint instead of making one each. */
@@ -21,7 +21,7 @@ let lastSecond = { sinceStart: 0, seconds: BigInt(START) };
 
 export const unpackTime = (time: PackedTime): Timestamp => {
   if (typeof time !== "number") return time;
-  const sinceStart = Math.floor(time / SECOND);
+  const sinceStart = Math.floor(time / STEPS_PER_SECOND);
   if (sinceStart !== lastSecond.sinceStart) lastSecond = { sinceStart, seconds: BigInt(START + sinceStart) };
-  return { seconds: lastSecond.seconds, nanoseconds: (time - sinceStart * SECOND) | 0 };
+  return { seconds: lastSecond.seconds, nanoseconds: (time - sinceStart * STEPS_PER_SECOND) | 0 };
 };

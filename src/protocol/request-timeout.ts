@@ -1,8 +1,8 @@
 /** From Linux 6.15, a host can have the kernel abort any FUSE connection on which a request waits too long. */
 import { readIfPresent } from "../support/proc.ts";
 
-/** The kernel looks for late requests this often, in seconds, and raises a shorter timeout to it. */
-const CHECK_INTERVAL = 15;
+/** The kernel looks for late requests this often, and raises a shorter timeout to it. */
+const CHECK_INTERVAL_SECONDS = 15;
 
 export interface RequestTimeout {
   readonly seconds: number;
@@ -16,5 +16,5 @@ export const hostRequestTimeout = (): RequestTimeout | undefined => {
     .map((name) => ({ setting: `fs.fuse.${name}`, seconds: Number(readIfPresent(`/proc/sys/fs/fuse/${name}`)) }))
     .filter(({ seconds }) => seconds > 0)
     .sort((a, b) => a.seconds - b.seconds);
-  return lowest && { ...lowest, seconds: Math.max(lowest.seconds, CHECK_INTERVAL) };
+  return lowest && { ...lowest, seconds: Math.max(lowest.seconds, CHECK_INTERVAL_SECONDS) };
 };

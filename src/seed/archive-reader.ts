@@ -7,7 +7,7 @@ import { decompress } from "../tar/decompress.ts";
 import type { IncomingEntry } from "../tar/entry.ts";
 import { EXPANSION_ALLOWANCE, EXPANSION_RATIO, MIB } from "../tar/limits.ts";
 import { readTar } from "../tar/tar-reader.ts";
-import { type Warn, warnOfAcl } from "./strangers.ts";
+import { type Warn, warnOfAcl } from "./unknown-ids.ts";
 
 /**
  * An upper bound on the tar header bytes of one inode, not counting its paths. Extended attributes are charged as
@@ -45,15 +45,15 @@ export async function* readArchive(
   const expanded = counted(decompress(compressed), (length) => {
     excess += length;
   });
-  let stranger: string | undefined;
+  let unknown: string | undefined;
   const accounts: Accounts = (kind, name) => {
     const id = (kind === "user" ? userId : groupId)(name);
-    if (id === undefined) stranger ??= `a ${kind} ${quoted(name)}`;
+    if (id === undefined) unknown ??= `a ${kind} ${quoted(name)}`;
     return id;
   };
   for await (const entry of readTar(expanded, accounts, warn)) {
-    if (stranger !== undefined) warnOfAcl(warn, stranger, entry.path);
-    stranger = undefined;
+    if (unknown !== undefined) warnOfAcl(warn, unknown, entry.path);
+    unknown = undefined;
     const before = space.used.inodes;
     yield entry;
     const { blocks, inodes } = space.used;

@@ -74,8 +74,15 @@ async function* piecesOf(fd: number, path: string, spans: ReadonlyArray<Span>): 
 }
 
 const bareEntry = (path: string, { mode, uid, gid, modifyTime, accessTime }: Status): IncomingEntry => ({
-  ...{ path, mode, uid, gid, modifyTime, accessTime },
-  ...{ size: 0n, spans: [], pieces: NO_PIECES },
+  path,
+  mode,
+  uid,
+  gid,
+  modifyTime,
+  accessTime,
+  size: 0n,
+  spans: [],
+  pieces: NO_PIECES,
 });
 
 /** A directory that is being walked. `names` holds the entries still to visit, in reverse order. */

@@ -66,7 +66,8 @@ export const makeParentFinder = <E>(root: Directory): ParentFinder<E> => {
       let inode: Inode = (yield* lookup(directory, name)) ?? (yield* missing(directory, name));
       if (inode.kind === "symlink") inode = yield* follow(root, directory, inode, path.slice(0, slash), budget);
       if (inode.kind !== "directory") return yield* obstructed(path.slice(0, slash), "is not a directory");
-      [directory, end] = [inode, slash + 1];
+      directory = inode;
+      end = slash + 1;
       if (budget.links === LINKS_MAX) ancestors.push({ directory, end });
     }
     return directory;

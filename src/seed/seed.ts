@@ -9,8 +9,8 @@ import { Problem } from "../support/problem.ts";
 import { ArchiveError, quotedPath } from "../tar/archive-error.ts";
 import type { Entry, IncomingEntry } from "../tar/entry.ts";
 import { readArchive } from "./archive-reader.ts";
-import { idsOfThisNamespace, type Warn, withoutStrangeAcls, withoutStrangeOwner } from "./strangers.ts";
 import { type CannotBuild, makeTreeBuilder, type SeedOptions } from "./tree-builder.ts";
+import { idsOfThisNamespace, type Warn, withoutUnknownAclEntries, withoutUnknownOwner } from "./unknown-ids.ts";
 
 const CHUNK_SIZE = 256 * 1024;
 
@@ -113,8 +113,8 @@ export const seed = Effect.fnUntraced(function* (
   };
   const exists = idsOfThisNamespace();
   const adapted = (entry: Entry): Entry => {
-    const owned = options.owner === undefined ? withoutStrangeOwner(entry, exists, fs.options.root, warn) : entry;
-    return withoutStrangeAcls(owned, exists, warn);
+    const owned = options.owner === undefined ? withoutUnknownOwner(entry, exists, fs.options.root, warn) : entry;
+    return withoutUnknownAclEntries(owned, exists, warn);
   };
 
   const builder = makeTreeBuilder(fs, options);

@@ -49,7 +49,8 @@ export interface TreeBuilder {
 
 export const makeTreeBuilder = (fs: Filesystem, options: SeedOptions): TreeBuilder => {
   const { root } = fs;
-  const [parentOf, parentOfLinked] = [makeParentFinder<CannotBuild>(root), makeParentFinder<CannotBuild>(root)];
+  const parentOf = makeParentFinder<CannotBuild>(root);
+  const parentOfLinked = makeParentFinder<CannotBuild>(root);
   const finalTimes = new Map<Directory, Timestamp>();
   const finalFlags = new Map<Inode, number>();
 

@@ -18,7 +18,8 @@ class Waiters {
   #all: Array<() => void> = [];
 
   readonly wait: Effect.Effect<void> = Effect.callback((resume) => {
-    if (this.#all.push(() => resume(Effect.void)) === 1) this.served = 0;
+    if (this.isEmpty) this.served = 0;
+    this.#all.push(() => resume(Effect.void));
   });
 
   get isEmpty(): boolean {

@@ -8,10 +8,10 @@ import type { CacheMode } from "../settings/options.ts";
 export interface CachePolicy {
   readonly mode: CacheMode;
   readonly features: ReadonlyArray<Feature>;
-  /** How long names and attributes stay cached, in seconds. Only `CacheLoan` changes it. */
-  lifetime: number;
+  /** How long names and attributes stay cached. Only `MetadataCache` changes it. */
+  lifetimeSeconds: number;
   /** The same, for the absence of a name. */
-  readonly missingLifetime: number;
+  readonly missingLifetimeSeconds: number;
   /** Whether the bytes of a refused write stay in the kernel's cache unless we drop them. */
   readonly keepsRefusedWrites: boolean;
   readonly openFile: OpenOut;
@@ -19,7 +19,7 @@ export interface CachePolicy {
 }
 
 /** Nothing changes behind the kernel's back without a notification, so its caches need not expire. */
-export const TEN_YEARS = 10 * 365 * 24 * 60 * 60;
+export const TEN_YEARS_IN_SECONDS = 10 * 365 * 24 * 60 * 60;
 
 const ALWAYS: ReadonlyArray<Feature> = [
   "ASYNC_READ",
@@ -49,8 +49,8 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
       mode,
       // Only here: after an asynchronous direct write, the kernel keeps pages that a read cached while it was under way.
       features: [...ALWAYS, "ASYNC_DIO", "DIRECT_IO_ALLOW_MMAP"],
-      lifetime: 0,
-      missingLifetime: 0,
+      lifetimeSeconds: 0,
+      missingLifetimeSeconds: 0,
       keepsRefusedWrites: false,
       openFile: { fh: 0, open_flags: { direct_io: true } },
       openDirectory: { fh: 0, open_flags: {} },
@@ -62,8 +62,8 @@ export const cachePolicy = (mode: CacheMode, kernelRelease: string): CachePolicy
   return {
     mode,
     features: [...WHEN_CACHING, ...extra],
-    lifetime: TEN_YEARS,
-    missingLifetime: TEN_YEARS,
+    lifetimeSeconds: TEN_YEARS_IN_SECONDS,
+    missingLifetimeSeconds: TEN_YEARS_IN_SECONDS,
     keepsRefusedWrites: keepsRefusedWrites(kernelRelease),
     openFile: { fh: 0, open_flags: { keep_cache: true } },
     openDirectory: { fh: 0, open_flags: { keep_cache: true, cache_dir: true } },

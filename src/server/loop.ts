@@ -43,8 +43,8 @@ export const serve = async (
   const collector = new Collector(fs);
   const poll = makePoll([device.fd, doorbell.parts.fd]);
   const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs || backlog.hasWaiters;
-  let lastActive = performance.now();
-  let lastYield = lastActive;
+  let lastActiveMs = performance.now();
+  let lastYieldMs = lastActiveMs;
 
   /** Serves messages until it is time to yield to the event loop (undefined), or the connection has ended. */
   const serveUntilYield = (): Ending | undefined => {
@@ -56,26 +56,26 @@ export const serve = async (
         backlog.messageServed();
         collector.messageServed();
         if (!wasAgreed && pipeline.isAgreed) onAgreed();
-        lastActive = performance.now();
-        if (lastActive - lastYield > YIELD_INTERVAL_MS && isAnyoneWaiting()) return undefined;
+        lastActiveMs = performance.now();
+        if (lastActiveMs - lastYieldMs > YIELD_INTERVAL_MS && isAnyoneWaiting()) return undefined;
         continue;
       }
       if (received !== "empty") return received;
       backlog.queueEmptied();
-      if (performance.now() - lastActive < SPIN_MS) continue;
+      if (performance.now() - lastActiveMs < SPIN_MS) continue;
       session.fullness.review();
       const hasMoreToReclaim = fs.store.reclaim(BLOCKS_PER_RECLAIM);
       if (isAnyoneWaiting()) {
-        if (doorbell.answer()) lastActive = performance.now();
+        if (doorbell.answer()) lastActiveMs = performance.now();
         if (!hasMoreToReclaim)
-          poll.wait(Math.min(Math.max((performance.now() - lastActive) / 4, MIN_POLL_MS), MAX_POLL_MS));
+          poll.wait(Math.min(Math.max((performance.now() - lastActiveMs) / 4, MIN_POLL_MS), MAX_POLL_MS));
         return undefined;
       }
       if (hasMoreToReclaim) continue;
       if (poll.wait(collector.isDue ? IDLE_BEFORE_GC_MS : undefined) === 0) collector.collectAll();
       // A command can finish before its write to the doorbell's eventfd arrives. Read the eventfd even so, or poll
       // would return at once for ever.
-      else if (poll.isReady(doorbell.parts.fd) && doorbell.answer()) lastActive = performance.now();
+      else if (poll.isReady(doorbell.parts.fd) && doorbell.answer()) lastActiveMs = performance.now();
     }
   };
 
@@ -83,6 +83,6 @@ export const serve = async (
     const ending = serveUntilYield();
     if (ending !== undefined) return ending;
     await nextTurn();
-    lastYield = performance.now();
+    lastYieldMs = performance.now();
   }
 };

@@ -125,23 +125,23 @@ export class Pipeline {
       this.#fork(Effect.logError(`Dropped a message of ${length} bytes, too short to answer.`));
       return;
     }
-    const start = performance.now();
+    const startMs = performance.now();
     this.#reader.begin(length);
     const header = this.#reader.struct(inHeader);
     const route = this.#routes[header.opcode];
     if (route === undefined) {
-      this.statistics.record(0, this.#replyWithError(header, errnos.ENOSYS), performance.now() - start);
+      this.statistics.record(0, this.#replyWithError(header, errnos.ENOSYS), performance.now() - startMs);
       return;
     }
     const effect = this.#call(route, header);
     if (Exit.isExit(effect)) {
-      this.#finish(route, header, effect as Exit.Exit<unknown, Errno>, start);
+      this.#finish(route, header, effect as Exit.Exit<unknown, Errno>, startMs);
       return;
     }
     const fiber = this.#fork(effect, RUN_OPTIONS);
     const exit = fiber.pollUnsafe();
-    if (exit === undefined) this.#answerWhenDone(route, header, fiber, start);
-    else this.#finish(route, header, exit, start);
+    if (exit === undefined) this.#answerWhenDone(route, header, fiber, startMs);
+    else this.#finish(route, header, exit, startMs);
   }
 
   #call(route: Route, header: InHeader): Effect.Effect<unknown, Errno> {
@@ -153,17 +153,17 @@ export class Pipeline {
     }
   }
 
-  #answerWhenDone(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>, start: number): void {
+  #answerWhenDone(route: Route, header: InHeader, fiber: Fiber.Fiber<unknown, Errno>, startMs: number): void {
     this.#reader.detach();
     this.#waiting.set(header.unique, fiber);
     fiber.addObserver((exit) => {
       this.#waiting.delete(header.unique);
-      this.#finish(route, header, exit, start);
+      this.#finish(route, header, exit, startMs);
     });
   }
 
-  #finish(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>, start: number): void {
-    this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - start);
+  #finish(route: Route, header: InHeader, exit: Exit.Exit<unknown, Errno>, startMs: number): void {
+    this.statistics.record(route.opcode, this.#answer(route, header, exit), performance.now() - startMs);
   }
 
   /**

@@ -15,12 +15,12 @@ import type { Session } from "./session.ts";
  * part of it and had not cached the rest. Nobody can read such a page, but we cannot tell it from a cached one, so the
  * wait for it is short. The longer wait for the other pages only guards against a kernel that locks more.
  */
-const PATIENCE_MS = { lastPage: 100, otherPages: 1000 } as const;
+const DROP_TIMEOUT_MS = { lastPage: 100, otherPages: 1000 } as const;
 
 type Written = Effect.Effect<{ readonly size: number }, Errno>;
-type Outcome = Exit.Exit<{ readonly size: number }, Errno>;
+type WriteResult = Exit.Exit<{ readonly size: number }, Errno>;
 
-const acceptedLength = (outcome: Outcome): number => (Exit.isSuccess(outcome) ? outcome.value.size : 0);
+const acceptedLength = (result: WriteResult): number => (Exit.isSuccess(result) ? result.value.size : 0);
 
 /** Follows `written`, the work of a WRITE of `length` bytes at `offset`, by dropping the pages of what it refused. */
 export const droppingRefusedBytes = (
@@ -31,14 +31,14 @@ export const droppingRefusedBytes = (
   written: Written,
 ): Written => {
   // Nearly every write is already done, and whole.
-  if (Exit.isExit(written) && acceptedLength(written as Outcome) === length) return written;
+  if (Exit.isExit(written) && acceptedLength(written as WriteResult) === length) return written;
 
-  const drop = (start: bigint, end: bigint, patience: number): Effect.Effect<void> =>
+  const drop = (start: bigint, end: bigint, timeoutMs: number): Effect.Effect<void> =>
     start >= end
       ? Effect.void
       : Effect.flatMap(
           Effect.forkDetach(session.invalidate(file, { start, end }), { startImmediately: true }),
-          (sent) => Effect.asVoid(Effect.timeoutOption(Fiber.await(sent), patience)),
+          (sent) => Effect.asVoid(Effect.timeoutOption(Fiber.await(sent), timeoutMs)),
         );
 
   return Effect.onExit(written, (exit) => {
@@ -46,9 +46,9 @@ export const droppingRefusedBytes = (
     const end = offset + BigInt(length);
     if (start === end) return Effect.void;
     const lastPage = ((end - 1n) / BigInt(PAGE_SIZE)) * BigInt(PAGE_SIZE);
-    if (offset <= lastPage && end - lastPage === BigInt(PAGE_SIZE)) return drop(start, end, PATIENCE_MS.otherPages);
+    if (offset <= lastPage && end - lastPage === BigInt(PAGE_SIZE)) return drop(start, end, DROP_TIMEOUT_MS.otherPages);
     // A page past the end of the file was not cached.
-    const ofLastPage = lastPage < file.size ? drop(lastPage, end, PATIENCE_MS.lastPage) : Effect.void;
-    return Effect.andThen(drop(start, lastPage, PATIENCE_MS.otherPages), ofLastPage);
+    const ofLastPage = lastPage < file.size ? drop(lastPage, end, DROP_TIMEOUT_MS.lastPage) : Effect.void;
+    return Effect.andThen(drop(start, lastPage, DROP_TIMEOUT_MS.otherPages), ofLastPage);
   });
 };

@@ -60,8 +60,8 @@ const NO_ATTR: Attr = {
   blksize: 0,
 };
 
-export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => ({
-  attr_valid: lifetime,
+export const attrReply = ({ lifetimeSeconds }: CachePolicy, inode: Inode): AttrOut => ({
+  attr_valid: lifetimeSeconds,
   attr: attrOf(inode),
 });
 
@@ -69,28 +69,34 @@ export const attrReply = ({ lifetime }: CachePolicy, inode: Inode): AttrOut => (
  * Builds an entry reply and increments the inode's lookup count, which the kernel later decrements with FORGET. The
  * reply must be sent, or the inode is never freed.
  */
-export const entryReply = ({ lifetime }: CachePolicy, inode: Inode): EntryOut => {
+export const entryReply = ({ lifetimeSeconds }: CachePolicy, inode: Inode): EntryOut => {
   inode.lookupCount++;
   const generation = inode.id === ROOT_ID ? 0 : mountGeneration;
-  return { nodeid: inode.id, generation, entry_valid: lifetime, attr_valid: lifetime, attr: attrOf(inode) };
+  return {
+    nodeid: inode.id,
+    generation,
+    entry_valid: lifetimeSeconds,
+    attr_valid: lifetimeSeconds,
+    attr: attrOf(inode),
+  };
 };
 
 /**
  * An entry with node id 0. As a reply to LOOKUP, it means that the name does not exist, and the kernel may cache that.
  */
-export const noEntryReply = ({ missingLifetime }: CachePolicy): EntryOut => ({
+export const noEntryReply = ({ missingLifetimeSeconds }: CachePolicy): EntryOut => ({
   nodeid: 0,
   generation: 0,
-  entry_valid: missingLifetime,
+  entry_valid: missingLifetimeSeconds,
   attr_valid: 0,
   attr: NO_ATTR,
 });
 
-export const statxReply = ({ lifetime }: CachePolicy, inode: Inode): StatxOut => {
+export const statxReply = ({ lifetimeSeconds }: CachePolicy, inode: Inode): StatxOut => {
   const { ino, size, blocks, mode, nlink, uid, gid, rdev, blksize } = attrOf(inode);
   const { major, minor } = unpackDevice(rdev);
   return {
-    attr_valid: lifetime,
+    attr_valid: lifetimeSeconds,
     mask: STATX_BASIC_STATS_AND_BTIME,
     blksize,
     nlink,

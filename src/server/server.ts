@@ -42,8 +42,8 @@ export const makeSession = (
     pipeline.run(Effect.logError(`The kernel rejected a reply: ${describeErrno(errno)}.`));
   }, context);
   const caching = cachePolicy(options.cache, release());
-  const lending: ReadonlyArray<Feature> = options.lendsCache ? ["HAS_EXPIRE_ONLY"] : [];
-  const policy = { ...caching, features: [...caching.features, ...lending, ...privilegeFeatures(options)] };
+  const expiry: ReadonlyArray<Feature> = options.cachesMetadataUnderFaults ? ["HAS_EXPIRE_ONLY"] : [];
+  const policy = { ...caching, features: [...caching.features, ...expiry, ...privilegeFeatures(options)] };
   const session = new Session(fs, policy, pipeline, device.notifier);
   session.setHandlers(makeHandlers(session));
   return session;

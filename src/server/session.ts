@@ -5,10 +5,10 @@ import type { Stale } from "../fs/history/stale.ts";
 import type { Inode } from "../fs/inode.ts";
 import { type Cached, deleteEntry, invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
 import { Backlog } from "./backlog.ts";
-import { CacheLoan } from "./cache-loan.ts";
 import type { CachePolicy } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
 import { Fullness } from "./fullness.ts";
+import { MetadataCache } from "./metadata-cache.ts";
 import type { Handlers, Pipeline } from "./pipeline.ts";
 
 const isNoRoom = ({ _tag }: Errno): boolean => _tag === "ENOSPC" || _tag === "EDQUOT";
@@ -24,7 +24,7 @@ export class Session {
   readonly backlog: Backlog = new Backlog();
   readonly startTime: number = Date.now();
   readonly fullness: Fullness;
-  readonly cacheLoan: CacheLoan;
+  readonly metadataCache: MetadataCache;
   /** How many of the waiting requests have not begun their work, and so hold no inode. */
   #parkedCount = 0;
   #handlers: Handlers | undefined = undefined;
@@ -37,7 +37,7 @@ export class Session {
     this.policy = policy;
     this.pipeline = pipeline;
     this.#notifier = notifier;
-    this.cacheLoan = new CacheLoan(fs, policy, notifier);
+    this.metadataCache = new MetadataCache(fs, policy, notifier);
     this.fullness = new Fullness(fs.space, (message) => pipeline.run(Effect.logWarning(message)));
     pipeline.onNoSpace = () => this.fullness.refused();
   }

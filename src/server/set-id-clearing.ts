@@ -51,7 +51,10 @@ const bitsWantedByKernel = (inode: Inode, caller: ProcessCaller): number =>
 export const bitsClearedByContents = (file: Inode, caller: ProcessCaller, isFlagged = false): number => {
   if (!(file.mode & SET_ID_BITS)) return 0;
   lastSteps.delete(file);
-  if (undecided.get(file) === caller.uid && undecided.delete(file)) return bitsWantedByKernel(file, caller);
+  if (undecided.get(file) === caller.uid) {
+    undecided.delete(file);
+    return bitsWantedByKernel(file, caller);
+  }
   return isFlagged ? bitsLostBy(file, caller) : 0;
 };
 

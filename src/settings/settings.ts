@@ -15,7 +15,7 @@ export interface ServerOptions {
   readonly filesystem: FilesystemOptions;
   readonly cache: CacheMode;
   /** Whether the kernel may cache names and attributes under the mode "none", while nothing needs to see those calls. */
-  readonly lendsCache: boolean;
+  readonly cachesMetadataUnderFaults: boolean;
   readonly allowIdMaps: boolean;
   /** Whether the kernel clears set-id bits itself, which is exact but costs a request before each write. */
   readonly kernelClearsSetId: boolean;
@@ -108,7 +108,7 @@ export const makeSettings = (chosen: Partial<Choices>, memory: number): Settings
     kernel: { source: all.source, flags, allowOther: all.allowOther },
     server: {
       cache: all.hasFaults ? "none" : all.cache,
-      lendsCache: all.hasFaults && chosen.cache === undefined,
+      cachesMetadataUnderFaults: all.hasFaults && chosen.cache === undefined,
       allowIdMaps: all.allowIdMaps,
       // With id maps allowed, requests do not say who is calling, so the daemon could not do it.
       kernelClearsSetId: !all.nosuid || all.allowIdMaps,

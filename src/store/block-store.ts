@@ -190,7 +190,8 @@ export class BlockStore {
   checkReferences(live: ReadonlyArray<Span>, past: ReadonlyArray<Span>): void {
     const all = (map: RangeMap): ReadonlyArray<Range> =>
       map.runs(0, END).filter((run): run is Range => run.value !== undefined);
-    const [counts, pastCounts] = [new RangeMap(), new RangeMap()];
+    const counts = new RangeMap();
+    const pastCounts = new RangeMap();
     for (const [start, end] of past) pastCounts.add(start, end, 1);
     for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
     for (const { start, end } of all(counts)) {
@@ -212,7 +213,8 @@ export class BlockStore {
   #abandon(start: number, end: number): void {
     this.#unreferenced.set(start, end, 0);
     if (this.#pending.length === 0) return;
-    const [from, to] = [byteOffset(start), byteOffset(end)];
+    const from = byteOffset(start);
+    const to = byteOffset(end);
     this.#pending = this.#pending.flatMap(({ offset, bytes }) => {
       const before = bytes.subarray(0, Math.max(0, Number(from - offset)));
       const after = bytes.subarray(Math.max(0, Number(to - offset)));

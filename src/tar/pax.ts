@@ -45,12 +45,12 @@ export const decodeCount = (label: string, text: string | undefined): bigint => 
   return BigInt(text);
 };
 
-const NANOSECONDS = 1_000_000_000n;
+const NANOSECONDS_PER_SECOND = 1_000_000_000n;
 
 /** A pax time is one signed decimal: half a second before 1970 is -0.5, whereas a timespec holds -1 s plus 500 ms. */
 export const encodeTime = ({ seconds, nanoseconds }: Timestamp): string => {
   if (nanoseconds === 0) return String(seconds);
-  const total = seconds * NANOSECONDS + BigInt(nanoseconds);
+  const total = seconds * NANOSECONDS_PER_SECOND + BigInt(nanoseconds);
   const digits = String(total < 0n ? -total : total).padStart(10, "0");
   return `${total < 0n ? "-" : ""}${digits.slice(0, -9)}.${digits.slice(-9)}`;
 };
@@ -59,6 +59,6 @@ export const decodeTime = (label: string, text: string): Timestamp => {
   const [, whole, fraction = ""] = /^(-?\d{1,30})(?:\.(\d*))?$/.exec(text) ?? [];
   if (whole === undefined) throw corrupt(`${label} is ${quoted(text)}, which is not a time`);
   const total = BigInt(whole + fraction.slice(0, 9).padEnd(9, "0"));
-  const nanoseconds = ((total % NANOSECONDS) + NANOSECONDS) % NANOSECONDS;
-  return { seconds: (total - nanoseconds) / NANOSECONDS, nanoseconds: Number(nanoseconds) };
+  const nanoseconds = ((total % NANOSECONDS_PER_SECOND) + NANOSECONDS_PER_SECOND) % NANOSECONDS_PER_SECOND;
+  return { seconds: (total - nanoseconds) / NANOSECONDS_PER_SECOND, nanoseconds: Number(nanoseconds) };
 };

@@ -51,7 +51,8 @@ class SparseMap {
 /** In the old GNU format, the map starts in the header and continues in extra blocks, which the size field excludes. */
 const readOldMap = async (input: ByteReader, header: Buffer, stored: bigint): Promise<Layout> => {
   const map = new SparseMap(readNumber(header, GNU.realsize));
-  let [block, fields] = [header, GNU as typeof GNU_SPARSE_BLOCK];
+  let block = header;
+  let fields: typeof GNU_SPARSE_BLOCK = GNU;
   for (;;) {
     const { start, length } = fields.sparse;
     let at = start;
@@ -60,7 +61,8 @@ const readOldMap = async (input: ByteReader, header: Buffer, stored: bigint): Pr
     }
     if (block[fields.isextended.start] === 0) return map.layout(stored);
     if (at < start + length) throw corrupt("the map of a sparse file goes on after its end");
-    [block, fields] = [await input.exactly(TAR_BLOCK), GNU_SPARSE_BLOCK];
+    block = await input.exactly(TAR_BLOCK);
+    fields = GNU_SPARSE_BLOCK;
   }
 };
 

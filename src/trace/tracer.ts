@@ -87,7 +87,8 @@ export class Tracer {
     interested: ReadonlyArray<Trace>,
   ): Effect.Effect<unknown, Errno> {
     const pid = this.#processOf(header);
-    const [time, start] = [Date.now(), performance.now()];
+    const time = Date.now();
+    const startMs = performance.now();
     const record = (exit: Exit.Exit<unknown, Errno>): void => {
       const errno = Exit.isSuccess(exit) ? 0 : errnoOf(exit.cause);
       // That only tells the kernel to do without the message. The program sees nothing of it.
@@ -98,7 +99,7 @@ export class Tracer {
         length?: number;
       };
       const result = errno === 0 ? "ok" : errnoName(errno);
-      const duration = Math.round((performance.now() - start) * 1000) / 1000;
+      const duration = Math.round((performance.now() - startMs) * 1000) / 1000;
       const place = {
         to,
         offset: offset === undefined ? undefined : Number(offset),

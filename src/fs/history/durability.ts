@@ -140,7 +140,8 @@ export class Durability extends Journal {
     const data = file.data.share("past");
     const intact = least(this.#intactSize(file), file.size);
     for (const run of runs) {
-      const [start, end] = [offsetOf(run.start), offsetOf(run.end)];
+      const start = offsetOf(run.start);
+      const end = offsetOf(run.end);
       data.punch(start, end);
       if (durable && start < intact) data.copyFrom(durable, start, start, Number(least(end, intact) - start));
     }

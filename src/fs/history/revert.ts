@@ -58,7 +58,8 @@ export const revert = (fs: Filesystem, difference: Difference, renewed?: Readonl
   const moved: Array<Directory> = [];
   for (const [parent, bindings] of difference.names) {
     for (const [name, binding] of bindings) {
-      const [current, target] = [parent.entries.get(name), binding?.target];
+      const current = parent.entries.get(name);
+      const target = binding?.target;
       if (current === undefined && target === undefined) continue;
       if (target?.kind === "directory" && target !== current && !retired.has(target) && isCached(fs, target)) {
         moved.push(target);

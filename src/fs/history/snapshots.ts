@@ -42,7 +42,8 @@ export class Snapshots {
     }
     if (this.#byName.has(name)) return refuse(`there is a snapshot "${name}" already.`, "Delete it first.");
     if (this.#byName.size >= MAX_SNAPSHOTS) return refuse(`a mount keeps at most ${MAX_SNAPSHOTS} snapshots.`);
-    const [held, limit] = [space.historyBlocks * BLOCK_SIZE, space.historyLimit * BLOCK_SIZE];
+    const held = space.historyBlocks * BLOCK_SIZE;
+    const limit = space.historyLimit * BLOCK_SIZE;
     if (held + space.used.inodes * BYTES_PER_INODE > limit) {
       return refuse(
         `there is no room for a snapshot of ${formatCount(space.used.inodes)} inodes: ` +

@@ -20,7 +20,8 @@ export interface Unsynced {
 /** What a power cut would lose now. */
 export const unsyncedIn = ({ states, names }: Durability): Unsynced => {
   const items: Array<Unsynced["items"][number]> = [];
-  let [count, blocks] = [0, 0];
+  let count = 0;
+  let blocks = 0;
   const add = (what: Part, path: () => string): void => {
     if (++count <= MAX_LISTED) items.push({ path: decodePath(path()) || ".", what });
   };

@@ -32,7 +32,7 @@ export const connectionHandlers = (session: Session) => {
       if (offer.major > MAJOR) return Effect.succeed(MAJOR);
       const { agreement, reply } = negotiate(offer, policy.features, PAGE_SIZE);
       pipeline.agree(agreement);
-      if (agreement.features.has("HAS_EXPIRE_ONLY")) session.cacheLoan.allow();
+      if (agreement.features.has("HAS_EXPIRE_ONLY")) session.metadataCache.allow();
       return Effect.succeed(reply);
     },
 

@@ -6,7 +6,7 @@ import * as Result from "effect/Result";
 import { enterMountNamespace, exitWith } from "../../../scripts/support.ts";
 import { CACHE_MODES } from "../../../src/settings/options.ts";
 import { formatCount } from "../../../src/support/text.ts";
-import { killChildren, type Outcome, runTrial } from "./trial.ts";
+import { killChildren, runTrial, type TrialResult } from "./trial.ts";
 import { TOOLS, workloadsOf } from "./workloads.ts";
 
 const USAGE = `Usage: bun run stress FSX FSSTRESS [flags], where FSX and FSSTRESS are built programs of xfstests
@@ -36,9 +36,10 @@ const { values, positionals } = orUsage(() => parseArgs({ options, allowPosition
 const [fsx, fsstress, ...rest] = positionals.map((path) => resolve(path));
 if (fsx === undefined || fsstress === undefined || rest.length > 0) exitWith(USAGE);
 
-const [tools, modes] = [choice(values.tools, TOOLS), choice(values.modes, CACHE_MODES)];
+const tools = choice(values.tools, TOOLS);
+const modes = choice(values.modes, CACHE_MODES);
 const only = orUsage(() => new RegExp(values.only));
-const timeout = count(values.timeout);
+const timeoutSeconds = count(values.timeout);
 const workloads = workloadsOf({
   fsx,
   fsstress,
@@ -59,7 +60,7 @@ process.on("exit", killChildren);
 for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) process.on(signal, () => process.exit(1));
 
 const printRow = (cells: ReadonlyArray<string>): void => console.log(`| ${cells.join(" | ")} |`);
-const describe = ({ faults, seconds, requests }: Outcome): string =>
+const describe = ({ faults, seconds, requests }: TrialResult): string =>
   faults.length > 0 ? "**failed**" : `passed: ${formatCount(requests)} requests, ${seconds.toFixed(0)} s`;
 
 console.log(`${cpus()[0]?.model}, ${availableParallelism()} core(s), Linux ${release()}, Bun ${Bun.version}\n`);
@@ -69,10 +70,10 @@ const failures: Array<string> = [];
 for (const workload of workloads) {
   const cells = [workload.name];
   for (const mode of modes) {
-    const outcome = await runTrial(workload, mode, timeout);
-    cells.push(describe(outcome));
-    if (outcome.faults.length === 0) continue;
-    failures.push(`- ${workload.name}, ${mode}: ${outcome.faults.join("; ")}. The logs are in ${outcome.evidence}.`);
+    const result = await runTrial(workload, mode, timeoutSeconds);
+    cells.push(describe(result));
+    if (result.faults.length === 0) continue;
+    failures.push(`- ${workload.name}, ${mode}: ${result.faults.join("; ")}. The logs are in ${result.evidence}.`);
   }
   printRow(cells);
 }

@@ -8,7 +8,7 @@ import type { Status } from "../../../src/control/schema.ts";
 import { BINARY } from "../daemons.ts";
 import type { Workload } from "./workloads.ts";
 
-export interface Outcome {
+export interface TrialResult {
   /** Empty after a pass. */
   readonly faults: ReadonlyArray<string>;
   readonly seconds: number;
@@ -86,9 +86,10 @@ const exercise = async (
   return status.requests.total;
 };
 
-export const runTrial = async (workload: Workload, cache: string, timeout: number): Promise<Outcome> => {
+export const runTrial = async (workload: Workload, cache: string, timeoutSeconds: number): Promise<TrialResult> => {
   const evidence = mkdtempSync(join(tmpdir(), "memfsd-stress-"));
-  const [mount, log] = [join(evidence, "mount"), join(evidence, "daemon.log")];
+  const mount = join(evidence, "mount");
+  const log = join(evidence, "daemon.log");
   mkdirSync(mount);
   const faults: Array<string> = [];
   // The writeback cache accepts writes to a full mount. What outgrows the overdraft must be logged, and read as EIO.
@@ -98,9 +99,9 @@ export const runTrial = async (workload: Workload, cache: string, timeout: numbe
   const daemon = start([BINARY, "mount", mount, "--cache", cache, "--allow-other", ...workload.mountFlags], log);
   // The daemon's death aborts the connection, which frees whatever waits on it.
   const watchdog = setTimeout(() => {
-    faults.push(`hung: not done after ${timeout} s`);
+    faults.push(`hung: not done after ${timeoutSeconds} s`);
     killChildren();
-  }, timeout * 1000);
+  }, timeoutSeconds * 1000);
 
   const requests = await exercise(workload, mount, evidence, mayLoseData, (fault) => faults.push(fault)).catch(() => {
     faults.push("the mount stopped answering");

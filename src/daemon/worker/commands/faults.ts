@@ -25,7 +25,7 @@ const cutAndTellWatchers = (session: Session, faults: Faults, seed: number | und
     return faults.paused(Effect.andThen(faults.cutPower(seed), session.invalidateAll(stale)));
   });
   // The rules must stay in force while the cache is taken back.
-  return session.cacheLoan.without(cut);
+  return session.metadataCache.without(cut);
 };
 
 /** Makes an executor that fails on a mount without `--faults`. */

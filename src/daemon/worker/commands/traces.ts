@@ -21,7 +21,7 @@ export const traceExecutors = (session: Session, doorbell: Doorbell) => {
   return {
     traceStart: Effect.fnUntraced(function* (request) {
       const selects = yield* Effect.fromResult(parseSelector(request, TRACE_OPS));
-      const resumeCache = needsNoCache(request) ? yield* session.cacheLoan.suspend : () => {};
+      const resumeCache = needsNoCache(request) ? yield* session.metadataCache.suspend : () => {};
       const granted = traces.grant(() => ({ trace: tracer.start(selects), resumeCache }), request.neverExpires);
       return yield* Effect.tapError(granted, () => Effect.sync(resumeCache));
     }),

@@ -5,7 +5,7 @@ import type { Filesystem } from "../fs/filesystem.ts";
 import { isCached } from "../fs/history/stale.ts";
 import type { Inode } from "../fs/inode.ts";
 import { invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
-import { type CachePolicy, TEN_YEARS } from "./cache-policy.ts";
+import { type CachePolicy, TEN_YEARS_IN_SECONDS } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
 
 /** A program that renames one file without pause must not hold up a command for ever. */
@@ -18,7 +18,7 @@ const MOST_ROUNDS = 32;
  * Taking a name back locks its directory, so it would wait for a call that a rule holds there. Rules that make calls
  * wait therefore keep the cache suspended themselves.
  */
-export class CacheLoan {
+export class MetadataCache {
   readonly #fs: Filesystem;
   readonly #policy: CachePolicy;
   readonly #notifier: Device["notifier"];
@@ -59,7 +59,7 @@ export class CacheLoan {
   }
 
   #review(): void {
-    if (this.#isAllowed) this.#policy.lifetime = this.#suspensions === 0 ? TEN_YEARS : 0;
+    if (this.#isAllowed) this.#policy.lifetimeSeconds = this.#suspensions === 0 ? TEN_YEARS_IN_SECONDS : 0;
   }
 
   /** Names go first: the kernel makes them wait for lookups whose replies are still on their way into its cache. */

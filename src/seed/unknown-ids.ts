@@ -1,6 +1,6 @@
 /**
- * Adapts entries that name a stranger: a user or group with no id in this user namespace, or an unknown name in an ACL.
- * The kernel lets nobody change a file that a stranger owns, and cannot read an ACL that names one.
+ * Adapts entries that name an unknown user or group: an id that this user namespace lacks, or a name in an ACL that has
+ * no account. The kernel lets nobody change a file with such an owner, and cannot read an ACL that names one.
  */
 import { S_IFDIR, S_IFMT, S_ISGID, S_ISUID } from "../../ffi/constants.ts";
 import { aclWithout, isAclName, isValidAcl } from "../fs/acl.ts";
@@ -25,16 +25,17 @@ export const idsOfThisNamespace = (): IdExists => {
   return (kind, id) => ranges[kind].some(([first = 0, , count = 0]) => id >= first && id < first + count);
 };
 
-export const warnOfAcl = (warn: Warn, stranger: string, path: string): void =>
+export const warnOfAcl = (warn: Warn, unknown: string, path: string): void =>
   warn(
     "acl",
-    `the ACL of ${quotedPath(path)} names ${stranger} that does not exist here. ` +
+    `the ACL of ${quotedPath(path)} names ${unknown} that does not exist here. ` +
       "Every such ACL entry is left out, and the rest are narrowed so that nobody gains access",
   );
 
-/** Gives `heir` what a stranger owns. A set-id bit goes with its owner, or the program would run as `heir`. */
-export const withoutStrangeOwner = (entry: Entry, exists: IdExists, heir: Owner, warn: Warn): Entry => {
-  const [hasUser, hasGroup] = [exists("user", entry.uid), exists("group", entry.gid)];
+/** Gives `heir` what has an unknown owner. A set-id bit goes with its owner, or the program would run as `heir`. */
+export const withoutUnknownOwner = (entry: Entry, exists: IdExists, heir: Owner, warn: Warn): Entry => {
+  const hasUser = exists("user", entry.uid);
+  const hasGroup = exists("group", entry.gid);
   if (hasUser && hasGroup) return entry;
   warn(
     "owner",
@@ -42,21 +43,22 @@ export const withoutStrangeOwner = (entry: Entry, exists: IdExists, heir: Owner,
       `Every such user becomes ${heir.uid}, and every such group ${heir.gid}`,
   );
   const lost = (entry.mode & S_IFMT) === S_IFDIR ? 0 : (hasUser ? 0 : S_ISUID) | (hasGroup ? 0 : S_ISGID);
-  const [uid, gid] = [hasUser ? entry.uid : heir.uid, hasGroup ? entry.gid : heir.gid];
+  const uid = hasUser ? entry.uid : heir.uid;
+  const gid = hasGroup ? entry.gid : heir.gid;
   return { ...entry, uid, gid, mode: entry.mode & ~lost };
 };
 
 /** An ACL that is not valid is left as it is, to be refused when it is set. */
-export const withoutStrangeAcls = (entry: Entry, exists: IdExists, warn: Warn): Entry => {
+export const withoutUnknownAclEntries = (entry: Entry, exists: IdExists, warn: Warn): Entry => {
   if (entry.xattrs === undefined) return entry;
-  const isStranger: IdExists = (kind, id) => {
+  const isUnknown: IdExists = (kind, id) => {
     if (exists(kind, id)) return false;
     warnOfAcl(warn, `a ${kind}`, entry.path);
     return true;
   };
   const xattrs = new Map(entry.xattrs);
   for (const [name, value] of xattrs) {
-    if (isAclName(name) && isValidAcl(value)) xattrs.set(name, aclWithout(value, isStranger));
+    if (isAclName(name) && isValidAcl(value)) xattrs.set(name, aclWithout(value, isUnknown));
   }
   return { ...entry, xattrs };
 };
