@@ -4,8 +4,10 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { MNT_DETACH } from "../../../ffi/constants.ts";
 import { umount } from "../../../ffi/mount.ts";
-import type { Status } from "../../../src/control/schema.ts";
+import { connect } from "../../../src/client/connect.ts";
+import type { Status, TraceRecord } from "../../../src/control/schema.ts";
 import { BINARY } from "../daemons.ts";
+import { faultsOfLosses, TRACED_OPS } from "./lost-files.ts";
 import type { Workload } from "./workloads.ts";
 
 export interface TrialResult {
@@ -16,6 +18,8 @@ export interface TrialResult {
   /** Where the logs are, after a failure. */
   readonly evidence: string;
 }
+
+const TRACE_REST_MS = 50;
 
 /** The leaders of the process groups that are running. */
 const groups = new Set<number>();
@@ -48,6 +52,30 @@ const usageOf = async (mount: string): Promise<string> => {
 const countAnswers = ({ requests }: Status, errno: string): number =>
   Object.values(requests.byOperation).reduce((sum, answers) => sum + (answers[errno] ?? 0), 0);
 
+/** Starts a trace. The result ends it, and returns its records, or undefined if some were dropped. */
+const startTrace = async (mount: string): Promise<() => Promise<ReadonlyArray<TraceRecord> | undefined>> => {
+  const client = await connect(mount, "trace");
+  const lease = await client.ask("traceStart", { op: TRACED_OPS, neverExpires: true });
+  const records: Array<TraceRecord> = [];
+  let isEnding = false;
+  const readAll = async (): Promise<boolean> => {
+    for (;;) {
+      const isLastRound = isEnding;
+      const batch = await client.ask("traceRead", lease);
+      records.push(...batch.records);
+      if (batch.lost > 0) return false;
+      if (batch.hasMore) continue;
+      if (isLastRound) return true;
+      await Bun.sleep(TRACE_REST_MS);
+    }
+  };
+  const isWhole = readAll().catch(() => false);
+  return async () => {
+    isEnding = true;
+    return (await isWhole) ? records : undefined;
+  };
+};
+
 /** Runs the workload, deletes what it leaves, and reports what is wrong. Returns the number of requests. */
 const exercise = async (
   workload: Workload,
@@ -62,6 +90,7 @@ const exercise = async (
 
   await statusOf(mount);
   const first = await usageOf(mount);
+  const endTrace = mayLoseData ? await startTrace(mount) : undefined;
   await run(["mkdir", work]);
   for (const command of workload.commands(evidence)) {
     const status = await run(["env", `--chdir=${work}`, ...command]);
@@ -78,8 +107,15 @@ const exercise = async (
   if (last !== first) report(`began with ${first}, and ended with ${last}`);
 
   const status = await statusOf(mount);
-  const failures = countAnswers(status, "EIO");
-  if (failures > 0 && !(mayLoseData && status.lostBytes > 0)) report(`${failures} answers were EIO`);
+  const eioCount = countAnswers(status, "EIO");
+  const records = await endTrace?.();
+  if (records !== undefined) {
+    const log = readFileSync(join(evidence, "daemon.log"), "utf8");
+    const copyEioCount = status.requests.byOperation.COPY_FILE_RANGE?.EIO ?? 0;
+    for (const fault of faultsOfLosses({ log, records, lostBytes: status.lostBytes, eioCount, copyEioCount }))
+      report(fault);
+  } else if (mayLoseData) report("the trace is not whole, so the losses cannot be judged");
+  else if (eioCount > 0) report(`${eioCount} answers were EIO`);
   if (workload.provokes !== undefined && countAnswers(status, workload.provokes) === 0) {
     report(`no answer was ${workload.provokes}`);
   }
