@@ -32,6 +32,7 @@ const F_SETPIPE_SZ = 1031;
 const SPLICE_F_NONBLOCK = 2;
 const MFD_CLOEXEC = 1;
 const POLLIN = 1;
+const POLLPRI = 2;
 const POLLOUT = 4;
 const LOCK_EX_NB = 2 | 4;
 
@@ -89,6 +90,10 @@ export const tryLock = (fd: number): number => withErrno(libc.flock(fd, LOCK_EX_
 /** Whether a write of up to a page would return at once. */
 export const isWritable = (fd: number): boolean =>
   libc.ppoll(Int32Array.of(fd, POLLOUT), 1, new Int32Array(4), null) > 0;
+
+/** Whether POLLPRI is pending, by which a mount table says that it has changed since this was last asked. */
+export const hasUrgentEvent = (fd: number): boolean =>
+  libc.ppoll(Int32Array.of(fd, POLLPRI), 1, new Int32Array(4), null) > 0;
 
 export interface Poll {
   /**

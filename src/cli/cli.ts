@@ -51,7 +51,8 @@ const commands = {
 
 const memfsd = Command.make("memfsd").pipe(
   Command.withDescription(
-    "An in-memory filesystem. `memfsd DIR` is short for `memfsd mount DIR`; `memfsd mount --help` lists its flags.",
+    "An in-memory filesystem. To find out whether a program survives crashes, use `memfsd explore`. " +
+      "`memfsd DIR` is short for `memfsd mount DIR`; `memfsd mount --help` lists its flags.",
   ),
   Command.withSubcommands(COMMAND_NAMES.map((name) => commands[name])),
 );

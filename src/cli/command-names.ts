@@ -7,6 +7,7 @@ import { nearest } from "../support/nearest.ts";
 
 export const COMMAND_NAMES = [
   "mount",
+  "explore",
   "unmount",
   "list",
   "run",
@@ -15,7 +16,6 @@ export const COMMAND_NAMES = [
   "snapshot",
   "restore",
   "export",
-  "explore",
   "sync",
   "fault",
   "power-cut",

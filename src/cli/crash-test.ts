@@ -11,6 +11,10 @@ import { runScript, type ScriptResult } from "./scripts.ts";
 const script = (name: string, description: string): Flag.Flag<string> =>
   Flag.String(name).pipe(Flag.withMetavar("SCRIPT"), Flag.withDescription(description));
 
+const UNTRIED =
+  "Untried: crashes that keep only some unsynced changes, such as a rename without its file's data.\n" +
+  "To try those, give the same --workload and --check to: memfsd explore crashes";
+
 export const crashTestCommand = Command.make(
   "crash-test",
   {
@@ -39,10 +43,12 @@ export const crashTestCommand = Command.make(
       };
       return crashTest(client, test, signal);
     }).pipe(Effect.tapError(() => Effect.promise(() => Bun.write(Bun.stderr, new Blob([last.stdout, last.stderr])))));
-    yield* print(`The check passes at all ${points} crash points.`);
+    yield* print(`The check passes at all ${points} crash points.\n${UNTRIED} ${directory}`);
   }),
 ).pipe(
-  Command.withDescription("Run a workload once for each of its crash points, and check what each power cut leaves"),
+  Command.withDescription(
+    "Cut the power at each call of a workload, and check what is left. `explore` finds more bugs",
+  ),
   Command.withExamples([
     {
       command: `memfsd crash-test /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,

@@ -96,7 +96,7 @@ export const runDaemon = Effect.fnUntraced(function* (
     Effect.andThen(atMost(NOTIFY_TIMEOUT_MS, notifySystemd("STOPPING=1")), thread.windDown),
   );
   if (settings.choices.unmountsWhenKilled) yield* watchForDeath(own);
-  yield* thread.serve(fd);
+  yield* thread.serve(fd, device);
   hasStarted = true;
   if (device !== undefined) yield* Effect.andThen(raiseReadAhead(device), serveControl(device, thread.ask));
   yield* Effect.logInfo(`Serving ${resolve(directory)}.`);

@@ -43,8 +43,8 @@ export class ServingThread {
   }
 
   /** Returns once INIT has been answered. */
-  serve(fd: number): Effect.Effect<void, Problem> {
-    return Effect.map(this.#run({ kind: "serve", fd }), () => {
+  serve(fd: number, deviceNumber: string | undefined): Effect.Effect<void, Problem> {
+    return Effect.map(this.#run({ kind: "serve", fd, deviceNumber }), () => {
       this.#state = "serving";
     });
   }

@@ -10,6 +10,7 @@ import { needsNoCache } from "../server/calls/selector.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
 import { Disk } from "./disk.ts";
+import type { MountSync } from "./mount-sync.ts";
 import { Rule } from "./rule.ts";
 import { corrupted, isPaging, shortened } from "./transfers.ts";
 import { Waits } from "./waits.ts";
@@ -35,9 +36,9 @@ export class Faults {
   #powered: Latch.Latch = Latch.makeUnsafe(true);
   #keptOffBy: Rule | undefined = undefined;
 
-  constructor(session: Session) {
+  constructor(session: Session, mountSync?: MountSync) {
     this.#session = session;
-    this.disk = new Disk(session.fs);
+    this.disk = new Disk(session.fs, mountSync);
     session.addInterceptor(this.disk.interceptor);
     const isIdle = (): boolean => this.#rules.length === 0 && Latch.isOpen(this.#powered);
     session.addInterceptor(intercepting(session.fs, (interception) => this.#intercept(interception), isIdle));

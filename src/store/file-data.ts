@@ -199,6 +199,14 @@ export class FileData {
     return copied;
   }
 
+  /** Puts a hole or a reservation wherever `source` has one. */
+  copyGapsFrom(source: FileData): void {
+    for (const { start, end, value } of source.#extents.runs(0, END_OF_BLOCKS)) {
+      if (!isStored(value)) this.#shareBlocks(source, start, end);
+    }
+    this.#lost = source.lost?.copy() ?? this.#lost;
+  }
+
   #copyRange(source: FileData, from: bigint, to: bigint, length: number): number {
     const head = offsetInBlock(-to);
     const count = Math.floor((length - head) / BLOCK_SIZE);

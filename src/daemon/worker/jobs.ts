@@ -14,7 +14,7 @@ export const NOT_SERVED: ProblemText = { code: "MEMFSD_NOT_MOUNTED", message: "t
 export type Job =
   | { readonly kind: "create"; readonly settings: Settings }
   /** Done when INIT has been answered. */
-  | { readonly kind: "serve"; readonly fd: number }
+  | { readonly kind: "serve"; readonly fd: number; readonly deviceNumber: string | undefined }
   /** Done when the connection has ended. */
   | { readonly kind: "end" }
   /** Done when no notification is on its way. */

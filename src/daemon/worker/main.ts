@@ -28,7 +28,7 @@ const empty =
     return Effect.map(createFilesystem(settings), (fs) =>
       advance((job) =>
         job.kind === "serve"
-          ? Effect.map(startService(fs, settings, doorbell, job.fd), (service) => advance(serving(service, doorbell)))
+          ? Effect.map(startService(fs, settings, doorbell, job), (service) => advance(serving(service, doorbell)))
           : new Problem(NOT_SERVED),
       ),
     );

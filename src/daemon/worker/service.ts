@@ -3,6 +3,7 @@ import * as Deferred from "effect/Deferred";
 import * as Effect from "effect/Effect";
 import type { Executors } from "../../control/command.ts";
 import type { Faults } from "../../faults/faults.ts";
+import { MountSync } from "../../faults/mount-sync.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import { Device, type Ending } from "../../server/device.ts";
 import { serve } from "../../server/loop.ts";
@@ -63,13 +64,16 @@ export const startService = Effect.fnUntraced(function* (
   fs: Filesystem,
   settings: Settings,
   doorbell: Doorbell,
-  fd: number,
+  { fd, deviceNumber }: Extract<Job, { kind: "serve" }>,
 ): Effect.fn.Return<Service, Problem> {
   renewGeneration();
   const device = new Device(fd);
   const session = makeSession(fs, settings.server, device, yield* Effect.context());
   const faults: Faults | undefined = settings.hasFaults
-    ? new (yield* Effect.promise(() => import("../../faults/faults.ts"))).Faults(session)
+    ? new (yield* Effect.promise(() => import("../../faults/faults.ts"))).Faults(
+        session,
+        new MountSync(deviceNumber, settings.choices),
+      )
     : undefined;
   const ended = yield* Deferred.make<Ending, Problem>();
   const agreed = Effect.callback<void>((resume) => {
@@ -106,6 +110,7 @@ export const startService = Effect.fnUntraced(function* (
         onSuccess: () => {
           if (session.pipeline.waitingCount > 0 || !device.close()) return false;
           fs.store.close();
+          faults?.disk.mountSync?.close();
           return true;
         },
       }),

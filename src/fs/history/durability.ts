@@ -1,4 +1,4 @@
-import { offsetOf } from "../../store/blocks.ts";
+import { blockAfter, offsetOf } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
 import { type Range, RangeMap } from "../../store/range-map.ts";
 import type { Name } from "../entries.ts";
@@ -95,17 +95,53 @@ export class Durability extends Journal {
     return hasSameContents(file, this.stateOf(file));
   }
 
+  /** Whether any block of a file has been written since it was synced. A truncation or a reservation writes none. */
+  hasUnsyncedWrites(file: RegularFile): boolean {
+    return !this.isDataSynced(file) && (file.data?.writtenSince(this.stateOf(file).data).length ?? 0) > 0;
+  }
+
   /** Makes these byte ranges durable, and no others. The durable size grows to include them. */
   syncSpans(file: RegularFile, spans: Iterable<readonly [offset: bigint, length: number]>): void {
     const former = this.states.get(file);
     if (!former || file.data === undefined) return;
-    const data = former.data?.share("past") ?? new FileData(this.#fs.store, "past");
+    const data = this.#copyOf(former);
     let { size } = former;
     for (const [offset, length] of spans) {
       const end = offset + BigInt(data.copyFrom(file.data, offset, offset, length));
       if (end > size) size = end;
     }
     this.record(file, { ...attributesOf(former), size, data, journalCount: 0 });
+  }
+
+  /** Makes a file's attributes durable, but not its data or size. */
+  syncAttributes(file: RegularFile): void {
+    const former = this.states.get(file);
+    if (!former) return;
+    this.record(file, { ...attributesOf(file), size: former.size, data: this.#copyOf(former), journalCount: 0 });
+  }
+
+  /** Makes a file's truncations, holes and reservations durable, and its size unless an unsynced write may have set it. */
+  syncLayout(file: RegularFile): void {
+    const former = this.states.get(file);
+    if (!former) return;
+    const intact = least(this.#intactSize(file), file.size);
+    const lastRun = file.data?.writtenSince(former.data).at(-1);
+    const endsInUnsyncedData = lastRun !== undefined && lastRun.end >= blockAfter(file.size);
+    const data = this.#copyOf(former);
+    if (intact < former.size) data.punch(intact);
+    if (file.data !== undefined) data.copyGapsFrom(file.data);
+    this.#truncatedTo.delete(file);
+    this.record(file, {
+      ...attributesOf(former),
+      size: endsInUnsyncedData ? intact : file.size,
+      data,
+      journalCount: 0,
+    });
+  }
+
+  /** Other journals may have the same image, so a change needs a copy of its data. */
+  #copyOf({ data }: Image): FileData {
+    return data?.share("past") ?? new FileData(this.#fs.store, "past");
   }
 
   #syncContents(file: RegularFile, attributes: State): void {

@@ -126,6 +126,16 @@ needs("fuse").describe("a power cut", () => {
     expect([await fs.faults(), (await fs.status()).snapshots.names]).toEqual([[], []]);
   });
 
+  test("crash-test points to exploring when it passes a save that loses data", async () => {
+    await using fs = await faulty({ notes: "old\n" });
+    const save = ["--workload", "echo new > tmp && mv tmp notes", "--check", "grep -qx -e old -e new notes"];
+    expect(await memfsd("explore", "crashes", fs.path, ...save)).toMatchObject({ status: 1 });
+    expect(await memfsd("crash-test", fs.path, ...save)).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/Untried: .*rename.*memfsd explore crashes/s),
+    });
+  });
+
   test("works from the command line", async () => {
     await using mounted = await mountMemfsd(["--size", "1M", "--faults"]);
     node.writeFileSync(`${mounted.path}/lost`, "");
@@ -142,7 +152,10 @@ needs("fuse").describe("a power cut", () => {
       );
     expect(await crash("data .")).toEqual({
       status: 0,
-      stdout: "The check passes at all 5 crash points.\n",
+      stdout:
+        "The check passes at all 5 crash points.\n" +
+        "Untried: crashes that keep only some unsynced changes, such as a rename without its file's data.\n" +
+        `To try those, give the same --workload and --check to: memfsd explore crashes ${mounted.path}\n`,
       stderr: "",
     });
     expect(await crash("data")).toMatchObject({

@@ -22,7 +22,7 @@ export const makeExecutors = (
   const snapshots = new Snapshots(session.fs);
   const basic = {
     ...usageExecutors(session, snapshots, faults),
-    ...limitExecutors(session, choices),
+    ...limitExecutors(session, choices, faults),
     ...snapshotExecutors(session, snapshots, faults),
     ...faultExecutors(session, faults),
     ...traceExecutors(session, doorbell),

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect";
 import type { Executors } from "../../../control/command.ts";
 import type { GivenOption } from "../../../control/given-options.ts";
+import type { Faults } from "../../../faults/faults.ts";
 import type { Session } from "../../../server/session.ts";
 import { overcommitWarning } from "../../../settings/budget.ts";
 import { usableMemory } from "../../../settings/memory.ts";
@@ -31,7 +32,7 @@ const CHANGEABLE: ReadonlySet<string> = new Set<keyof Choices>([
 const belowUse = (wanted: string, used: string): Problem =>
   new Problem({ message: `cannot shrink the mount to ${wanted}: ${used} are in use.`, remedy: "Delete files first." });
 
-export const limitExecutors = (session: Session, first: Choices) => {
+export const limitExecutors = (session: Session, first: Choices, faults: Faults | undefined) => {
   const { fs } = session;
   let { accessTimes } = first;
 
@@ -91,6 +92,7 @@ export const limitExecutors = (session: Session, first: Choices) => {
         fs.options.directoryAccessTimes = chosen.directoryAccessTimes ?? true;
       }
       fs.options.accessTimes = chosen.ro ? "noatime" : accessTimes;
+      faults?.disk.mountSync?.remounted(chosen.sync ?? false);
       return reply;
     }),
   } satisfies Partial<Executors>;
