@@ -6,6 +6,7 @@ import type { Call } from "../server/calls/describe.ts";
 import { parseSelector, type Selector } from "../server/calls/selector.ts";
 import { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
+import { DAY_MS } from "../support/time-limit.ts";
 
 const DAMAGING: Readonly<Record<string, string>> = {
   ENOSYS: "it makes the kernel turn the operation off for good",
@@ -14,8 +15,6 @@ const DAMAGING: Readonly<Record<string, string>> = {
 };
 
 const DROPPING_OPS = ["fsync", "fdatasync", "close"];
-
-const DAY_MS = 24 * 60 * 60 * 1000;
 
 const isWhole = (least: number) => (value: number) => Number.isSafeInteger(value) && value >= least;
 
