@@ -1,15 +1,15 @@
 /** The client's side of an exploration: it runs the workload and the check whenever the daemon asks. */
 import { dirname, join } from "node:path";
-import type { Plan, Progress, Report, RunResult } from "../control/exploring.ts";
+import type { MappedRange, Plan, Progress, Report, RunResult } from "../control/exploring.ts";
 import { ignore } from "../support/attempts.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
+import { requireTimeLimit } from "../support/time-limit.ts";
 import type { Client } from "./connect.ts";
 import { replaceTree } from "./snapshots.ts";
 
 export const DEFAULT_MAX_STATES = 10_000;
 
 export const DEFAULT_TIMEOUT_MS = 60_000;
-const LONGEST_TIMEOUT_MS = 24 * 60 * 60 * 1000;
 
 const LONGEST_MARK = 1000;
 
@@ -24,11 +24,26 @@ export interface ExploreOptions {
   readonly timeout?: number | undefined;
 }
 
+/** What one run of the workload is given. */
+export interface WorkloadRun {
+  readonly timeout: number;
+  readonly outputPath: string;
+  /** Whether to look out for its `sync`, `syncfs` and `msync`, where that can be done. */
+  readonly isWatched: boolean;
+  mark(label: string): Promise<void>;
+  /** Call this before a thread's `sync`, or its `syncfs` for this mount, goes on. */
+  sync(thread?: number): Promise<void>;
+  /** Call this before a thread's `msync` goes on. */
+  msync(thread: number, ranges: ReadonlyArray<MappedRange>): Promise<void>;
+  /** For how many milliseconds the daemon has held its syncs. That time does not count against `timeout`. */
+  heldTime(): Promise<number>;
+}
+
 /** Both functions end by themselves within `timeout`, and do not reject. */
 export interface Subject {
   /** Whether the workload prints to a FIFO at `outputPath`. */
   readonly prints: boolean;
-  workload(run: { timeout: number; outputPath: string; mark(label: string): Promise<void> }): Promise<RunResult>;
+  workload(run: WorkloadRun): Promise<RunResult>;
   check(state: { timeout: number; output: Uint8Array; marks: Array<string> }): Promise<RunResult>;
   onProgress?(progress: Progress): void;
 }
@@ -42,14 +57,12 @@ const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "max
   if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
     throw invalid("limit on states", maxStates, "a whole number from 1 up");
   }
-  if (typeof timeout !== "number" || !(timeout > 0 && timeout <= LONGEST_TIMEOUT_MS)) {
-    throw invalid("timeout", timeout, "more than no time, and at most a day");
-  }
+  requireTimeLimit(timeout);
   return { model, seed, maxStates, timeout };
 };
 
-const abridged = ({ result, output }: RunResult): RunResult => ({
-  result,
+const abridged = ({ output, ...rest }: RunResult): RunResult => ({
+  ...rest,
   output:
     output.length <= 2 * OUTPUT_KEPT ? output : `${output.slice(0, OUTPUT_KEPT)}\n…\n${output.slice(-OUTPUT_KEPT)}`,
 });
@@ -80,6 +93,16 @@ export const explore = async (
     await recorded;
   };
 
+  const watching = {
+    async sync(thread = 0): Promise<void> {
+      await client.ask("exploreSync", { id, thread });
+    },
+    async msync(thread: number, ranges: ReadonlyArray<MappedRange>): Promise<void> {
+      await client.ask("exploreMsync", { id, thread, ranges });
+    },
+    heldTime: async (): Promise<number> => (await client.ask("exploreHeld", { id })).milliseconds,
+  };
+
   // If this process is killed, the daemon sees this connection close, and puts the tree back.
   const lifeline = new AbortController();
   client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
@@ -93,7 +116,7 @@ export const explore = async (
       let outcome: RunResult;
       if (task.kind === "workload") {
         marks = [];
-        outcome = await subject.workload({ timeout, outputPath, mark });
+        outcome = await subject.workload({ ...watching, timeout, outputPath, mark, isWatched: task.isWatched });
         await marking;
         await client.flush();
       } else {

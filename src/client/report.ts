@@ -1,5 +1,5 @@
 /** An exploration's report as text, the same for the command and the fixture. */
-import type { Finding, Report, ReportedCall } from "../control/exploring.ts";
+import type { AddedSync, Cure, Finding, Report, ReportedCall } from "../control/exploring.ts";
 import { formatCount, printable, printableLines } from "../support/text.ts";
 
 const FATES: Readonly<Record<ReportedCall["fate"], readonly [label: string, remark: string]>> = {
@@ -15,28 +15,65 @@ const FATES: Readonly<Record<ReportedCall["fate"], readonly [label: string, rema
 
 const counted = (count: number, noun: string): string => `${formatCount(count)} ${noun}${count === 1 ? "" : "s"}`;
 
-const describeCall = ({ fate, op, path, to, detail }: ReportedCall): string => {
-  const [label, remark] = FATES[fate];
-  const subject = op === "print" || op === "mark" ? JSON.stringify(path) : path || "(deleted)";
-  const call = `${op.padEnd(6)} ${subject}${to === undefined ? "" : ` -> ${to}`}${detail ? ` ${detail}` : ""}${remark}`;
-  return `${label.padEnd(6)} ${printable(fate === "omitted" ? (detail ?? "") : call)}`;
+const PROGRAM_COLUMN = 39;
+const LONGEST_PROGRAM = 70;
+
+const BTRFS_ONLY = "On Linux this state takes btrfs: ext4 and xfs keep these calls in order.";
+
+const subjectOf = ({ op, path, to }: AddedSync["before"]): string => {
+  if (op === "print" || op === "mark") return JSON.stringify(path);
+  return `${path || "(deleted)"}${to === undefined ? "" : ` -> ${to}`}`;
 };
 
-const describeFinding = ({ id, output, models, calls, isAfterCrash, remedy }: Finding): string => {
+const describeCall = (call: ReportedCall): string => {
+  const { fate, op, detail } = call;
+  const [label, remark] = FATES[fate];
+  const text = `${op.padEnd(6)} ${subjectOf(call)}${detail ? ` ${detail}` : ""}${remark}`;
+  return `${label.padEnd(6)} ${printable(fate === "omitted" ? (detail ?? "") : text)}`;
+};
+
+/** A call names its program where that is another than the last one named. */
+const describeCalls = (calls: ReadonlyArray<ReportedCall>): ReadonlyArray<string> => {
+  let named: string | undefined;
+  return calls.map((call) => {
+    const { program } = call;
+    if (program === undefined || program === named) return describeCall(call);
+    named = program;
+    const short = program.length > LONGEST_PROGRAM ? `${program.slice(0, LONGEST_PROGRAM)}…` : program;
+    return `${describeCall(call).padEnd(PROGRAM_COLUMN)}  ${printable(short)}`;
+  });
+};
+
+const describeSync = ({ op, path, before, times }: AddedSync): string => {
+  const more = times > 1 ? `, and in ${counted(times - 1, "more such place")}` : "";
+  return printable(`  ${op} ${path} before ${before.op} ${subjectOf(before)}${more}`);
+};
+
+const describeCure = ({ result, syncs, states, remedy = "" }: Cure): string => {
+  if (result === "incurable") return `No sync cures it: a bad state remains. ${printable(remedy)}`;
+  if (result === "unproven") return "No list of syncs was found that makes every state pass.";
+  const noun = syncs.every(({ op }) => op === "fsync") ? "fsync" : "sync";
+  const added = `${syncs.length === 1 ? "that" : "these"} ${counted(syncs.length, noun)}`;
+  return [`With ${added} added, all ${formatCount(states)} states pass.`, ...syncs.map(describeSync)].join("\n");
+};
+
+const describeFinding = ({ id, output, models, needsBtrfs, calls, isAfterCrash, remedy }: Finding): string => {
   const [title, ...rest] = printableLines(output);
   return [
     `${(title || "The check fails").padEnd(53)}  on ${models.join(" and ")}; replay with --replay ${id}`,
     ...rest.map((line) => `  | ${line}`.trimEnd()),
-    ...calls.map((call) => `  ${describeCall(call)}`),
+    ...describeCalls(calls).map((line) => `  ${line}`),
     `  ------ ${isAfterCrash ? "crash" : "end"}`,
     `  ${printable(remedy)}`,
+    ...(needsBtrfs ? [`  ${BTRFS_ONLY}`] : []),
   ].join("\n");
 };
 
-export const describeReport = ({ states, findings, notes, problem }: Report): string => {
+export const describeReport = ({ states, findings, notes, problem, cure }: Report): string => {
   const count = findings.length > 0 ? counted(findings.length, "bug") : problem === undefined ? "No bug" : "No verdict";
   const reason = problem === undefined ? [] : [printable(problem.replace(/^./, (first) => first.toUpperCase()))];
   const closing = [...reason, ...notes.map(printable)].join("\n");
   const summary = `${count} in ${counted(states, "state")}.`;
-  return [summary, ...findings.map(describeFinding), ...(closing ? [closing] : [])].join("\n\n");
+  const paragraphs = [summary, ...findings.map(describeFinding), closing, cure && describeCure(cure)];
+  return paragraphs.filter(Boolean).join("\n\n");
 };

@@ -30,8 +30,18 @@ export type Plan = typeof Plan.Type;
 export const RunResult = Schema.Struct({
   result: Schema.Literals(["passed", "failed", "timed out"]),
   output: Schema.String,
+  /** What a check in a test has returned, if that is true or false. */
+  returned: Schema.optional(Schema.Boolean),
+  /** Set if the workload's `sync`, `syncfs` and `msync` were seen. Without root, that takes `no_new_privs`. */
+  watching: Schema.optional(Schema.Literals(["fully", "without new privileges"])),
+  /** The command lines of the processes that were still running at the end, and were killed. */
+  killed: Schema.optional(Schema.Array(Schema.String)),
 });
 export type RunResult = typeof RunResult.Type;
+
+/** The bytes of a file that an `msync` asks for. */
+export const MappedRange = Schema.Struct({ inode: Count, start: Schema.Finite, end: Schema.Finite });
+export type MappedRange = typeof MappedRange.Type;
 
 const ReportedCall = Schema.Struct({
   /** "done" is for what changes nothing itself: a sync, output or a mark. "omitted" stands for several calls. */
@@ -40,6 +50,8 @@ const ReportedCall = Schema.Struct({
   path: Schema.String,
   to: MaybeText,
   detail: MaybeText,
+  /** The command line of the process that made the call. */
+  program: MaybeText,
 });
 export type ReportedCall = typeof ReportedCall.Type;
 
@@ -47,11 +59,35 @@ const Finding = Schema.Struct({
   id: Schema.String,
   output: Schema.String,
   models: Schema.Array(ModelName),
+  /** Whether `linux` allows the state only because btrfs does. */
+  needsBtrfs: Schema.Boolean,
   calls: Schema.Array(ReportedCall),
   isAfterCrash: Schema.Boolean,
   remedy: Schema.String,
 });
 export type Finding = typeof Finding.Type;
+
+const AddedSync = Schema.Struct({
+  op: Schema.Literals(["fsync", "msync"]),
+  path: Schema.String,
+  /** The first call that it must come before. */
+  before: Schema.Struct({ op: Schema.String, path: Schema.String, to: MaybeText }),
+  /** In how many places of the record it was added, since a loop needs it each time. */
+  times: Count,
+});
+export type AddedSync = typeof AddedSync.Type;
+
+/** What came of adding the suggested syncs to the record, and searching again. */
+const Cure = Schema.Struct({
+  /** "unproven" means that the search for a cure has reached a limit. */
+  result: Schema.Literals(["cured", "incurable", "unproven"]),
+  syncs: Schema.Array(AddedSync),
+  /** How many states pass with those syncs, if all do. */
+  states: Count,
+  /** The remedy for a state that no sync rules out. */
+  remedy: MaybeText,
+});
+export type Cure = typeof Cure.Type;
 
 const Report = Schema.Struct({
   model: ModelName,
@@ -61,13 +97,14 @@ const Report = Schema.Struct({
   notes: Schema.Array(Schema.String),
   /** Why the search cannot vouch for the workload, if it cannot. */
   problem: MaybeText,
+  cure: Schema.optional(Cure),
 });
 export type Report = typeof Report.Type;
 
 const Progress = Schema.Struct({ states: Count, findings: Count, share: Schema.Finite });
 export type Progress = typeof Progress.Type;
 
-const RunWorkload = Schema.Struct({ kind: Schema.Literal("workload") });
+const RunWorkload = Schema.Struct({ kind: Schema.Literal("workload"), isWatched: Schema.Boolean });
 
 const RunCheck = Schema.Struct({
   kind: Schema.Literal("check"),

@@ -1,6 +1,6 @@
 /** The commands of the control socket. The daemon checks requests by these schemas. Clients import only the types. */
 import * as Schema from "effect/Schema";
-import { Exploration, Plan, RunResult, Task } from "./exploring.ts";
+import { Exploration, MappedRange, Plan, RunResult, Task } from "./exploring.ts";
 
 const Count = Schema.Natural;
 const MaybeText = Schema.optional(Schema.String);
@@ -146,6 +146,12 @@ export const commands = {
   exploreStart: command(Plan.fields, Task),
   exploreNext: command({ ...Exploration.fields, outcome: RunResult }, Task),
   exploreMark: command({ ...Exploration.fields, label: Schema.String }, Nothing),
+  /** A thread of the workload is about to call `sync`, or `syncfs` for this mount. */
+  exploreSync: command({ ...Exploration.fields, thread: Count }, Nothing),
+  /** A thread of the workload is about to call `msync`. */
+  exploreMsync: command({ ...Exploration.fields, thread: Count, ranges: Schema.Array(MappedRange) }, Nothing),
+  /** For how long the syncs of the running workload have been held. */
+  exploreHeld: command(Exploration.fields, Schema.Struct({ milliseconds: Schema.Finite })),
   /** With `onDisconnect` there is no answer: the command runs when the client closes the connection, or dies. */
   exploreEnd: command({ ...Exploration.fields, onDisconnect: MaybeSwitch }, Nothing),
   exploreReplay: command({ finding: Schema.String }, Restored),

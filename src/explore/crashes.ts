@@ -1,31 +1,38 @@
 /** `explore crashes`: one run of the workload, and the check in the states that a crash at each point can leave. */
 import * as Effect from "effect/Effect";
+import type * as Scope from "effect/Scope";
 import type { Problem } from "../support/problem.ts";
 import { Blame } from "./findings/blame.ts";
-import { type Conclusion, mustStop, notesOn, type Search, sampleNote } from "./search.ts";
-import type { Crash } from "./states/crash.ts";
-import { everyCrash, needsSample, sampleOfCrashes } from "./states/sample.ts";
+import { findCure } from "./findings/cure.ts";
+import { noVerdict } from "./no-verdict.ts";
+import { sampleNote } from "./notes.ts";
+import type { Run } from "./runner.ts";
+import { type Conclusion, mustStop, type Search } from "./search.ts";
+import { tryStates } from "./try-states.ts";
 
-export const exploreCrashes: (search: Search) => Effect.Effect<Conclusion, Problem> = Effect.fnUntraced(function* (
+const NO_CHANGE = {
+  message: "the workload changed nothing in the mount, so no crash could lose anything.",
+  remedy: "Have it write to files in the mount. A script runs there, so relative paths do.",
+};
+
+export const exploreCrashes = Effect.fnUntraced(function* (
   search: Search,
-) {
-  const { plan, runner, verdicts, findings } = search;
-  const run = yield* runner.runUndisturbed();
-  yield* verdicts.requireGood(run, run.end, "after the whole workload");
-  yield* verdicts.requireGood(run, 0, "before the workload");
+): Effect.fn.Return<Conclusion, Problem, Scope.Scope> {
+  const { plan, runner, verdicts, findings, looks } = search;
+  const vet = Effect.fnUntraced(function* (run: Run) {
+    looks.expect(run, plan.outputPath !== undefined);
+    yield* verdicts.calibrate(run);
+    if (run.recording.changes.length === 0) yield* noVerdict(NO_CHANGE.message, NO_CHANGE);
+  });
+  const run = yield* runner.runUndisturbed(vet);
 
-  const keyOf = (crash: Crash): string => verdicts.keyOf(run, crash, run.trees.build(crash));
-  const isSample = yield* needsSample(run.model, plan.maxStates, keyOf);
-  const crashes = isSample ? sampleOfCrashes(run.model, plan, () => verdicts.count) : everyCrash(run.model);
   const blame = new Blame(run, verdicts, findings);
+  const { isSample } = yield* tryStates(search, run, run.model, (crash, output) =>
+    Effect.map(blame.examine(crash, output), () => (mustStop(search) ? "stop" : "go on")),
+  );
 
-  for (const crash of crashes) {
-    search.progress(crash.point / (run.end + 1));
-    const { isGood, output } = yield* verdicts.on(run, crash);
-    if (!isGood) yield* blame.examine(crash, output);
-    if (mustStop(search)) break;
-  }
-
-  const notes = isSample ? [...notesOn(run), sampleNote(plan, "there are more")] : notesOn(run);
-  return { isComplete: !isSample, notes };
-}, Effect.scoped);
+  const notes = isSample ? [sampleNote(plan, "there are more")] : [];
+  const conclusion = { undisturbed: run, states: verdicts.count, isComplete: !isSample, notes };
+  if (findings.count === 0) return { ...conclusion, problem: looks.problem };
+  return verdicts.hasHung ? conclusion : { ...conclusion, cure: yield* findCure(search, run) };
+});

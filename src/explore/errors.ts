@@ -1,16 +1,19 @@
 /** `explore errors`: a run of the workload for each call that can fail, and the check before and after a power cut. */
 import * as Effect from "effect/Effect";
+import type * as Scope from "effect/Scope";
 import type { Plan } from "../control/exploring.ts";
 import { itemAt } from "../support/items.ts";
 import type { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
+import { Reaches } from "./findings/reach.ts";
 import { type BugKind, bugOfCrash, bugOfError, callOf } from "./findings/remedies.ts";
 import { type FallibleCall, type Injection, Injector, troublesOf } from "./injector.ts";
-import { timeLimitOf } from "./no-verdict.ts";
+import { noVerdict, timeLimitOf } from "./no-verdict.ts";
+import { sampleNote, stopNote } from "./notes.ts";
+import { isAcknowledgement, type Recording, type Step } from "./record/record.ts";
 import type { Run } from "./runner.ts";
-import { type Conclusion, mustStop, notesOn, type Search, sampleNote, stopNote } from "./search.ts";
+import { type Conclusion, mustStop, type Search } from "./search.ts";
 import { type Crash, killAt } from "./states/crash.ts";
-import { Model } from "./states/model.ts";
 
 /** Each trouble is tried once and lasting, and each of those runs is checked in up to three states. */
 const STATES_PER_TROUBLE = 6;
@@ -20,10 +23,10 @@ const NOT_DURABLE_NOTE =
 
 /** What the run without errors has shown. */
 interface Undisturbed {
+  readonly run: Run;
   readonly calls: ReadonlyArray<FallibleCall>;
   /** Whether what it leaves survives a power cut. */
   readonly isDurable: boolean;
-  readonly notes: ReadonlyArray<string>;
 }
 
 /** What a run with a failing call has shown, beside its findings. */
@@ -39,24 +42,68 @@ interface Disturbed {
 const worstCutOf = ({ model, end }: Run): Crash => model.losing(end, () => true);
 
 /** Judges a state, and reports it if it is bad. Returns whether it is good. */
-const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: Crash, bugOf: () => BugKind) {
+const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: Crash, blame: Effect.Effect<BugKind>) {
   const { isGood, output } = yield* search.verdicts.on(run, crash);
   if (isGood) return true;
-  const isOnLinux = new Model("linux", run.recording).allows(crash);
-  yield* search.findings.add({ bug: bugOf(), run, crash, output, isOnLinux, isAfterCrash: crash.lost.size > 0 });
+  const reach = new Reaches(run.model).of(crash);
+  yield* search.findings.add({ bug: yield* blame, run, crash, output, reach, isAfterCrash: crash.lost.size > 0 });
   return false;
 });
 
+const NO_CALL = {
+  message: "the workload made no call in the mount that could fail, so no error was tried.",
+  remedy: "Have it work on files in the mount: it runs there, so relative paths do.",
+};
+
 const runUndisturbed = Effect.fnUntraced(function* (search: Search) {
-  const injector = new Injector(search);
-  const run = yield* search.runner.runUndisturbed(injector.interceptor);
-  yield* search.verdicts.requireGood(run, run.end, "after the whole workload");
+  let injector = new Injector(search);
+  const listCalls = () => {
+    injector = new Injector(search);
+    return injector.interceptor;
+  };
+  const vet = (run: Run) =>
+    Effect.andThen(search.verdicts.calibrate(run), () =>
+      injector.calls.length === 0 ? noVerdict(NO_CALL.message, NO_CALL) : Effect.void,
+    );
+  const run = yield* search.runner.runUndisturbed(vet, listCalls);
   const cut = worstCutOf(run);
   const [firstLoss] = cut.lost;
-  const isDurable = yield* tryState(search, run, cut, () => bugOfCrash(run.recording, cut, firstLoss));
-  const notes = isDurable ? notesOn(run) : [...notesOn(run), NOT_DURABLE_NOTE];
-  return { calls: injector.calls, isDurable, notes } satisfies Undisturbed;
-}, Effect.scoped);
+  const blame = Effect.sync(() => bugOfCrash(run.recording, cut, firstLoss));
+  const isDurable = yield* tryState(search, run, cut, blame);
+  return { run, calls: injector.calls, isDurable } satisfies Undisturbed;
+});
+
+const marksOf = ({ steps }: Recording): string =>
+  steps.flatMap(({ op, path }) => (op === "mark" ? path : [])).join("\0");
+
+/** Whether a run has gone on after its error to say what the run without errors said. A complaint is no promise. */
+const promisesAfter = (failed: Step, own: Recording, plain: Recording): boolean => {
+  const said = own.output.subarray(failed.printed);
+  const [firstLine = ""] = said.toString("latin1").split("\n", 1);
+  if (firstLine !== "" && plain.output.includes(firstLine, 0, "latin1")) return true;
+  const hasMarked = own.steps
+    .slice(failed.index)
+    .some((step) => isAcknowledgement(step) && step.marked > failed.marked);
+  return hasMarked && marksOf(plain).startsWith(marksOf(own));
+};
+
+/** Works out what the workload should have done about the call `failed`, given that `crash` has left a bad state. */
+const blameError = Effect.fnUntraced(function* (
+  search: Search,
+  run: Run,
+  crash: Crash,
+  mishap: { readonly failed: Step; readonly path: string; readonly plain: Recording },
+) {
+  const { failed, path, plain } = mishap;
+  // A short write is two steps: the failure, and the part that was written.
+  const point = Math.min(run.end, failed.index + (failed.failure?.kind === "short" ? 2 : 1));
+  const atOnce = run.model.losing(point, (change) => crash.lost.has(change));
+  const couldBeHandled =
+    promisesAfter(failed, run.recording, plain) ||
+    search.verdicts.hasHung ||
+    (yield* search.verdicts.on(run, atOnce)).isGood;
+  return bugOfError(run.recording, { failed, path, isBeyondHandling: !couldBeHandled });
+});
 
 /** Names are not compared, since those of temporary files differ from run to run. */
 const differenceBetween = (first: ReadonlyArray<FallibleCall>, again: ReadonlyArray<FallibleCall>) => {
@@ -91,7 +138,8 @@ const runDisturbed: (search: Search, plain: Undisturbed, injection: Injection) =
     const withoutDropped = model.losing(end, (change) => model.isDropped(change));
     const endings = plain.isDurable ? [asItReads, withoutDropped, worstCutOf(run)] : [asItReads, withoutDropped];
     for (const crash of endings) {
-      const isGood = yield* tryState(search, run, crash, () => bugOfError(recording, failed, victim.path));
+      const blame = blameError(search, run, crash, { failed, path: victim.path, plain: plain.run.recording });
+      const isGood = yield* tryState(search, run, crash, blame);
       if (!isGood) break;
     }
     return { couldLast: injector.hasLaterVictim, problem, hasHung: false };
@@ -110,10 +158,15 @@ const chooseInjections = (calls: ReadonlyArray<FallibleCall>, { maxStates, seed 
   return { chosen, isSample: chosen.length < every.length };
 };
 
-export const exploreErrors = Effect.fnUntraced(function* (search: Search): Effect.fn.Return<Conclusion, Problem> {
+export const exploreErrors = Effect.fnUntraced(function* (
+  search: Search,
+): Effect.fn.Return<Conclusion, Problem, Scope.Scope> {
   const plain = yield* runUndisturbed(search);
   const { chosen, isSample } = chooseInjections(plain.calls, search.plan);
-  const notes = isSample ? [...plain.notes, sampleNote(search.plan, "there are more calls to fail")] : plain.notes;
+  const { run: undisturbed } = plain;
+  const notes: Array<string> = [];
+  if (!plain.isDurable) notes.push(NOT_DURABLE_NOTE);
+  if (isSample) notes.push(sampleNote(search.plan, "there are more calls to fail"));
   let problem: string | undefined;
 
   for (const [number, once] of chosen.entries()) {
@@ -121,10 +174,11 @@ export const exploreErrors = Effect.fnUntraced(function* (search: Search): Effec
     for (const injection of [once, { ...once, lasts: true }]) {
       if (mustStop(search)) break;
       const run = yield* runDisturbed(search, plain, injection);
-      if (run.hasHung) return { isComplete: false, notes: [...notes, stopNote("a timeout")], problem: run.problem };
+      if (run.hasHung)
+        return { undisturbed, isComplete: false, notes: [...notes, stopNote("a timeout")], problem: run.problem };
       problem ??= run.problem;
       if (!run.couldLast) break;
     }
   }
-  return { isComplete: !isSample && problem === undefined, notes, problem };
+  return { undisturbed, isComplete: !isSample && problem === undefined, notes, problem };
 });

@@ -10,12 +10,16 @@ import { Problem } from "../support/problem.ts";
 import { exploreCrashes } from "./crashes.ts";
 import { exploreErrors } from "./errors.ts";
 import { Findings } from "./findings/findings.ts";
+import { Looks } from "./looks.ts";
+import { leftoverNote } from "./notes.ts";
+import type { LiveRecording } from "./record/live-recording.ts";
 import { NO_OUTPUT, openOutputPipe } from "./record/output-pipe.ts";
-import type { Recorder } from "./record/recorder.ts";
 import { type Perform, Runner } from "./runner.ts";
 import { reportOf, type Search } from "./search.ts";
 import { Stage } from "./states/stage.ts";
 import { Verdicts } from "./verdicts.ts";
+
+const MOST_LEFTOVERS_NAMED = 10;
 
 /** The parts of a mount that exploring works with. */
 export interface Explored {
@@ -25,6 +29,17 @@ export interface Explored {
   /** Gets the state of each finding, under its id. */
   readonly replays: Snapshots;
 }
+
+/** Adds a sentence to `notes` for each process that a script has left running. */
+const notingLeftovers =
+  (perform: Perform, notes: Set<string>): Perform =>
+  (order) =>
+    Effect.map(perform(order), (result) => {
+      for (const command of result.killed ?? []) {
+        if (notes.size < MOST_LEFTOVERS_NAMED) notes.add(leftoverNote(order.kind, command));
+      }
+      return result;
+    });
 
 /**
  * One exploration, as its client's commands see it. The search is a fiber that takes turns with the client: it offers a
@@ -49,8 +64,12 @@ export class Explorer {
   }
 
   /** Set while the workload runs. */
-  get recorder(): Recorder | undefined {
-    return this.#search?.runner.recorder;
+  get recording(): LiveRecording | undefined {
+    return this.#search?.runner.recording;
+  }
+
+  noteExport(): void {
+    this.#search?.looks.noteExport();
   }
 
   /** Returns the first task. */
@@ -102,17 +121,21 @@ export class Explorer {
     function* () {
       const { session, faults, doorbell, replays } = this.#mount;
       const plan = this.#plan;
-      const perform = this.#perform;
       const takeOutput = plan.outputPath === undefined ? NO_OUTPUT : yield* openOutputPipe(plan.outputPath);
       const stage = yield* Effect.acquireRelease(
         session.whenQuiet(() => new Stage(session, faults)),
         (stage) => Effect.map(stage.reset(), () => stage.close()),
       );
+      const looks = yield* Looks.open(session);
+      const leftovers = new Set<string>();
+      const perform = notingLeftovers(this.#perform, leftovers);
       const search: Search = {
         plan,
         fs: session.fs,
         runner: new Runner({ plan, session, stage, doorbell, perform, takeOutput }),
-        verdicts: new Verdicts(plan, stage, perform),
+        verdicts: new Verdicts(plan, stage, (order) => looks.during(perform(order))),
+        looks,
+        leftovers,
         findings: new Findings(stage, replays),
         progress: (share) => {
           this.#share = share;

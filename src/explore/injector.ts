@@ -1,4 +1,4 @@
-import type * as Effect from "effect/Effect";
+import * as Effect from "effect/Effect";
 import { CHANGING_OPS } from "../control/ops.ts";
 import { isPaging, shortened } from "../faults/transfers.ts";
 import { type Errno, failure } from "../fs/errno.ts";
@@ -98,8 +98,12 @@ export class Injector {
     const half = Math.floor(length / 2);
     const how: Failure =
       trouble === "short" ? { kind: "short", written: half, wanted: length } : { kind: "errno", errno: trouble };
-    this.#search.runner.recorder?.addStep({ op, path, to, inode, failure: how });
-    return trouble === "short" ? shortened(call, half, proceed)(request) : failure(trouble);
+    const { recording } = this.#search.runner;
+    const fail = (): Effect.Effect<unknown, Errno> => {
+      recording?.addFailure(header.pid, { op, path, to, inode, failure: how });
+      return trouble === "short" ? shortened(call, half, proceed)(request) : failure(trouble);
+    };
+    return Effect.flatMap(recording?.programs.of(header.pid) ?? Effect.undefined, fail);
   }
 
   #troubleFor(call: FallibleCall): Trouble | undefined {

@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect";
-import type * as Scope from "effect/Scope";
+import * as Exit from "effect/Exit";
+import * as Scope from "effect/Scope";
 import type { Order, Plan, RunResult } from "../control/exploring.ts";
 import type { Interceptor, Session } from "../server/session.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
@@ -7,7 +8,8 @@ import type { Doorbell } from "../support/doorbell.ts";
 import type { Problem } from "../support/problem.ts";
 import { formatBytes } from "../support/text.ts";
 import { noVerdict, timeLimitOf } from "./no-verdict.ts";
-import { recordingInterceptor } from "./record/hooks.ts";
+import { LiveRecording } from "./record/live-recording.ts";
+import { dropCachedPages } from "./record/mapped-files.ts";
 import type { Recording } from "./record/record.ts";
 import { Recorder } from "./record/recorder.ts";
 import { Baseline } from "./states/baseline.ts";
@@ -31,6 +33,9 @@ export interface Run {
   readonly end: number;
 }
 
+/** Fails if a run shows that the workload cannot be judged. */
+type Vet = (run: Run) => Effect.Effect<void, Problem>;
+
 export interface RunnerParts {
   readonly plan: Plan;
   readonly session: Session;
@@ -47,15 +52,22 @@ const released = <A extends { release(): void }>(make: () => A): Effect.Effect<A
 /** Runs the workload and records it, always from the tree that the exploration began with. */
 export class Runner {
   readonly #parts: RunnerParts;
-  #recorder: Recorder | undefined = undefined;
+  #recording: LiveRecording | undefined = undefined;
+  #isWatched = true;
+  #hasRun = false;
 
   constructor(parts: RunnerParts) {
     this.#parts = parts;
   }
 
   /** Set while the workload runs. */
-  get recorder(): Recorder | undefined {
-    return this.#recorder;
+  get recording(): LiveRecording | undefined {
+    return this.#recording;
+  }
+
+  /** Whether watching has been given up, because the workload has failed under it. */
+  get hasStoppedWatching(): boolean {
+    return !this.#isWatched;
   }
 
   /** `outer` sees each request before the recorder does. The end of the scope puts the first tree back. */
@@ -64,9 +76,10 @@ export class Runner {
     Problem,
     Scope.Scope
   > {
-    const { plan, session, stage, takeOutput } = this.#parts;
+    const { plan, session, stage } = this.#parts;
     const { fs } = session;
-    const recorder = yield* released(() => new Recorder(fs, takeOutput));
+    yield* stage.reset();
+    const recorder = yield* released(() => new Recorder(fs));
     const { result, recording } = yield* this.#record(recorder, outer);
     if (recorder.isOverfull) {
       const limit = formatBytes(fs.space.historyLimit * BLOCK_SIZE);
@@ -83,33 +96,54 @@ export class Runner {
     return { result, recording, model, trees, origin, end: recording.steps.length };
   });
 
-  /** Like `run`, but with nothing done to it the workload must succeed. */
-  runUndisturbed(outer?: Interceptor): Effect.Effect<Run, Problem, Scope.Scope> {
-    return Effect.tap(this.run(outer), ({ result: { result, output } }) => {
-      if (result === "passed") return Effect.void;
-      const what = result === "failed" ? "fails" : `timed out: it did not end within ${timeLimitOf(this.#parts.plan)},`;
-      return noVerdict(`the workload ${what} with no crash or error.`, { output });
-    });
+  /**
+   * Runs the workload with nothing done to it, so it must succeed, and so must `vet`. An ordinary user can watch it only
+   * under `no_new_privs`, which stops `sudo`. So a run that fails under that is undone, and made again unwatched.
+   */
+  readonly runUndisturbed = Effect.fnUntraced(
+    { self: this as Runner },
+    function* (vet: Vet, makeOuter?: () => Interceptor): Effect.fn.Return<Run, Problem, Scope.Scope> {
+      const scope = yield* Scope.fork(yield* Effect.scope);
+      const run = yield* Scope.provide(this.run(makeOuter?.()), scope);
+      const vetted = yield* Effect.result(Effect.andThen(this.#requireSuccess(run), () => vet(run)));
+      if (vetted._tag === "Success") return run;
+      const { watching, result } = run.result;
+      if (watching !== "without new privileges" || result === "timed out") return yield* vetted.failure;
+      yield* Scope.close(scope, Exit.void);
+      this.#isWatched = false;
+      return yield* this.runUndisturbed(vet, makeOuter);
+    },
+  ) as (vet: Vet, makeOuter?: () => Interceptor) => Effect.Effect<Run, Problem, Scope.Scope>;
+
+  #requireSuccess({ result: { result, output } }: Run): Effect.Effect<void, Problem> {
+    if (result === "passed") return Effect.void;
+    const what = result === "failed" ? "fails" : `timed out: it did not end within ${timeLimitOf(this.#parts.plan)},`;
+    return noVerdict(`the workload ${what} with no crash or error.`, { output });
   }
 
   /** Has the client run the workload, and then undoes what it has done. */
   readonly #record = Effect.fnUntraced(
     { self: this as Runner },
     function* (recorder: Recorder, outer: Interceptor | undefined) {
-      const { session, stage, doorbell, perform, takeOutput } = this.#parts;
-      const interceptors = [recordingInterceptor(session.fs, recorder), outer].filter((each) => each !== undefined);
+      const { plan, session, stage, doorbell, perform, takeOutput } = this.#parts;
+      if (!this.#hasRun) yield* dropCachedPages(session);
+      this.#hasRun = true;
+      // Only a crash can come between an answer and its sync, and only output can be late.
+      const holdsSyncs = plan.kind === "crashes" && plan.outputPath !== undefined;
+      const live = new LiveRecording(session, recorder, takeOutput, holdsSyncs);
+      const interceptors = [live.interceptor, outer].filter((each) => each !== undefined);
       const start = (): NodeJS.Timeout => {
         // What is left over is from children of the last workload.
         takeOutput();
         for (const each of interceptors) session.addInterceptor(each);
-        this.#recorder = recorder;
+        this.#recording = live;
         // A workload that only prints would otherwise fill the pipe. A timer fires only while the event loop turns.
         doorbell.ring();
-        return setInterval(() => recorder.takeOutput(), 1);
+        return setInterval(() => live.takeOutput(), 1);
       };
       const stopRecording = (): void => {
         for (const each of interceptors) session.removeInterceptor(each);
-        this.#recorder = undefined;
+        this.#recording = undefined;
       };
       yield* Effect.acquireRelease(Effect.sync(start), (timer) =>
         Effect.sync(() => {
@@ -118,7 +152,8 @@ export class Runner {
           stopRecording();
         }),
       );
-      const result = yield* perform({ kind: "workload" });
+      const result = yield* perform({ kind: "workload", isWatched: this.#isWatched });
+      yield* live.catchUp();
       const recording = yield* stage.undo(() => {
         stopRecording();
         return recorder.finish();

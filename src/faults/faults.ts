@@ -23,7 +23,7 @@ export class Faults {
   readonly disk: Disk;
   readonly waits: Waits = new Waits();
   /** Told of each call whose failure has dropped a file's data. */
-  onDrop: ((call: Call, file: RegularFile, errno: string) => void) | undefined = undefined;
+  onDrop: ((call: Call, file: RegularFile, errno: string, thread: number) => void) | undefined = undefined;
   readonly #session: Session;
   #rules: ReadonlyArray<Rule> = [];
   #lastId = 0;
@@ -157,7 +157,7 @@ export class Faults {
     const file = dropData ? this.#session.fs.find(header.nodeid) : undefined;
     if (rule.errno !== undefined && file?.kind === "file") {
       this.disk.durability.dropData(file);
-      this.onDrop?.(call, file, rule.errno);
+      this.onDrop?.(call, file, rule.errno, header.pid);
     }
     if (rule.errno !== undefined) return failure(rule.errno);
     if (short !== undefined) return shortened(call, short, rest)(request);

@@ -81,6 +81,11 @@ export class FileData {
     return this.#extents.runs(0, END_OF_BLOCKS).filter((run): run is Range => isStored(run.value));
   }
 
+  /** The runs of blocks that are stored or reserved. */
+  get heldRuns(): ReadonlyArray<Range<unknown>> {
+    return this.#extents.runs(0, END_OF_BLOCKS).filter(({ value }) => value !== undefined);
+  }
+
   /** How many blocks are stored or reserved, shared ones included. */
   get blockCount(): number {
     return this.#blockCount;

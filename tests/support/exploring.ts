@@ -1,6 +1,7 @@
 import * as node from "node:fs";
 import { join } from "node:path";
 import { mount } from "memfsd/test";
+import { memfsd } from "./cli.ts";
 
 export const faulty = (files = {}, options = {}) => mount({ size: "32M", faults: true, files, ...options });
 
@@ -48,3 +49,10 @@ export const rejection = (exploration) =>
     (report) => Promise.reject(new Error(`nothing was found: ${JSON.stringify(report)}`)),
     (error) => error,
   );
+
+/** Explores scripts with the command. Resolves with the report, and the exit status as `status`. */
+export const exploreScripts = async (kind, fs, workload, check, ...flags) => {
+  const args = ["explore", kind, fs.path, "--workload", workload, "--check", check, "--json", ...flags];
+  const { status, stdout } = await memfsd(...args);
+  return { status, ...JSON.parse(stdout) };
+};

@@ -56,7 +56,7 @@ export const recordOf = (script) => {
   const sync = (op, path, scope) => {
     const inode = find(path);
     const ancestors = inode.kind === "directory" ? ancestorsOf(path) : [];
-    addStep({ op, path, inode, sync: { scope, inode, ancestors } });
+    addStep({ op, path, inode, sync: { scope, inode, ancestors, askedAt: recording.steps.length } });
   };
 
   const steps = {
@@ -83,7 +83,7 @@ export const recordOf = (script) => {
     },
     fsync: (path) => sync("fsync", path, "inode"),
     fdatasync: (path) => sync("fdatasync", path, "data"),
-    sync: () => addStep({ op: "sync", path: ".", sync: { scope: "tree" } }),
+    sync: () => addStep({ op: "sync", path: ".", sync: { scope: "tree", askedAt: recording.steps.length } }),
     print(...words) {
       recording.output = Buffer.from(`${recording.output}${words.join(" ")}\n`);
       addStep({ op: "print", path: words.join(" ") });

@@ -2,12 +2,20 @@ import * as Effect from "effect/Effect";
 import { itemAt } from "../../support/items.ts";
 import { isAcknowledgement, type Step } from "../record/record.ts";
 import type { Run } from "../runner.ts";
-import { type Crash, damagedSteps } from "../states/crash.ts";
-import { Model } from "../states/model.ts";
+import { type Crash, damagedSteps, killAt } from "../states/crash.ts";
 import type { Verdicts } from "../verdicts.ts";
 import type { Findings } from "./findings.ts";
+import { isWider, type Reach, Reaches } from "./reach.ts";
 import { bugOfCrash } from "./remedies.ts";
-import { type Complaint, firstLossOf, shrink } from "./shrink.ts";
+import { type Complaint, earliestPoint, fewestLosses, firstLossOf, type Shrunk } from "./shrink.ts";
+
+/** After a hang nothing more is tried, so every further state counts as good. */
+export const complaintsOf =
+  (verdicts: Verdicts, run: Run): Complaint<never> =>
+  (crash) =>
+    verdicts.hasHung
+      ? Effect.undefined
+      : Effect.map(verdicts.on(run, crash), ({ isGood, output }) => (isGood ? undefined : output));
 
 /**
  * Turns the failing crashes of one run into findings. Most of them fail for a reason that is known by then, so it
@@ -15,64 +23,86 @@ import { type Complaint, firstLossOf, shrink } from "./shrink.ts";
  */
 export class Blame {
   readonly #run: Run;
-  readonly #verdicts: Verdicts;
   readonly #findings: Findings;
-  readonly #linux: Model;
-  /** Sets of steps whose loss is known to leave a bad state, each with the key of its bug. */
-  readonly #fatalLosses: Array<{ readonly steps: ReadonlySet<Step>; readonly key: string }> = [];
+  readonly #complaintOf: Complaint<never>;
+  readonly #reaches: Reaches;
+  /** Sets of steps whose loss is known to leave a bad state, under the first of them. */
+  readonly #fatalLosses = new Map<Step, Array<{ readonly steps: ReadonlySet<Step>; readonly reach: Reach }>>();
+  /** What crashes have looked like before they were moved to their earliest point, which is the costly part. */
+  readonly #seenKinds = new Set<string>();
   /** The points at which the state is bad though nothing is lost. */
   readonly #badPoints = new Set<number>();
 
   constructor(run: Run, verdicts: Verdicts, findings: Findings) {
     this.#run = run;
-    this.#verdicts = verdicts;
     this.#findings = findings;
-    this.#linux = run.model.name === "linux" ? run.model : new Model("linux", run.recording);
+    this.#complaintOf = complaintsOf(verdicts, run);
+    this.#reaches = new Reaches(run.model);
   }
 
   readonly examine = Effect.fnUntraced({ self: this as Blame }, function* (failing: Crash, complaint: string) {
-    const run = this.#run;
-    if (this.#extendsBadStretch(failing)) return;
-    const isOnLinux = this.#linux.allows(failing);
-    if (this.#isExplained(failing, isOnLinux)) return;
-
-    const shrunk = yield* shrink(isOnLinux ? this.#linux : run.model, failing, complaint, this.#complaintOf);
-    const { crash, output } = shrunk;
-    const lost = firstLossOf(shrunk);
-    const bug = bugOfCrash(run.recording, crash, lost);
-    if (lost === undefined) this.#badPoints.add(crash.point);
-    else this.#fatalLosses.push({ steps: new Set([...shrunk.culprits, lost.step]), key: bug.key });
-    if (lost !== undefined && this.#onlyUndoesRepair(lost.step, crash)) return;
-    yield* this.#findings.add({ bug, run, crash, output, isOnLinux: this.#linux.allows(crash), isAfterCrash: true });
+    if (this.#badPoints.has(failing.point)) return;
+    const reach = this.#reaches.of(failing);
+    if (this.#isExplained(failing, reach)) return;
+    const model = this.#reaches.modelOf(reach);
+    const fewest = yield* fewestLosses(model, failing, complaint, this.#complaintOf);
+    if (!this.#remember(fewest)) return;
+    const earliest = yield* earliestPoint(model, fewest, this.#complaintOf);
+    yield* this.#report(yield* this.#onMoreFilesystems(earliest));
   });
 
-  readonly #complaintOf: Complaint<never> = (crash) =>
-    this.#verdicts.hasHung
-      ? Effect.undefined
-      : Effect.map(this.#verdicts.on(this.#run, crash), ({ isGood, output }) => (isGood ? undefined : output));
+  readonly #report = Effect.fnUntraced({ self: this as Blame }, function* (shrunk: Shrunk) {
+    const run = this.#run;
+    const { crash, output } = shrunk;
+    const lost = firstLossOf(shrunk);
+    if (lost !== undefined && (yield* this.#onlyUndoesRepair(lost.step, crash))) return;
+    const bug = bugOfCrash(run.recording, crash, lost);
+    yield* this.#findings.add({ bug, run, crash, output, reach: this.#reaches.of(crash), isAfterCrash: true });
+  });
 
-  /** After `unlink f; create f; write f`, a kill leaves f bad at two points in a row. Only the first is reported. */
-  #extendsBadStretch(crash: Crash): boolean {
-    const { point } = crash;
-    if (this.#badPoints.has(point)) return true;
-    if (damagedSteps(crash).size > 0) return false;
-    this.#badPoints.add(point);
-    return this.#badPoints.has(point - 1);
-  }
-
-  /** Whether the crash has lost steps that are known to be fatal, for a bug that has its finding. */
-  #isExplained(crash: Crash, isOnLinux: boolean): boolean {
+  /** Whether the crash has lost steps that are known to be fatal, on the same filesystems. */
+  #isExplained(crash: Crash, reach: Reach): boolean {
     const damaged = damagedSteps(crash);
-    return this.#fatalLosses.some(
-      ({ steps, key }) => steps.isSubsetOf(damaged) && !this.#findings.wouldReport(key, isOnLinux),
-    );
+    const known = damaged.values().flatMap((step) => this.#fatalLosses.get(step) ?? []);
+    return known.some((fatal) => !isWider(reach, fatal.reach) && fatal.steps.isSubsetOf(damaged));
   }
+
+  /** Returns whether the crash is of a new kind. */
+  #remember(shrunk: Shrunk): boolean {
+    const { crash, culprits } = shrunk;
+    const lost = firstLossOf(shrunk);
+    if (lost === undefined) {
+      this.#badPoints.add(crash.point);
+      // After `unlink f; create f; write f`, a kill leaves f bad at two points in a row. That is one bug.
+      return !this.#badPoints.has(crash.point - 1);
+    }
+    const reach = this.#reaches.of(crash);
+    this.#fatalLosses.getOrInsert(lost.step, []).push({ steps: new Set([...culprits, lost.step]), reach });
+    const kind = `${reach} ${bugOfCrash(this.#run.recording, crash, lost).key}`;
+    const isNew = !this.#seenKinds.has(kind);
+    this.#seenKinds.add(kind);
+    return isNew;
+  }
+
+  /** Before a finding says that it takes btrfs, this tries the same losses as ext4 and xfs would make them. */
+  readonly #onMoreFilesystems = Effect.fnUntraced({ self: this as Blame }, function* (shrunk: Shrunk) {
+    const { point, lost, tear } = shrunk.crash;
+    if (this.#reaches.of(shrunk.crash) !== "linux") return shrunk;
+    const crash = { ...this.#reaches.modelOf("journal").losing(point, (change) => lost.has(change)), tear };
+    const output = lost.isSubsetOf(crash.lost) ? yield* this.#complaintOf(crash) : undefined;
+    return output === undefined ? shrunk : { ...shrunk, crash, output };
+  });
 
   /**
    * In `unlink f; rename t f; create g`, a crash that loses the rename leaves f missing, just as a kill after the unlink
    * does. That is one bug, unless the workload has reported success since.
    */
-  #onlyUndoesRepair(lost: Step, { point }: Crash): boolean {
-    return this.#badPoints.has(lost.index) && !isAcknowledgement(itemAt(this.#run.recording.steps, point - 1));
-  }
+  readonly #onlyUndoesRepair = Effect.fnUntraced({ self: this as Blame }, function* (lost: Step, { point }: Crash) {
+    if (isAcknowledgement(itemAt(this.#run.recording.steps, point - 1))) return false;
+    const before = killAt(lost.index);
+    const complaint = yield* this.#complaintOf(before);
+    if (complaint === undefined) return false;
+    yield* this.examine(before, complaint);
+    return true;
+  }) as (lost: Step, crash: Crash) => Effect.Effect<boolean>;
 }

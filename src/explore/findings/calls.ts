@@ -16,7 +16,9 @@ export const fateOf = (step: Step, { lost, tear }: Crash): ReportedCall["fate"] 
   if (missing.length === step.changes.length) return "lost";
   if (tear?.change.step === step) return "torn";
   if (missing.length === 0) return "kept";
-  if (missing.some(({ kind }) => kind === "data")) return "data lost";
+  if (missing.some(({ kind }) => kind === "data")) {
+    return step.changes.some((change) => change.kind === "data" && !lost.has(change)) ? "torn" : "data lost";
+  }
   return missing.some(({ kind }) => kind === "size") ? "size lost" : "lost";
 };
 
@@ -34,6 +36,7 @@ const reportedCall = (step: Step, crash: Crash): ReportedCall => ({
   path: isAcknowledgement(step) ? step.path.slice(0, MOST_TEXT_SHOWN) : step.path,
   to: step.to,
   detail: detailOf(step, crash),
+  program: step.program?.command || undefined,
 });
 
 /** The indexes of the steps that were lost or failed, of those around them, and of the last ones. */

@@ -5,6 +5,7 @@ import type { Run } from "../runner.ts";
 import type { Crash } from "../states/crash.ts";
 import type { Stage } from "../states/stage.ts";
 import { callsOf } from "./calls.ts";
+import { isWider, type Reach } from "./reach.ts";
 import type { BugKind } from "./remedies.ts";
 
 /** A search ends when it has found this many. Each keeps a state for `--replay`. */
@@ -16,8 +17,7 @@ export interface Failing {
   readonly run: Run;
   readonly crash: Crash;
   readonly output: string;
-  /** Whether the model `linux` allows the state. If not, only `posix` does. */
-  readonly isOnLinux: boolean;
+  readonly reach: Reach;
   readonly isAfterCrash: boolean;
 }
 
@@ -25,7 +25,7 @@ export interface Failing {
 export class Findings {
   readonly #stage: Stage;
   readonly #replays: Snapshots;
-  readonly #byKey = new Map<string, Finding>();
+  readonly #byKey = new Map<string, { readonly finding: Finding; readonly reach: Reach; readonly point: number }>();
   readonly #unkept = new Set<string>();
 
   /** `replays` gets the state of each finding, under its id. */
@@ -34,8 +34,9 @@ export class Findings {
     this.#replays = replays;
   }
 
+  /** In the order of their crashes in the workload. Those of errors stay in the order in which they were found. */
   get all(): ReadonlyArray<Finding> {
-    return [...this.#byKey.values()];
+    return [...this.#byKey.values()].sort((a, b) => a.point - b.point).map(({ finding }) => finding);
   }
 
   get count(): number {
@@ -47,18 +48,20 @@ export class Findings {
     return [...this.#unkept];
   }
 
-  /** A bug is reported once. A state that Linux can leave replaces one that only POSIX allows. */
-  wouldReport(key: string, isOnLinux: boolean): boolean {
+  /** A bug is reported once. A state that more filesystems can leave replaces one that fewer can. */
+  wouldReport(key: string, reach: Reach): boolean {
     const known = this.#byKey.get(key);
-    return known === undefined || (isOnLinux && !known.models.includes("linux"));
+    return known === undefined || isWider(reach, known.reach);
   }
 
-  add({ bug, run, crash, output, isOnLinux, isAfterCrash }: Failing): Effect.Effect<void> {
-    if (!this.wouldReport(bug.key, isOnLinux)) return Effect.void;
+  add({ bug, run, crash, output, reach, isAfterCrash }: Failing): Effect.Effect<void> {
+    if (!this.wouldReport(bug.key, reach)) return Effect.void;
     const id = this.#idFor(bug.key);
-    const models: ReadonlyArray<ModelName> = isOnLinux ? ["linux", "posix"] : ["posix"];
+    const models: ReadonlyArray<ModelName> = reach === "posix" ? ["posix"] : ["linux", "posix"];
     const calls = callsOf(run.recording, crash);
-    this.#byKey.set(bug.key, { id, output, models, calls, isAfterCrash, remedy: bug.remedy });
+    const finding = { id, output, models, needsBtrfs: reach === "linux", calls, isAfterCrash, remedy: bug.remedy };
+    const isOfError = run.recording.steps.some(({ failure }) => failure !== undefined);
+    this.#byKey.set(bug.key, { finding, reach, point: isOfError ? Number.MAX_SAFE_INTEGER : crash.point });
     return this.#stage.show(run.trees.build(crash), run.origin, () => {
       this.#replays.delete(id);
       if (this.#replays.take(id)._tag === "Failure") this.#unkept.add(id);
@@ -69,7 +72,7 @@ export class Findings {
   #idFor(key: string): string {
     const hash = BigInt(Bun.hash(key)).toString(16).padStart(16, "0");
     const short = hash.slice(0, 4);
-    const isTaken = this.#byKey.values().some(({ id }) => id === short);
-    return this.#byKey.get(key)?.id ?? (isTaken ? hash : short);
+    const isTaken = this.#byKey.values().some(({ finding }) => finding.id === short);
+    return this.#byKey.get(key)?.finding.id ?? (isTaken ? hash : short);
   }
 }

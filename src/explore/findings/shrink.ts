@@ -22,7 +22,7 @@ function* halvings(count: number): Generator<number> {
 }
 
 /** Gives back lost steps, many at a time and then one by one, for as long as the state stays bad. */
-export const shrink = Effect.fnUntraced(function* <E>(
+export const fewestLosses = Effect.fnUntraced(function* <E>(
   model: Model,
   failing: Crash,
   output: string,
@@ -40,6 +40,31 @@ export const shrink = Effect.fnUntraced(function* <E>(
     }
   }
   return best;
+});
+
+/**
+ * Moves a crash back to a point at which the same losses are bad, but one step earlier are not. That step is then what
+ * the bug is about. It goes back by 1, 2, 4 and so on, and then halves the distance.
+ */
+export const earliestPoint = Effect.fnUntraced(function* <E>(
+  model: Model,
+  shrunk: Shrunk,
+  complaintOf: Complaint<E>,
+): Effect.fn.Return<Shrunk, E> {
+  const { lost, tear } = shrunk.crash;
+  const isChosen = (change: Change): boolean => lost.has(change) && shrunk.culprits.has(change.step);
+  let best = shrunk;
+  // A crash cannot come before what it loses.
+  let good = [...shrunk.culprits].reduce((last, { index }) => Math.max(last, index), tear?.change.step.index ?? 0);
+  for (let stride = 1; best.crash.point - good > 1; stride *= 2) {
+    const point = Math.max(best.crash.point - stride, Math.ceil((good + best.crash.point) / 2));
+    const crash = { ...model.losing(point, isChosen), tear };
+    const complaint = yield* complaintOf(crash);
+    if (complaint === undefined) good = point;
+    else best = { ...best, crash, output: complaint };
+  }
+  // At that point it may take fewer losses.
+  return best === shrunk ? best : yield* fewestLosses(model, best.crash, best.output, complaintOf);
 });
 
 /** The change that a shrunk crash is blamed on: the torn one, or the first that it had to lose. */

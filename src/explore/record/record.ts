@@ -8,16 +8,39 @@ import type { FileData } from "../../store/file-data.ts";
 /** The unit that a disk writes whole or not at all. */
 export const SECTOR = 512n;
 
-/** What a step makes durable. */
-export type Sync =
+/** The bytes of a file from `start` up to `end`. */
+export interface ByteRange {
+  readonly start: bigint;
+  readonly end: bigint;
+}
+
+/** What a sync asks for. */
+export type SyncScope =
   /** Everything, as sync(2) does. */
   | { readonly scope: "tree" }
   /** All of one inode, as fsync(2) does. For a directory, `ancestors` has it and those above it. */
   | { readonly scope: "inode"; readonly inode: Inode; readonly ancestors: ReadonlyArray<Directory> }
-  /** A file's data and size, as fdatasync(2) does. */
-  | { readonly scope: "data"; readonly inode: Inode }
-  /** A file's last write and its size, as O_DSYNC does. */
-  | { readonly scope: "write"; readonly inode: Inode };
+  /** A file's data and size, as fdatasync(2) does. With a `range` only that data, as msync(2) does. */
+  | { readonly scope: "data"; readonly inode: Inode; readonly range?: ByteRange | undefined }
+  /** One write and the file's size, as O_DSYNC does. O_SYNC adds the file's attributes. */
+  | { readonly scope: "write"; readonly inode: Inode; readonly withAttributes: boolean };
+
+/** What a step makes durable. */
+export type Sync =
+  /** It covers only the steps before the point `askedAt`. Others may be recorded while the sync is under way. */
+  | (SyncScope & { readonly askedAt: number })
+  /** The step's own changes, as they happen. So it is on a mount with `-o sync`. */
+  | { readonly scope: "step" };
+
+/** A process that has made calls in the mount. After an `exec` it is another program. */
+export interface Program {
+  /** The process id, or 0 if the daemon cannot see it. */
+  readonly pid: number;
+  /** Its command line, or "" if that is not known. */
+  readonly command: string;
+  /** Whether it is known to have no seccomp filter, so that its `sync` and `msync` cannot have been seen. */
+  readonly isUnfiltered: boolean;
+}
 
 /** How a call was made to fail. */
 export type Failure =
@@ -38,6 +61,9 @@ export interface Step {
   /** Such as `3@0` for a write. */
   readonly detail?: string | undefined;
   readonly inode?: Inode | undefined;
+  readonly program?: Program | undefined;
+  /** Whether it is a write by which the kernel has sent stores through a mapping. */
+  readonly isMapped?: boolean | undefined;
   readonly changes: ReadonlyArray<Change>;
   readonly sync?: Sync | undefined;
   readonly failure?: Failure | undefined;
@@ -51,6 +77,8 @@ export interface Step {
 export interface Rebinding {
   readonly parent: Directory;
   readonly name: Name;
+  /** The path that the name had then, from the root and in Latin-1. */
+  readonly path: string;
   readonly before: Binding | undefined;
   readonly after: Binding | undefined;
 }
@@ -58,8 +86,8 @@ export interface Rebinding {
 /** What a change does. */
 export type Alteration =
   /**
-   * A rename has two rebindings, and they reach the disk together. If it moves something to another directory,
-   * `destination` has that directory and those above it.
+   * A rename has two rebindings, and they reach the disk together. `destination` has each directory into which it
+   * moves something from another, and those above.
    */
   | {
       readonly kind: "name";
@@ -73,6 +101,8 @@ export type Alteration =
       readonly end: bigint;
       readonly bytes: Uint8Array | FileData | undefined;
     }
+  /** Blocks that fallocate(2) has set aside. */
+  | { readonly kind: "reservation"; readonly start: bigint; readonly end: bigint }
   | { readonly kind: "size"; readonly size: bigint; readonly isShrink: boolean }
   | { readonly kind: "attributes"; readonly state: State };
 
@@ -97,8 +127,6 @@ export interface Recording {
   readonly newInodes: ReadonlyMap<Inode, Image>;
   /** The inodes that had no name when it ended. */
   readonly namelessAtEnd: ReadonlySet<Inode>;
-  /** Whether the kernel wrote back any store through a mapping. */
-  readonly hasMappedWrites: boolean;
 }
 
 /** Whether the workload has told somebody something, which a check may take as a promise. */
@@ -106,9 +134,31 @@ export const isAcknowledgement = ({ op }: Step): boolean => op === "print" || op
 
 /** Names, attributes and truncations: what Linux filesystems put in their journal. All other changes are writes. */
 export const isMetadata = (change: Change): boolean =>
-  change.kind === "size" ? change.isShrink : change.kind !== "data";
+  change.kind === "size" ? change.isShrink : change.kind === "name" || change.kind === "attributes";
 
 export const isWrite = (change: Change): boolean => !isMetadata(change);
 
 /** The step that is right before a point. The first point has none. */
 export const stepBefore = ({ steps }: Recording, point: number): Step | undefined => steps[point - 1];
+
+/** The inodes whose sync would force a change: for a name its directories, and otherwise its own. */
+export const ownersOf = (change: Alteration & { readonly inode: Inode }): ReadonlyArray<Inode> =>
+  change.kind === "name" ? [...new Set(change.rebindings.map(({ parent }) => parent))] : [change.inode];
+
+/** The inodes to which a change gives a name. An exchange has two. */
+export const namedBy = (change: Alteration): ReadonlyArray<Inode> =>
+  change.kind === "name" ? change.rebindings.flatMap(({ after }) => after?.target ?? []) : [];
+
+/** A directory, and those above it. */
+export const ancestorsOf = (directory: Directory): ReadonlyArray<Directory> => {
+  const all = new Set([directory]);
+  for (const { parent } of all) all.add(parent);
+  return [...all];
+};
+
+/** What fsync(2) of an inode asks for. */
+export const fsyncOf = (inode: Inode): SyncScope => ({
+  scope: "inode",
+  inode,
+  ancestors: inode.kind === "directory" ? ancestorsOf(inode) : [],
+});

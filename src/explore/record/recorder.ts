@@ -1,11 +1,16 @@
+import type { Timestamp } from "../../../ffi/clock.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import { attributesOf, capture, type Image, type State } from "../../fs/history/image.ts";
 import type { Inode, RegularFile } from "../../fs/inode.ts";
 import { FileData } from "../../store/file-data.ts";
+import { splitAtSyncedRanges } from "./msync-ranges.ts";
 import { type Alteration, type Change, type Recording, SECTOR, type Step } from "./record.ts";
 
 /** The approximate heap size of a step with its changes, and of what the search keeps for it. */
 const STEP_BYTES = 1024;
+
+/** The same for one entry of a map of extended attributes, apart from its text. */
+const XATTR_BYTES = 64;
 
 /** A smaller write is copied to the heap. Sharing would cost a whole block for each, and fragment the file. */
 const MOST_BYTES_COPIED = 8192;
@@ -17,136 +22,160 @@ export type Label = Omit<Step, "index" | "changes" | "printed" | "marked">;
 
 export type LabelWithInode = Label & { readonly inode: Inode };
 
+/** A step whose changes have no ids yet. */
+interface Draft {
+  readonly step: Step & { readonly changes: Array<Change> };
+  readonly alterations: ReadonlyArray<Alteration>;
+  readonly time: Timestamp | undefined;
+}
+
 const hasSameProtection = (a: State, b: State): boolean =>
   a.mode === b.mode && a.uid === b.uid && a.gid === b.gid && a.flags === b.flags && Bun.deepEquals(a.xattrs, b.xattrs);
 
-/**
- * Writes the record of one run, and charges it to the mount's snapshot memory. `hooks.ts` tells it of the requests.
- * What the workload has printed is taken before each step, so output that was written before a call comes before it.
- */
+/** The memory of a copy of extended attributes. The text of those that `former` has too is shared with it. */
+const xattrBytes = ({ xattrs }: State, former?: State): number => {
+  let bytes = 0;
+  for (const [name, value] of xattrs ?? []) {
+    bytes += XATTR_BYTES + (former?.xattrs?.get(name) === value ? 0 : name.length + value.length);
+  }
+  return bytes;
+};
+
+/** The memory that a change of names keeps, beyond that of any step. Each directory on the way takes a few pointers. */
+const namingBytes = (alteration: Alteration): number =>
+  alteration.kind === "name"
+    ? alteration.rebindings.reduce((sum, { path }) => sum + path.length, 32 * alteration.destination.length)
+    : 0;
+
+/** Writes the record of one run, and charges all that it keeps to the mount's snapshot memory. */
 export class Recorder {
   readonly #fs: Filesystem;
-  readonly #takeOutput: () => Buffer;
-  readonly #steps: Array<Step> = [];
-  readonly #changes: Array<Change> = [];
+  readonly #drafts: Array<Draft> = [];
   readonly #output: Array<Buffer> = [];
   readonly #newInodes = new Map<Inode, Image>();
   /** The size and attributes of each inode, as the record has them so far. */
   readonly #known = new Map<Inode, State>();
+  /** Copies of data that hold blocks of the store. */
+  readonly #copies: Array<FileData> = [];
   #printed = 0;
   #marked = 0;
   #chargedBytes = 0;
-  #hasMappedWrites = false;
   #isOverfull = false;
+  #isFinished = false;
 
-  constructor(fs: Filesystem, takeOutput: () => Buffer) {
+  constructor(fs: Filesystem) {
     this.#fs = fs;
-    this.#takeOutput = takeOutput;
   }
 
-  /** Whether the record has outgrown the mount's snapshot memory. Nothing is recorded from then on. */
+  /** Whether the record has outgrown the mount's snapshot memory. */
   get isOverfull(): boolean {
     return this.#isOverfull;
   }
 
-  /** Notes the state of an inode before the first request that may change it, or after the one that made it. */
-  see(inode: Inode, isNew = false): void {
-    if (this.#known.has(inode)) return;
-    this.#known.set(inode, attributesOf(inode));
-    if (isNew || inode.linkCount === 0) this.#newInodes.set(inode, capture(inode));
+  /** False once it is overfull or finished. Nothing is recorded from then on. */
+  get isOpen(): boolean {
+    return !this.#isOverfull && !this.#isFinished;
   }
 
-  /** Records what the workload has printed since the last step. */
-  takeOutput(): void {
-    const bytes = this.#takeOutput();
-    if (bytes.length === 0 || this.#isOverfull) return;
+  /** The point after the steps so far. */
+  get point(): number {
+    return this.#drafts.length;
+  }
+
+  /** Notes the state of an inode before the first request that may change it, or after the one that made it. */
+  see(inode: Inode, isNew = false): void {
+    if (this.#known.has(inode) || !this.isOpen) return;
+    this.#known.set(inode, attributesOf(inode));
+    this.charge(xattrBytes(inode) + (inode.kind === "symlink" ? inode.target.length : 0));
+    if (!isNew && inode.linkCount > 0) return;
+    const image = capture(inode);
+    this.#newInodes.set(inode, image);
+    if (image.data !== undefined) this.#copies.push(image.data);
+  }
+
+  addOutput(bytes: Buffer): void {
+    if (!this.isOpen) return;
     this.#output.push(bytes);
     this.#printed += bytes.length;
-    this.#charge(bytes.length);
-    this.#push({ op: "print", path: bytes.toString("utf8", 0, MOST_TEXT_SHOWN).trimEnd() });
+    this.add({ op: "print", path: bytes.toString("utf8", 0, MOST_TEXT_SHOWN).trimEnd() });
+    this.charge(bytes.length);
   }
 
   addMark(label: string): void {
-    this.takeOutput();
     this.#marked++;
-    this.#push({ op: "mark", path: label });
-    this.#charge(label.length);
-  }
-
-  /** Records a step that changes nothing: a sync, or a call that has failed. */
-  addStep(label: Label): void {
-    this.takeOutput();
-    this.#push(label);
+    this.add({ op: "mark", path: label });
   }
 
   /** Records a step with these changes, and no others. */
-  addChanges(label: LabelWithInode, alterations: ReadonlyArray<Alteration>): void {
-    this.takeOutput();
-    const { inode } = label;
-    const changes: Array<Change> = [];
-    const step = this.#push(label, changes);
-    for (const alteration of alterations) {
-      const change = { ...alteration, id: this.#changes.length, step, inode, time: inode.changeTime };
-      changes.push(change);
-      this.#changes.push(change);
-    }
+  add(label: Label, alterations: ReadonlyArray<Alteration> = []): void {
+    if (!this.isOpen) return;
+    const step = { ...label, index: this.point, changes: [], printed: this.#printed, marked: this.#marked };
+    this.#drafts.push({ step, alterations, time: label.inode?.changeTime });
+    const textBytes = 2 * (label.path.length + (label.to?.length ?? 0));
+    this.charge(alterations.reduce((sum, each) => sum + namingBytes(each), STEP_BYTES + textBytes));
   }
 
-  /** Records a call on an inode: `data`, and whatever has changed in its size and attributes. */
-  addCall(label: LabelWithInode, data: ReadonlyArray<Alteration> = []): void {
+  /** Records a call on an inode: `first`, and whatever has changed in its size and attributes. */
+  addCall(label: LabelWithInode, first: ReadonlyArray<Alteration> = []): void {
     const { inode, op } = label;
     const former = this.#known.get(inode) ?? inode;
     const state = attributesOf(inode);
     const { size } = state;
     this.#known.set(inode, state);
-    const all = [...data];
+    const all = [...first];
     if (inode.kind === "file" && size !== former.size) all.push({ kind: "size", size, isShrink: size < former.size });
-    if (op === "utimes" || !hasSameProtection(state, former)) all.push({ kind: "attributes", state });
-    if (all.length > 0) this.addChanges(op === "truncate" ? { ...label, detail: `to ${size}` } : label, all);
+    if (op === "utimes" || !hasSameProtection(state, former)) {
+      all.push({ kind: "attributes", state });
+      this.charge(xattrBytes(state, former));
+    }
+    if (all.length > 0) this.add(op === "truncate" ? { ...label, detail: `to ${size}` } : label, all);
   }
 
   /** Records a write that has just put `length` bytes into the file. */
-  addWrite(label: Label, file: RegularFile, offset: bigint, length: number, isMapped: boolean): void {
-    this.#hasMappedWrites ||= isMapped;
+  addWrite(label: Label, file: RegularFile, offset: bigint, length: number): void {
+    if (!this.isOpen) return;
     const data = this.#copySectors(file, offset, offset + BigInt(length));
     this.addCall({ ...label, inode: file, detail: `${length}@${offset}` }, [data]);
   }
 
+  charge(bytes: number): void {
+    if (!this.isOpen) return;
+    const { space } = this.#fs;
+    this.#chargedBytes += bytes;
+    space.chargeHistory(bytes);
+    this.#isOverfull ||= space.historyBlocks > space.historyLimit;
+  }
+
   /** Call this after the last request, and before the tree is changed in any other way. */
   finish(): Recording {
-    this.takeOutput();
+    this.#isFinished = true;
+    const drafts = this.#drafts.splice(0);
+    const steps = drafts.map(({ step }) => step);
+    const split = splitAtSyncedRanges(steps);
+    const changes: Array<Change> = [];
+    for (const { step, alterations, time } of drafts) {
+      const { inode } = step;
+      if (inode === undefined || time === undefined) continue;
+      for (const alteration of alterations.flatMap((each) => split(inode, each))) {
+        const change = { ...alteration, id: changes.length, step, inode, time };
+        step.changes.push(change);
+        changes.push(change);
+      }
+    }
     return {
-      steps: this.#steps,
-      changes: this.#changes,
-      output: Buffer.concat(this.#output),
+      steps,
+      changes,
+      output: Buffer.concat(this.#output.splice(0)),
       newInodes: this.#newInodes,
       namelessAtEnd: new Set(this.#known.keys().filter(({ linkCount }) => linkCount === 0)),
-      hasMappedWrites: this.#hasMappedWrites,
     };
   }
 
   /** Gives back the record's memory. */
   release(): void {
-    for (const change of this.#changes) {
-      if (change.kind === "data" && change.bytes instanceof FileData) change.bytes.punch(0n);
-    }
-    for (const { data } of this.#newInodes.values()) data?.punch(0n);
+    this.#isFinished = true;
+    for (const data of this.#copies) data.punch(0n);
     this.#fs.space.chargeHistory(-this.#chargedBytes);
-  }
-
-  #push(label: Label, changes: ReadonlyArray<Change> = []): Step {
-    const step = { ...label, index: this.#steps.length, changes, printed: this.#printed, marked: this.#marked };
-    if (this.#isOverfull) return step;
-    this.#steps.push(step);
-    this.#charge(STEP_BYTES);
-    return step;
-  }
-
-  #charge(bytes: number): void {
-    const { space } = this.#fs;
-    this.#chargedBytes += bytes;
-    space.chargeHistory(bytes);
-    this.#isOverfull ||= space.historyBlocks > space.historyLimit;
   }
 
   /** The whole sectors that hold a range of the file's bytes. */
@@ -158,10 +187,11 @@ export class Recorder {
     if (length <= MOST_BYTES_COPIED) {
       const bytes = new Uint8Array(length);
       source.read(start, bytes);
-      this.#charge(length);
+      this.charge(length);
       return { kind: "data", start, end, bytes };
     }
     const bytes = new FileData(this.#fs.store, "past");
+    this.#copies.push(bytes);
     const copied = bytes.copyFrom(source, start, start, length);
     this.#isOverfull ||= copied < length;
     return { kind: "data", start, end, bytes };

@@ -48,10 +48,9 @@ const firstWriteOfEachFile = (pending: ReadonlyArray<Change>): ReadonlySet<Chang
 const tearsAt = (model: Model, point: number): ReadonlyArray<Tear> => {
   const { steps } = model.recording;
   const isEnd = point === steps.length;
-  const aboutToBeSynced = steps[point]?.sync === undefined ? [] : model.settlingAt(point + 1);
-  const lastChance = isEnd ? [...model.pendingAt(point)] : aboutToBeSynced;
+  const lastChance = isEnd ? [...model.pendingAt(point)] : model.settlingAt(point + 1);
   const earlier = lastChance.filter(({ step }) => step.index < point - 1);
-  const justMade = steps[point - 1]?.changes ?? [];
+  const justMade = steps[point - 1]?.changes.filter((change) => model.settledFrom(change) > point) ?? [];
   return [...earlier, ...justMade].flatMap(tearsOf);
 };
 

@@ -1,15 +1,14 @@
-import type { ModelName } from "../../control/exploring.ts";
 import { itemAt } from "../../support/items.ts";
 import { type Change, isMetadata, type Recording } from "../record/record.ts";
 import type { Crash } from "./crash.ts";
-import { type Facts, factsOf } from "./rules.ts";
+import { type AddedSyncs, type Facts, factsOf, type Rules } from "./rules.ts";
 
 /** Picks the changes that a crash is to lose. */
 export type Choice = (change: Change) => boolean;
 
 /** What a crash can lose at each point of one record. Asking for points in rising order is the cheapest. */
 export class Model {
-  readonly name: ModelName;
+  readonly name: Rules;
   readonly recording: Recording;
   readonly #facts: ReadonlyArray<Facts>;
   /** The changes that settle at each point. */
@@ -18,10 +17,10 @@ export class Model {
   #point = 0;
   readonly #pending = new Set<Change>();
 
-  constructor(name: ModelName, recording: Recording) {
+  constructor(name: Rules, recording: Recording, added: AddedSyncs = new Map()) {
     this.name = name;
     this.recording = recording;
-    this.#facts = factsOf(name, recording);
+    this.#facts = factsOf(name, recording, added);
     this.#settling = Map.groupBy(recording.changes, (change) => this.settledFrom(change));
   }
 
@@ -61,7 +60,7 @@ export class Model {
     let isJournalCut = false;
     for (const change of this.pendingAt(point)) {
       const { needs, destination, syncedAt, loggedAt } = this.#of(change);
-      const isInJournal = this.name === "linux" && isMetadata(change);
+      const isInJournal = this.name !== "posix" && isMetadata(change);
       const isPastCut = isInJournal && isJournalCut && loggedAt >= point;
       const isLostItself = syncedAt >= point && (isPastCut || isChosen(change));
       if (!isLostItself && !needs.some(isLost) && !destination.some(isLost)) continue;

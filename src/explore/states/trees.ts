@@ -3,7 +3,7 @@ import type { State } from "../../fs/history/image.ts";
 import type { Directory, Inode } from "../../fs/inode.ts";
 import type { BlockStore } from "../../store/block-store.ts";
 import { itemAt, valueAt } from "../../support/items.ts";
-import type { Change, ChangeOf } from "../record/record.ts";
+import { type Change, type ChangeOf, ownersOf } from "../record/record.ts";
 import type { Baseline } from "./baseline.ts";
 import { type Crash, killAt } from "./crash.ts";
 import type { Model } from "./model.ts";
@@ -136,8 +136,7 @@ export class Trees {
 
   /** A name changes the times of its directories. */
   #alteredBy(change: Change): ReadonlyArray<Versions> {
-    const inodes = change.kind === "name" ? new Set(change.rebindings.map(({ parent }) => parent)) : [change.inode];
-    return [...inodes].map((inode) => this.#versionsOf(inode));
+    return ownersOf(change).map((inode) => this.#versionsOf(inode));
   }
 
   /** The changes of one name settle in order, so a pending one is always later than the settled one. */

@@ -1,8 +1,10 @@
 import * as BigInts from "effect/BigInt";
+import { FILE_SIZE_MAX } from "../../fs/contents.ts";
 import { attributesOf, type State } from "../../fs/history/image.ts";
 import { BLOCK_SIZE, type BlockStore } from "../../store/block-store.ts";
+import { blockAfter, offsetOf } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
-import type { Change, ChangeOf } from "../record/record.ts";
+import type { ByteRange, Change, ChangeOf } from "../record/record.ts";
 import type { Crash, Tear } from "./crash.ts";
 
 /** A larger file is not read just to see whether it equals another one. */
@@ -42,14 +44,37 @@ export interface Version extends State {
   readonly blockSum: bigint;
   /** Whether `modifyTime` is one that the workload chose. Other times differ from run to run, and are not compared. */
   readonly hasChosenTime: boolean;
+  /** What has been reserved and not freed since. Of the first version, only what lies past its size. */
+  readonly reserved: ReadonlyArray<ByteRange>;
+  /** How far writes have reached since the last truncation. */
+  readonly writtenEnd: bigint;
 }
+
+const without = (ranges: ReadonlyArray<ByteRange>, start: bigint, end: bigint): ReadonlyArray<ByteRange> =>
+  ranges
+    .flatMap((range) => [
+      { start: range.start, end: BigInts.min(range.end, start) },
+      { start: BigInts.max(range.start, end), end: range.end },
+    ])
+    .filter((range) => range.start < range.end);
+
+/** Removes what was written past the size, and leaves the blocks there that were reserved. */
+const trimToSize = ({ data, size, reserved, writtenEnd }: Version): void => {
+  if (data === undefined || writtenEnd <= size) return;
+  const start = offsetOf(blockAfter(size));
+  const end = offsetOf(blockAfter(writtenEnd));
+  data.punch(size, end);
+  for (const range of without(without(reserved, 0n, start), end, FILE_SIZE_MAX)) data.reserve(range.start, range.end);
+};
 
 /** `identity` stands for the contents of a file that is too large to read. The caller releases the data. */
 export const firstVersion = (store: BlockStore, state: State, isFile: boolean, identity: string): Version => {
   const data = isFile ? (state.data?.share("past") ?? new FileData(store, "past")) : undefined;
   const isLarge = (data?.blockCount ?? 0) > MOST_BLOCKS_COMPARED;
   const blockSum = isLarge ? BigInt(Bun.hash(identity)) : sumOfBlocks(data, undefined);
-  return { ...attributesOf(state), data, blockSum, hasChosenTime: false };
+  const held = data?.heldRuns.map(({ start, end }) => ({ start: offsetOf(start), end: offsetOf(end) })) ?? [];
+  const reserved = without(held, 0n, offsetOf(blockAfter(state.size)));
+  return { ...attributesOf(state), data, blockSum, hasChosenTime: false, reserved, writtenEnd: 0n };
 };
 
 /** Applies a change. That alters the version's data in place, and leaves `blockSum` to the caller. */
@@ -64,8 +89,17 @@ const withChange = (version: Version, change: Change, tear: Tear | undefined): V
       const changed = { ...version, mode, uid, gid, flags, xattrs, changeTime: change.time };
       return change.step.op === "utimes" ? { ...changed, accessTime, modifyTime, hasChosenTime: true } : changed;
     }
+    case "reservation": {
+      const { start, end } = change;
+      data.reserve(start, end);
+      return { ...modified, reserved: [...version.reserved, { start, end }] };
+    }
     case "size": {
-      if (change.isShrink) data.punch(change.size);
+      if (change.isShrink) {
+        data.punch(change.size);
+        const reserved = without(version.reserved, change.size, FILE_SIZE_MAX);
+        return { ...modified, size: change.size, reserved, writtenEnd: 0n };
+      }
       const isCutShort = tear?.isCutShort && tear.change.step === change.step;
       return { ...modified, size: isCutShort ? BigInts.max(tear.start, version.size) : change.size };
     }
@@ -73,16 +107,22 @@ const withChange = (version: Version, change: Change, tear: Tear | undefined): V
       const gap = tear?.change === change ? tear : { start: change.end, end: change.end };
       putSectors(data, change, change.start, gap.start);
       putSectors(data, change, gap.end, change.end);
-      return modified;
+      if (change.bytes === undefined)
+        return { ...modified, reserved: without(version.reserved, change.start, change.end) };
+      return { ...modified, writtenEnd: BigInts.max(version.writtenEnd, change.end) };
     }
   }
 };
 
 /** Text that is the same for two versions exactly if they look the same. */
-const digestOf = ({ mode, uid, gid, flags, size, xattrs, data, blockSum, modifyTime, hasChosenTime }: Version) => {
+const digestOf = (version: Version): string => {
+  const { mode, uid, gid, flags, size, xattrs, data, blockSum, reserved, modifyTime, hasChosenTime } = version;
   const contents = data === undefined ? "" : `${size} ${blockSum}`;
+  const reservations =
+    reserved.length === 0 ? "" : Bun.hash(reserved.map(({ start, end }) => `${start}-${end}`).join());
+  const extended = xattrs?.size ? Bun.hash(JSON.stringify([...xattrs])) : "";
   const time = hasChosenTime ? Bun.inspect(modifyTime) : "";
-  return `${mode} ${uid} ${gid} ${flags} ${Bun.hash(JSON.stringify([...(xattrs ?? [])]))} ${contents} ${time}`;
+  return `${mode} ${uid} ${gid} ${flags} ${extended} ${contents} ${reservations} ${time}`;
 };
 
 /**
@@ -123,7 +163,7 @@ export class Versions {
   /** The inode's state after a crash. The caller releases its data. */
   stateAfter(crash: Crash): Version {
     const version = this.#apply(this.#keptBy(crash), crash.tear);
-    version.data?.punch(version.size);
+    trimToSize(version);
     this.#store.flush();
     return version;
   }

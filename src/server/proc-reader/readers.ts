@@ -108,14 +108,19 @@ export const readProcFile = (pid: number, file: string): string | undefined =>
 export const readProcLink = (pid: number, link: string): string | undefined =>
   fileReaders.ask(pid, { kind: "link", path: `/proc/${pid}/${link}` })?.replySync();
 
+const askAboutMemory = (pid: number, query: Query): Effect.Effect<string | undefined> =>
+  memoryTurn.withPermit(Effect.promise(async () => memoryReaders.ask(pid, query)?.reply()));
+
 /**
  * The path at an address of a process's memory, as a latin1 byte string, or undefined if it is forbidden or late. The
  * mount is served meanwhile, since the page may have to come from it. Run it through `Session.awaitReader`.
  */
 export const readPathInMemory = (pid: number, address: bigint): Effect.Effect<string | undefined> =>
-  memoryTurn.withPermit(
-    Effect.promise(async () => memoryReaders.ask(pid, { kind: "string", path: `/proc/${pid}/mem`, address })?.reply()),
-  );
+  askAboutMemory(pid, { kind: "string", path: `/proc/${pid}/mem`, address });
+
+/** Like `readPathInMemory`, for the arguments of a process, each of which ends with a zero byte. */
+export const readCommandLine = (pid: number): Effect.Effect<string | undefined> =>
+  askAboutMemory(pid, { kind: "file", path: `/proc/${pid}/cmdline` });
 
 /** Whether a request's thread is one of ours, which is fetching a page of a caller's memory. */
 export const isMemoryReader = (pid: number): boolean =>

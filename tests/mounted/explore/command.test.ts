@@ -105,7 +105,7 @@ needs("fuse").describe("memfsd explore", () => {
     expect(await child.exited).not.toBe(0);
     if (signal === "SIGKILL") await until("the tree is back", () => !existsSync(`${fs.path}/junk`));
     expect(await fs.tree()).toEqual({ notes: "old" });
-    expect(await crashes(fs, "true", "true")).toMatchObject({ status: 0 });
+    expect(await crashes(fs, "touch new", "ls")).toMatchObject({ status: 0 });
   });
 
   needs("script").test("shows its progress on a terminal", async () => {

@@ -46,7 +46,7 @@ needs("fuse").describe("exploreCrashes", () => {
       `1 bug in ${report.states} states.`,
       "",
       `${'notes is ""'.padEnd(55)}on linux and posix; replay with --replay ${findings[0].id}`,
-      "  kept   create notes.tmp",
+      expect.stringMatching(/^ {2}kept {3}create notes.tmp +\S*bun/),
       "  LOST   write  notes.tmp 3@0",
       "  kept   rename notes.tmp -> notes",
       "  ------ crash",
@@ -58,7 +58,7 @@ needs("fuse").describe("exploreCrashes", () => {
     node.writeFileSync(`${fs.path}/later`, "");
     await fs.replay(findings[0].id);
     expect(await fs.tree()).toEqual({ notes: "" });
-    await fs.exploreCrashes({ workload() {}, check() {} });
+    await fs.exploreCrashes({ workload: () => node.mkdirSync(`${fs.path}/new`), check: () => fs.tree() });
     await expect(fs.replay(findings[0].id)).rejects.toThrow("has no finding");
   });
 
@@ -119,7 +119,7 @@ needs("fuse").describe("exploreCrashes", () => {
     expect(findings[0].calls.filter(({ fate }) => /lost/.test(fate))).toMatchObject([{ op: "write", path: "item-1" }]);
   });
 
-  test("loses no store through a mapping, and says how they are seen", async () => {
+  test("loses no store through a mapping", async () => {
     await using fs = await faulty({ notes: "old" });
     const seen = [];
     const { notes } = await fs.exploreCrashes({
@@ -127,7 +127,7 @@ needs("fuse").describe("exploreCrashes", () => {
       check: () => seen.push(describeTree(fs.path)),
     });
     expect(seen.sort()).toEqual(["notes=new", "notes=old"]);
-    expect(notes).toEqual([expect.stringContaining("wrote them back")]);
+    expect(notes).toEqual([]);
     expect(await fs.tree()).toEqual({ notes: "old" });
   });
 
@@ -138,8 +138,12 @@ needs("fuse").describe("exploreCrashes", () => {
     await fs.exploreCrashes({
       workload() {
         ({ fd } = stack.use(open(`${fs.path}/notes`)));
+        node.writeSync(fd, "new");
       },
-      check: () => expect(() => node.writeSync(fd, "late")).toThrow("ESTALE"),
+      check() {
+        expect(() => node.writeSync(fd, "late")).toThrow("ESTALE");
+        expect(node.readFileSync(`${fs.path}/notes`, "utf8")).toBeOneOf(["old", "new"]);
+      },
     });
   });
 

@@ -102,6 +102,8 @@ needs("fuse").describe("random workloads", () => {
       const report = await fs.exploreCrashes({
         model,
         async workload({ mark }) {
+          // A workload of which every call is refused would get no verdict.
+          node.utimesSync(fs.path, 1, 1);
           for (const [name, from, to, size] of calls) {
             const isDone = await Promise.try(() => CALLS[name](`${fs.path}/${from}`, `${fs.path}/${to}`, size)).then(
               () => true,

@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import * as Effect from "effect/Effect";
 import { callsOf } from "../../../src/explore/findings/calls.ts";
 import { bugOfCrash, bugOfError } from "../../../src/explore/findings/remedies.ts";
-import { firstLossOf, shrink } from "../../../src/explore/findings/shrink.ts";
+import { fewestLosses, firstLossOf } from "../../../src/explore/findings/shrink.ts";
 import { Model } from "../../../src/explore/states/model.ts";
 import { crashLosing, labelOf, lossesOf, recordOf } from "../../support/records.ts";
 
@@ -32,6 +32,12 @@ describe("the remedy for a crash", () => {
   });
 });
 
+test("write-then-rename is advised for a file that is rewritten, and not for a log", () => {
+  expect(bugOf("truncate old 0; write old 4@0", "2data").remedy).toContain("rename it over old");
+  expect(bugOf("write old 4@4", "1data").remedy).not.toContain("rename");
+  expect(bugOf("create a; write a 4@0; fsync a; write a 4@4", "4data").remedy).not.toContain("rename");
+});
+
 test("files whose names differ only in numbers and hashes have one bug", () => {
   const keyOf = (name) => bugOf(`create ${name}; write ${name} 4@0; print saved`, "2data").key;
   expect(keyOf("item-17")).toBe(keyOf("item-3fa9"));
@@ -47,7 +53,13 @@ describe("the remedy for an error", () => {
   ])("%s", (script, remedy) => {
     const recording = recordOf(script);
     const failed = recording.steps.find(({ failure }) => failure);
-    expect(bugOfError(recording, failed, "old").remedy).toContain(remedy);
+    expect(bugOfError(recording, { failed, path: "old", isBeyondHandling: false }).remedy).toContain(remedy);
+  });
+
+  test("is a better recovery if stopping at once does not help", () => {
+    const recording = recordOf("write old 4@4; fail fsync old");
+    const { remedy } = bugOfError(recording, { failed: recording.steps[1], path: "old", isBeyondHandling: true });
+    expect(remedy).toMatch(/^Stopping is not enough.*let recovery drop a damaged end/);
   });
 });
 
@@ -56,7 +68,7 @@ test("shrinking keeps only the losses that the failure takes", () => {
   const isBad = ({ lost }) => ["3data", "7data"].every((label) => [...lost].map(labelOf).includes(label));
   const complaintOf = (crash) => Effect.succeed(isBad(crash) ? `lost ${crash.lost.size}` : undefined);
   const everything = model.losing(9, () => true);
-  const shrunk = Effect.runSync(shrink(model, everything, "lost 9", complaintOf));
+  const shrunk = Effect.runSync(fewestLosses(model, everything, "lost 9", complaintOf));
   expect([lossesOf(shrunk.crash), shrunk.output, labelOf(firstLossOf(shrunk))]).toEqual([
     "3data 7data",
     "lost 2",
