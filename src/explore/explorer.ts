@@ -132,7 +132,7 @@ export class Explorer {
       const search: Search = {
         plan,
         fs: session.fs,
-        runner: new Runner({ plan, session, stage, doorbell, perform, takeOutput }),
+        runner: new Runner({ plan, session, disk: faults.disk, stage, doorbell, perform, takeOutput }),
         verdicts: new Verdicts(plan, stage, (order) => looks.during(perform(order))),
         looks,
         leftovers,

@@ -2,6 +2,7 @@ import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
 import * as Scope from "effect/Scope";
 import type { Order, Plan, RunResult } from "../control/exploring.ts";
+import type { Disk } from "../faults/disk.ts";
 import type { Interceptor, Session } from "../server/session.ts";
 import { BLOCK_SIZE } from "../store/block-store.ts";
 import type { Doorbell } from "../support/doorbell.ts";
@@ -39,6 +40,7 @@ type Vet = (run: Run) => Effect.Effect<void, Problem>;
 export interface RunnerParts {
   readonly plan: Plan;
   readonly session: Session;
+  readonly disk: Disk;
   readonly stage: Stage;
   readonly doorbell: Doorbell;
   readonly perform: Perform;
@@ -125,12 +127,12 @@ export class Runner {
   readonly #record = Effect.fnUntraced(
     { self: this as Runner },
     function* (recorder: Recorder, outer: Interceptor | undefined) {
-      const { plan, session, stage, doorbell, perform, takeOutput } = this.#parts;
+      const { plan, session, disk, stage, doorbell, perform, takeOutput } = this.#parts;
       if (!this.#hasRun) yield* dropCachedPages(session);
       this.#hasRun = true;
       // Only a crash can come between an answer and its sync, and only output can be late.
       const holdsSyncs = plan.kind === "crashes" && plan.outputPath !== undefined;
-      const live = new LiveRecording(session, recorder, takeOutput, holdsSyncs);
+      const live = new LiveRecording(session, disk, recorder, takeOutput, holdsSyncs);
       const interceptors = [live.interceptor, outer].filter((each) => each !== undefined);
       const start = (): NodeJS.Timeout => {
         // What is left over is from children of the last workload.

@@ -1,6 +1,8 @@
 /** Turns each request that changes or syncs something into a step of the record, once it has succeeded. */
 import * as Effect from "effect/Effect";
 import { FALLOC_FL_PUNCH_HOLE, O_ACCMODE, O_DSYNC, O_RDWR, O_SYNC } from "../../../ffi/constants.ts";
+import type { Disk } from "../../faults/disk.ts";
+import { syncedBy } from "../../faults/synchronous-calls.ts";
 import type { Name } from "../../fs/entries.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { Inode } from "../../fs/inode.ts";
@@ -173,7 +175,7 @@ const prepare = (fs: Filesystem, live: LiveRecording, op: OperationName, header:
 };
 
 export const recordingInterceptor =
-  (fs: Filesystem, live: LiveRecording): Interceptor =>
+  (fs: Filesystem, disk: Disk, live: LiveRecording): Interceptor =>
   (inner) => {
     const describers = makeDescribers(fs);
     const hooks = hooksOf(fs, live);
@@ -185,8 +187,10 @@ export const recordingInterceptor =
           const record = hooks[op]?.(header, request);
           if (record === undefined) return handle(header, request);
           const call = describers[op]?.(header, request);
+          const isSynchronous = syncedBy(fs, disk.syncMode, op, header, request).length > 0;
+          const sync = isSynchronous ? ({ scope: "step" } as const) : undefined;
           // Of the requests with a hook, only the ioctl that sets flags is no call that a rule could select.
-          const label = { op: call?.op ?? "chattr", path: call?.paths[0] ?? "", to: call?.to, program };
+          const label = { op: call?.op ?? "chattr", path: call?.paths[0] ?? "", to: call?.to, program, sync };
           return Effect.flatMapEager(handle(header, request), (reply) =>
             Effect.mapEager(record(label, reply) ?? Effect.void, () => reply),
           );

@@ -1,4 +1,5 @@
 import * as Effect from "effect/Effect";
+import type { Disk } from "../../faults/disk.ts";
 import type { Inode } from "../../fs/inode.ts";
 import type { Interceptor, Session } from "../../server/session.ts";
 import { recordingInterceptor } from "./hooks.ts";
@@ -28,11 +29,11 @@ export class LiveRecording {
   /** The beginning of the latest output. Syncs after new words, such as "ready", are of a new kind. */
   #lastWords = "";
 
-  constructor(session: Session, recorder: Recorder, takeOutput: () => Buffer, holdsSyncs: boolean) {
+  constructor(session: Session, disk: Disk, recorder: Recorder, takeOutput: () => Buffer, holdsSyncs: boolean) {
     this.recorder = recorder;
     this.programs = new Programs(session, (bytes) => recorder.charge(bytes));
     this.mapped = new MappedFiles(session);
-    this.interceptor = recordingInterceptor(session.fs, this);
+    this.interceptor = recordingInterceptor(session.fs, disk, this);
     this.#takeOutput = takeOutput;
     this.#holdsSyncs = holdsSyncs;
   }

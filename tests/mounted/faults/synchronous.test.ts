@@ -4,7 +4,7 @@ import { statSync } from "node:fs";
 import { release } from "node:os";
 import { inUserSandbox } from "../../support/cli.ts";
 import { run } from "../../support/commands.ts";
-import { describeTree, faulty } from "../../support/exploring.ts";
+import { describeTree, faulty, rejection } from "../../support/exploring.ts";
 import { needs } from "../../support/requirements.ts";
 import { sys } from "../../support/syscalls.ts";
 
@@ -111,6 +111,52 @@ needs("fuse").describe("a power cut", () => {
     await fs.restore("reserved");
     await fs.powerCut();
     expect(kibibytes()).toBe(64);
+  });
+});
+
+needs("fuse").describe("exploring", () => {
+  const explore = (fs, script, model, check) =>
+    fs.exploreCrashes({
+      model,
+      workload: ({ mark }) => Promise.try(shell, fs, script).then(() => mark("done")),
+      check: ({ marks }) => void (marks.length > 0 && check(describeTree(fs.path))),
+    });
+
+  /** Compares the states that a crash after the end of each script can leave, under both models. */
+  const expectStates = async (options, rows) => {
+    await using fs = await faulty(FILES, { options });
+    for (const model of ["linux", "posix"]) {
+      for (const [script, ...expected] of rows) {
+        const states = new Set();
+        await explore(fs, script, model, (state) => states.add(state));
+        expect([model, script, states]).toEqual([model, script, new Set(expected)]);
+      }
+    }
+  };
+
+  test("under -o dirsync loses no name, but still data and attributes", () =>
+    expectStates("dirsync", [
+      ...NAMES,
+      ["printf new > t; sync t; mv t a", "a=new d/"],
+      ["printf new > t; mv t a", "a=new d/", "a= d/", "a=000 d/"],
+      ["chmod 600 a", "a!=old d/", "a=old d/"],
+    ]));
+
+  test("under -o sync loses no name, write or truncation, but what ext4 loses", () =>
+    expectStates("sync", [
+      ...NAMES,
+      ["printf new > t; mv t a", "a=new d/"],
+      ["truncate -s 1 a", "a=o d/"],
+      ["truncate -s 5 a", "a=old00 d/", "a=old d/"],
+      ["chmod 600 a", "a!=old d/", "a=old d/"],
+    ]));
+
+  test("under -o dirsync asks for a sync of the file alone", async () => {
+    await using fs = await faulty(FILES, { options: "dirsync" });
+    const isSaved = (state) => expect(state).toBe("a=new d/");
+    const { report } = await rejection(explore(fs, "printf new > t; mv t a", "linux", isSaved));
+    expect(report.cure).toMatchObject({ result: "cured", syncs: [{ op: "fsync" }] });
+    expect(["t", "a"]).toContain(report.cure.syncs[0].path);
   });
 });
 
