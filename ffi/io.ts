@@ -3,6 +3,7 @@
  * Buffers are passed to libc as typed arrays, never as addresses, so they are not collected or moved during the call.
  */
 import { O_CLOEXEC, O_NONBLOCK } from "./constants.ts";
+import { check } from "./errno.ts";
 import { bind, withErrno } from "./library.ts";
 
 const libc = bind({
@@ -16,7 +17,6 @@ const libc = bind({
   fcntl: { args: ["i32", "i32", "i32"], returns: "i32" },
   ppoll: { args: ["buffer", "u64", "ptr", "ptr"], returns: "i32" },
   ftruncate: { args: ["i32", "i64"], returns: "i32" },
-  syncfs: { args: ["i32"], returns: "i32" },
   flock: { args: ["i32", "i32"], returns: "i32" },
   mkfifo: { args: ["cstring", "u32"], returns: "i32" },
   pipe2: { args: ["buffer", "i32"], returns: "i32" },
@@ -26,6 +26,7 @@ const libc = bind({
 });
 
 const F_SETFD = 2;
+const FD_CLOEXEC = 1;
 const F_GETFL = 3;
 const F_SETFL = 4;
 const F_SETPIPE_SZ = 1031;
@@ -57,8 +58,6 @@ export const fallocate = (fd: number, mode: number, offset: bigint, length: bigi
 
 export const ftruncate = (fd: number, size: bigint): number => withErrno(libc.ftruncate(fd, size));
 
-export const syncfs = (fd: number): number => withErrno(libc.syncfs(fd));
-
 export const mkfifo = (path: string, mode: number): number => withErrno(libc.mkfifo(path, mode));
 
 /** Creates a non-blocking pipe with a capacity of at least `size` bytes. Undefined if the system refuses. */
@@ -69,6 +68,14 @@ export const pipe = (size: number): { readonly readEnd: number; readonly writeEn
   if (libc.fcntl(writeEnd, F_SETPIPE_SZ, size) >= size) return { readEnd, writeEnd };
   fds.forEach(close);
   return undefined;
+};
+
+/** Creates a pipe as a shell does: reads and writes wait. */
+export const blockingPipe = (): { readonly readEnd: number; readonly writeEnd: number } => {
+  const fds = new Int32Array(2);
+  check("pipe2", withErrno(libc.pipe2(fds, O_CLOEXEC)));
+  const [readEnd = -1, writeEnd = -1] = fds;
+  return { readEnd, writeEnd };
 };
 
 /** splice(2). `offset` is the position to read at in `from`, and must be undefined if `from` is a pipe. */
@@ -82,7 +89,14 @@ export const setNonBlocking = (fd: number): number => {
   return flags < 0 ? flags : withErrno(libc.fcntl(fd, F_SETFL, flags | O_NONBLOCK));
 };
 
+export const setBlocking = (fd: number): number => {
+  const flags = withErrno(libc.fcntl(fd, F_GETFL, 0));
+  return flags < 0 ? flags : withErrno(libc.fcntl(fd, F_SETFL, flags & ~O_NONBLOCK));
+};
+
 export const keepOpenOnExec = (fd: number): number => withErrno(libc.fcntl(fd, F_SETFD, 0));
+
+export const closeOnExec = (fd: number): number => withErrno(libc.fcntl(fd, F_SETFD, FD_CLOEXEC));
 
 /** Takes an exclusive flock(2), or fails with EAGAIN. */
 export const tryLock = (fd: number): number => withErrno(libc.flock(fd, LOCK_EX_NB));

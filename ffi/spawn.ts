@@ -3,7 +3,7 @@
  * only UTF-8, and closes every descriptor that is not listed in its options.
  */
 import { constants } from "node:os";
-import { bind } from "./library.ts";
+import { bind, withErrno } from "./library.ts";
 import { withFixedMemory } from "./memory.ts";
 
 const libc = bind({
@@ -11,15 +11,18 @@ const libc = bind({
   posix_spawnattr_setflags: { args: ["buffer", "i16"], returns: "i32" },
   posix_spawnattr_setsigdefault: { args: ["buffer", "buffer"], returns: "i32" },
   posix_spawnattr_setsigmask: { args: ["buffer", "buffer"], returns: "i32" },
-  posix_spawnp: { args: ["buffer", "buffer", "ptr", "buffer", "buffer", "buffer"], returns: "i32" },
-  waitpid: { args: ["i32", "buffer", "i32"], returns: "i32" },
+  posix_spawn_file_actions_init: { args: ["buffer"], returns: "i32" },
+  posix_spawn_file_actions_adddup2: { args: ["buffer", "i32", "i32"], returns: "i32" },
+  posix_spawn_file_actions_destroy: { args: ["buffer"], returns: "i32" },
+  posix_spawnp: { args: ["buffer", "buffer", "buffer", "buffer", "buffer", "buffer"], returns: "i32" },
+  chdir: { args: ["cstring"], returns: "i32" },
 });
 
+const POSIX_SPAWN_SETPGROUP = 2;
 const POSIX_SPAWN_SETSIGDEF_AND_SETSIGMASK = 4 | 8;
-const WNOHANG = 1;
 
-/** Larger than `posix_spawnattr_t` in any C library. */
-const ATTRIBUTES_SIZE = 1024;
+/** Larger than `posix_spawnattr_t` and `posix_spawn_file_actions_t` in any C library. */
+const STRUCT_SIZE = 512;
 
 const signalSet = (...signals: ReadonlyArray<number>): Uint32Array =>
   new Uint32Array(32).fill(
@@ -28,11 +31,21 @@ const signalSet = (...signals: ReadonlyArray<number>): Uint32Array =>
     1,
   );
 
+export interface SpawnOptions {
+  /** The descriptors that become its stdin, stdout and stderr. Each must be above 2. */
+  readonly stdio?: ReadonlyArray<number>;
+  readonly hasOwnGroup?: boolean;
+}
+
 /**
  * Arguments and `NAME=value` entries are latin1 strings: each character holds one raw byte. Returns the process id, or
  * a negative errno.
  */
-export const spawn = (args: ReadonlyArray<string>, environment: ReadonlyArray<string>): number => {
+export const spawn = (
+  args: ReadonlyArray<string>,
+  environment: ReadonlyArray<string>,
+  { stdio = [], hasOwnGroup = false }: SpawnOptions = {},
+): number => {
   const strings = Buffer.from([...args, ...environment].map((text) => `${text}\0`).join(""), "latin1");
   return withFixedMemory(strings.length, (memory, address) => {
     new Uint8Array(memory.buffer).set(strings);
@@ -45,25 +58,24 @@ export const spawn = (args: ReadonlyArray<string>, environment: ReadonlyArray<st
       }
       return pointers;
     };
-    const attributes = new Uint8Array(ATTRIBUTES_SIZE);
+    const attributes = new Uint8Array(STRUCT_SIZE);
     libc.posix_spawnattr_init(attributes);
-    libc.posix_spawnattr_setflags(attributes, POSIX_SPAWN_SETSIGDEF_AND_SETSIGMASK);
+    libc.posix_spawnattr_setflags(
+      attributes,
+      POSIX_SPAWN_SETSIGDEF_AND_SETSIGMASK | (hasOwnGroup ? POSIX_SPAWN_SETPGROUP : 0),
+    );
     // Bun sets these two signals to SIG_IGN, which the child would otherwise inherit.
     libc.posix_spawnattr_setsigdefault(attributes, signalSet(constants.signals.SIGPIPE, constants.signals.SIGXFSZ));
     libc.posix_spawnattr_setsigmask(attributes, signalSet());
+    const actions = new Uint8Array(STRUCT_SIZE);
+    libc.posix_spawn_file_actions_init(actions);
+    for (const [target, fd] of stdio.entries()) libc.posix_spawn_file_actions_adddup2(actions, fd, target);
     const pid = new Int32Array(1);
-    const errno = libc.posix_spawnp(pid, strings, null, attributes, pointersTo(args), pointersTo(environment));
+    const errno = libc.posix_spawnp(pid, strings, actions, attributes, pointersTo(args), pointersTo(environment));
+    libc.posix_spawn_file_actions_destroy(actions);
     return errno === 0 ? (pid[0] as number) : -errno;
   });
 };
 
-/**
- * Reaps a child without blocking. Returns its exit status, or 128 plus the signal number if it was killed, as a shell
- * does. Undefined while it is still running.
- */
-export const reap = (pid: number): number | undefined => {
-  const waitStatus = new Int32Array(1);
-  if (libc.waitpid(pid, waitStatus, WNOHANG) !== pid) return undefined;
-  const [status = 0] = waitStatus;
-  return status & 0x7f ? 128 + (status & 0x7f) : (status >> 8) & 0xff;
-};
+/** A child starts in its parent's directory, since glibc can give it another only from 2.29. */
+export const chdir = (path: string): number => withErrno(libc.chdir(path));

@@ -2,7 +2,7 @@
 import { basename } from "node:path";
 import { isCommandLine } from "./cli/command-names.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
-import { FLUSHER, GUARD, LAUNCHED, UNMOUNTER } from "./support/entry-points.ts";
+import { FLUSHER, GUARD, LAUNCHED, SCRIPT_HOST, UNMOUNTER } from "./support/entry-points.ts";
 import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
@@ -31,6 +31,8 @@ if (first === LAUNCHED) {
   (await import("./daemon/notifier/guard.ts")).runGuard(args[1] ?? "");
 } else if (first === UNMOUNTER) {
   await (await import("./cli/unmounter.ts")).runUnmounter(Number(args[1]), args[2] ?? "");
+} else if (first === SCRIPT_HOST) {
+  (await import("./cli/script-host/main.ts")).runScriptHost(args[1] === "watch");
 } else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);

@@ -1,16 +1,15 @@
-import { closeSync, constants, openSync } from "node:fs";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS, explore, replay, type Subject, syncTree } from "../client/explore.ts";
+import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS, explore, replay, syncTree } from "../client/explore.ts";
 import { describeReport } from "../client/report.ts";
-import type { Plan, Progress, RunResult } from "../control/exploring.ts";
+import type { Plan, Progress } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
 import { fromPromise, Problem } from "../support/problem.ts";
 import { formatCount, printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
 import { print, showOnTerminal } from "./output.ts";
 import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
-import { runScript, type ScriptResult } from "./scripts.ts";
+import { scriptSubject } from "./script-subject.ts";
 
 /** 1 is kept for a finding, so that a script can tell a bug from a search that could not be made. */
 const FOUND = 1;
@@ -32,29 +31,8 @@ const flags = {
   replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
 };
 
-const resultOf = ({ status, stdout, stderr }: ScriptResult): RunResult => ({
-  result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
-  output: Buffer.concat([stdout, stderr]).toString().trim() || (status ? `exit status ${status}` : ""),
-});
-
 const showProgress = ({ states, findings, share }: Progress): void =>
   showOnTerminal(`Exploring: ${Math.floor(share * 100)}%, states: ${formatCount(states)}, bugs: ${findings}`);
-
-const MOST_OUTPUT_BYTES = 2 ** 20;
-
-const subjectOf = (workload: string, check: string, cwd: string, signal: AbortSignal): Subject => {
-  // What a script leaves running could change a later state.
-  const common = { cwd, signal, mostBytes: MOST_OUTPUT_BYTES, killsLeftovers: true };
-  return {
-    prints: true,
-    async workload({ timeout, outputPath }) {
-      const stdout = openSync(outputPath, constants.O_WRONLY | constants.O_NOFOLLOW);
-      return resultOf(await runScript(workload, { ...common, stdout, timeout }).finally(() => closeSync(stdout)));
-    },
-    check: async ({ timeout, output }) => resultOf(await runScript(check, { ...common, input: output, timeout })),
-    onProgress: showProgress,
-  };
-};
 
 const exitWith = (status: number): Effect.Effect<void> =>
   Effect.sync(() => {
@@ -73,9 +51,10 @@ const subcommand = (kind: Plan["kind"], description: string) =>
           const remedy = `See: memfsd explore ${kind} --help`;
           return yield* new Problem({ message: "exploring needs --workload and --check, or --replay.", remedy });
         }
-        const report = yield* fromPromise((signal) =>
-          explore(client, kind, subjectOf(workload, check, client.mount.path, signal), options, signal),
-        ).pipe(Effect.ensuring(Effect.sync(() => showOnTerminal(""))));
+        const report = yield* fromPromise(async (signal) => {
+          using subject = await scriptSubject({ workload, check }, client.mount, signal);
+          return await explore(client, kind, { ...subject, onProgress: showProgress }, options, signal);
+        }).pipe(Effect.ensuring(Effect.sync(() => showOnTerminal(""))));
         yield* print(json ? printableJson(report) : describeReport(report));
         yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
       },

@@ -1,18 +1,12 @@
-/** Running a user's workload or check. */
+/** Running a workload or a check of `crash-test`, which may use the terminal and leave a server running. */
 import { attempt } from "../support/attempts.ts";
 
 export interface ScriptOptions {
   readonly cwd: string;
   readonly input?: Uint8Array | undefined;
-  /** A descriptor for its stdout. Without one, that is collected. */
-  readonly stdout?: number;
   /** In milliseconds. */
   readonly timeout: number | undefined;
   readonly signal: AbortSignal;
-  /** About how many bytes are kept of its stdout, and as many of its stderr. The default is all. */
-  readonly mostBytes?: number;
-  /** Whether what is left of its process group is killed when it ends. After a timeout it always is. */
-  readonly killsLeftovers?: boolean;
 }
 
 export interface ScriptResult {
@@ -22,34 +16,26 @@ export interface ScriptResult {
   readonly stderr: Buffer<ArrayBuffer>;
 }
 
-const collect = async (stream: unknown, into: Array<Uint8Array>, mostBytes: number): Promise<void> => {
-  let length = 0;
-  for await (const piece of stream instanceof ReadableStream ? stream : []) {
-    if (length < mostBytes) into.push(piece);
-    length += piece.length;
-  }
+const collect = async (stream: ReadableStream<Uint8Array>, into: Array<Uint8Array>): Promise<void> => {
+  for await (const piece of stream) into.push(piece);
 };
 
 /** A script has ended when its shell has, and its children have closed their output. */
 export const runScript = async (text: string, options: ScriptOptions): Promise<ScriptResult> => {
-  const { cwd, input, timeout, signal, mostBytes = Number.POSITIVE_INFINITY, killsLeftovers = false } = options;
+  const { cwd, input, timeout, signal } = options;
   signal.throwIfAborted();
   // A process group of its own lets all of it be killed, but takes the terminal from it.
-  const detached = killsLeftovers || timeout !== undefined;
+  const detached = timeout !== undefined;
   const child = Bun.spawn(["/bin/sh", "-c", text], {
     cwd,
     detached,
     stdin: input?.length ? new Blob([input as Uint8Array<ArrayBuffer>]) : "ignore",
-    stdout: options.stdout ?? "pipe",
+    stdout: "pipe",
     stderr: "pipe",
   });
   const stdout: Array<Uint8Array> = [];
   const stderr: Array<Uint8Array> = [];
-  const ended = Promise.all([
-    child.exited,
-    collect(child.stdout, stdout, mostBytes),
-    collect(child.stderr, stderr, mostBytes),
-  ]);
+  const ended = Promise.all([child.exited, collect(child.stdout, stdout), collect(child.stderr, stderr)]);
   const cutOff = Promise.withResolvers<undefined>();
   const giveUp = (): void => cutOff.resolve(undefined);
   const timer = timeout === undefined ? undefined : setTimeout(giveUp, timeout);
@@ -57,7 +43,7 @@ export const runScript = async (text: string, options: ScriptOptions): Promise<S
   const status = (await Promise.race([ended, cutOff.promise]))?.[0];
   clearTimeout(timer);
   signal.removeEventListener("abort", giveUp);
-  if (status === undefined || killsLeftovers) {
+  if (status === undefined) {
     if (detached) attempt(() => process.kill(-child.pid, "SIGKILL"));
     else child.kill();
   }

@@ -1,8 +1,9 @@
 /** Running the command of `run` with all that this process was given: bytes, descriptors and signals. */
 import * as Effect from "effect/Effect";
+import { reap } from "../../ffi/children.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { keepOpenOnExec } from "../../ffi/io.ts";
-import { reap, spawn } from "../../ffi/spawn.ts";
+import { spawn } from "../../ffi/spawn.ts";
 import { reportProblem } from "../support/logging.ts";
 import { listIfPresent, ownStrings, readLinkIfPresent } from "../support/proc.ts";
 import { onStopSignal } from "../support/signals.ts";

@@ -23,6 +23,9 @@ export const GUARD = "__guard";
 /** The first argument of the process behind `-o auto_unmount`. It is not for users. */
 export const UNMOUNTER = "__unmounter";
 
+/** The first argument of the process that starts the scripts of an exploration. It is not for users. */
+export const SCRIPT_HOST = "__script-host";
+
 /** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and throws if that is wrong. */
 export const selfCommand = (): ReadonlyArray<string> => {
   if (isCompiled) return [process.execPath];

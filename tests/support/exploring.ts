@@ -1,7 +1,7 @@
 import * as node from "node:fs";
 import { join } from "node:path";
 import { mount } from "memfsd/test";
-import { memfsd } from "./cli.ts";
+import { inUserSandbox, memfsd } from "./cli.ts";
 
 export const faulty = (files = {}, options = {}) => mount({ size: "32M", faults: true, files, ...options });
 
@@ -55,4 +55,22 @@ export const exploreScripts = async (kind, fs, workload, check, ...flags) => {
   const args = ["explore", kind, fs.path, "--workload", workload, "--check", check, "--json", ...flags];
   const { status, stdout } = await memfsd(...args);
   return { status, ...JSON.parse(stdout) };
+};
+
+/**
+ * Runs a script in `inUserSandbox`, where `mnt` has been mounted by root or by the ordinary user. `$AS COMMAND` runs as
+ * that one, `out` is a directory that it may write to, and `explore FLAGS` explores crashes of `$WORKLOAD` with `$CHECK`.
+ */
+export const inExploringSandbox = (who, { workload, check }, script) => {
+  const prelude = `
+    AS="${who === "root" ? "env" : "setpriv --reuid 1000 --regid 1000 --clear-groups"}"
+    export PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin
+    read -r -d '' WORKLOAD <<'END' || true\n${workload}\nEND
+    read -r -d '' CHECK <<'END' || true\n${check}\nEND
+    install -d -m 777 out
+    $AS "$MEMFSD" mnt --size 8M --faults & daemon=$!
+    mounted
+    explore() { $AS "$MEMFSD" explore crashes mnt --workload "$WORKLOAD" --check "$CHECK" "$@"; }
+  `;
+  return inUserSandbox(`${prelude}\n${script}`);
 };
