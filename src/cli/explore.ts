@@ -1,6 +1,7 @@
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS, explore, replay, syncTree } from "../client/explore.ts";
+import { explore, replay, syncTree } from "../client/explore.ts";
+import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS } from "../client/explore-settings.ts";
 import { describeReport } from "../client/report.ts";
 import type { Plan, Progress } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
@@ -19,8 +20,21 @@ const flags = {
   directory,
   workload: valued("workload", "SCRIPT", "The shell command to explore. It runs in DIR"),
   check: valued("check", "SCRIPT", "The shell command that judges each state. It reads what the workload had printed"),
-  model: valued("model", "NAME", "What a crash can leave: linux (the default), or the stricter posix"),
-  timeout: timeLimit(`How long one run of the workload or the check may take (default: ${DEFAULT_TIMEOUT_MS / 1000})`),
+  dump: valued("dump", "SCRIPT", "The shell command that prints the data. Each state must have a version of the run"),
+  atomic: toggle("atomic", "With --dump: accept no version from between two promises, or the start and the end"),
+  durable: toggle("durable", "A successful end is a promise: nothing from before it may be lost"),
+  promise: valued("promise", "REGEX", "A line of stdout that matches is a promise"),
+  ignore: Flag.String("ignore").pipe(
+    Flag.withMetavar("GLOB"),
+    Flag.withDescription("Without --dump or --check the files are judged, except these"),
+    Flag.atLeast(0),
+  ),
+  model: valued(
+    "model",
+    "NAME",
+    "What a crash can leave: linux (the default), the stricter posix, or kill: nothing is lost",
+  ),
+  timeout: timeLimit(`How long one run of a script may take (default: ${DEFAULT_TIMEOUT_MS / 1000})`),
   maxStates: described(
     Flag.Int("max-states"),
     "N",
@@ -44,18 +58,18 @@ const subcommand = (kind: Plan["kind"], description: string) =>
     kind,
     flags,
     Effect.fnUntraced(
-      function* ({ directory, workload, check, json, replay: finding, ...options }) {
+      function* ({ directory, workload, check, dump, json, replay: finding, ...options }) {
         const { client } = yield* connect(directory, "explore");
         if (finding !== undefined) return yield* fromPromise(() => replay(client, finding));
-        if (workload === undefined || check === undefined) {
+        if (workload === undefined) {
           const remedy = `See: memfsd explore ${kind} --help`;
-          return yield* new Problem({ message: "exploring needs --workload and --check, or --replay.", remedy });
+          return yield* new Problem({ message: "exploring needs --workload, or --replay.", remedy });
         }
         const report = yield* fromPromise(async (signal) => {
-          using subject = await scriptSubject({ workload, check }, client.mount, signal);
+          using subject = await scriptSubject({ workload, check, dump }, client.mount, signal);
           return await explore(client, kind, { ...subject, onProgress: showProgress }, options, signal);
         }).pipe(Effect.ensuring(Effect.sync(() => showOnTerminal(""))));
-        yield* print(json ? printableJson(report) : describeReport(report));
+        yield* print(json ? printableJson(report) : describeReport(report, (id) => `replay with --replay ${id}`));
         yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
       },
       (search, { json, model = "linux" }) =>

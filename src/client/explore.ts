@@ -1,33 +1,24 @@
 /** The client's side of an exploration: it runs the workload and the check whenever the daemon asks. */
 import { dirname, join } from "node:path";
-import type { MappedRange, Plan, Progress, Report, RunResult } from "../control/exploring.ts";
+import type { MappedRange, Plan, Progress, Report, RunResult, Terminal } from "../control/exploring.ts";
 import { ignore } from "../support/attempts.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
-import { requireTimeLimit } from "../support/time-limit.ts";
 import type { Client } from "./connect.ts";
+import { DumpText } from "./dump-text.ts";
+import { type ExploreOptions, settingsOf } from "./explore-settings.ts";
 import { replaceTree } from "./snapshots.ts";
-
-export const DEFAULT_MAX_STATES = 10_000;
-
-export const DEFAULT_TIMEOUT_MS = 60_000;
 
 const LONGEST_MARK = 1000;
 
 /** How much of a failure's output is kept from its beginning, and as much from its end. */
 const OUTPUT_KEPT = 2000;
 
-export interface ExploreOptions {
-  readonly model?: string | undefined;
-  readonly seed?: number | undefined;
-  readonly maxStates?: number | undefined;
-  /** For each run of the workload or the check, in milliseconds. */
-  readonly timeout?: number | undefined;
-}
-
 /** What one run of the workload is given. */
 export interface WorkloadRun {
   readonly timeout: number;
+  /** The FIFO that is its stdout, unless there is a terminal. */
   readonly outputPath: string;
+  readonly terminal: Terminal | undefined;
   /** Whether to look out for its `sync`, `syncfs` and `msync`, where that can be done. */
   readonly isWatched: boolean;
   mark(label: string): Promise<void>;
@@ -39,27 +30,23 @@ export interface WorkloadRun {
   heldTime(): Promise<number>;
 }
 
-/** Both functions end by themselves within `timeout`, and do not reject. */
+/**
+ * These functions end by themselves within `timeout`, and reject only if exploring cannot go on.
+ * With neither `check` nor `dump`, the files are judged.
+ */
 export interface Subject {
   /** Whether the workload prints to a FIFO at `outputPath`. */
   readonly prints: boolean;
   workload(run: WorkloadRun): Promise<RunResult>;
-  check(state: { timeout: number; output: Uint8Array; marks: Array<string> }): Promise<RunResult>;
+  readonly check?:
+    | ((state: { timeout: number; output: Uint8Array; marks: Array<string> }) => Promise<RunResult>)
+    | undefined;
+  /** Hands all that the dump prints to `onOutput`. */
+  readonly dump?: ((run: { timeout: number; onOutput: (bytes: Uint8Array) => void }) => Promise<RunResult>) | undefined;
   onProgress?(progress: Progress): void;
 }
 
-const settingsOf = (options: ExploreOptions): Pick<Plan, "model" | "seed" | "maxStates" | "timeout"> => {
-  const { model = "linux", seed = 0, maxStates = DEFAULT_MAX_STATES, timeout = DEFAULT_TIMEOUT_MS } = options;
-  const invalid = (what: string, value: unknown, expected: string): Error =>
-    PlainProblem.invalid(`invalid ${what} "${value}": expected ${expected}.`);
-  if (model !== "linux" && model !== "posix") throw invalid("model", model, "linux or posix");
-  if (!Number.isSafeInteger(seed) || seed < 0) throw invalid("seed", seed, "a whole number from 0 up");
-  if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
-    throw invalid("limit on states", maxStates, "a whole number from 1 up");
-  }
-  requireTimeLimit(timeout);
-  return { model, seed, maxStates, timeout };
-};
+const NOTHING_RUN: RunResult = { result: "passed", output: "" };
 
 const abridged = ({ output, ...rest }: RunResult): RunResult => ({
   ...rest,
@@ -75,7 +62,8 @@ export const explore = async (
   options: ExploreOptions,
   signal?: AbortSignal,
 ): Promise<Report> => {
-  const settings = settingsOf(options);
+  const { check, dump } = subject;
+  const settings = settingsOf(options, { isScript: subject.prints, hasCheck: Boolean(check), hasDump: Boolean(dump) });
   const { timeout } = settings;
   const id = crypto.randomUUID();
   const outputPath = join(dirname(client.socket), id);
@@ -103,6 +91,16 @@ export const explore = async (
     heldTime: async (): Promise<number> => (await client.ask("exploreHeld", { id })).milliseconds,
   };
 
+  let keptDump = new DumpText(false);
+  const runDump = async (run: NonNullable<Subject["dump"]>, purpose?: "keep" | "compare"): Promise<RunResult> => {
+    const text = new DumpText(purpose !== undefined);
+    const result = await run({ timeout, onOutput: text.add });
+    if (result.result !== "passed") return result;
+    if (purpose === "keep") keptDump = text;
+    const difference = purpose === "compare" ? keptDump.differenceFrom(text) : undefined;
+    return { ...result, output: "", digest: text.digest(), difference };
+  };
+
   // If this process is killed, the daemon sees this connection close, and puts the tree back.
   const lifeline = new AbortController();
   client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
@@ -113,16 +111,19 @@ export const explore = async (
     while (task.kind !== "done") {
       signal?.throwIfAborted();
       subject.onProgress?.(task.progress);
-      let outcome: RunResult;
+      let outcome = NOTHING_RUN;
       if (task.kind === "workload") {
         marks = [];
-        outcome = await subject.workload({ ...watching, timeout, outputPath, mark, isWatched: task.isWatched });
+        const { isWatched, terminal } = task;
+        outcome = await subject.workload({ ...watching, timeout, outputPath, terminal, mark, isWatched });
         await marking;
         await client.flush();
-      } else {
+      } else if (task.kind === "dump" && dump) {
+        outcome = await runDump(dump, task.purpose);
+      } else if (task.kind === "check" && check) {
         if (task.output !== undefined) output = Buffer.from(task.output, "base64");
         const state = { timeout, output: output.subarray(0, task.printed), marks: marks.slice(0, task.marked) };
-        outcome = await subject.check(state);
+        outcome = await check(state);
       }
       task = await client.ask("exploreNext", { id, outcome: abridged(outcome) }, signal);
     }

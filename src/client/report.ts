@@ -21,6 +21,7 @@ const LONGEST_PROGRAM = 70;
 const BTRFS_ONLY = "On Linux this state takes btrfs: ext4 and xfs keep these calls in order.";
 
 const subjectOf = ({ op, path, to }: AddedSync["before"]): string => {
+  if (op === "exit") return "0";
   if (op === "print" || op === "mark") return JSON.stringify(path);
   return `${path || "(deleted)"}${to === undefined ? "" : ` -> ${to}`}`;
 };
@@ -49,18 +50,27 @@ const describeSync = ({ op, path, before, times }: AddedSync): string => {
   return printable(`  ${op} ${path} before ${before.op} ${subjectOf(before)}${more}`);
 };
 
-const describeCure = ({ result, syncs, states, remedy = "" }: Cure): string => {
-  if (result === "incurable") return `No sync cures it: a bad state remains. ${printable(remedy)}`;
+const describeCure = ({ result, syncs, states, remedy = "" }: Cure, findings: Report["findings"]): string => {
+  const isSaid = findings.some((finding) => finding.remedy === remedy);
+  if (result === "incurable") return isSaid ? "No sync cures it." : `No sync cures it. ${printable(remedy)}`;
   if (result === "unproven") return "No list of syncs was found that makes every state pass.";
   const noun = syncs.every(({ op }) => op === "fsync") ? "fsync" : "sync";
   const added = `${syncs.length === 1 ? "that" : "these"} ${counted(syncs.length, noun)}`;
   return [`With ${added} added, all ${formatCount(states)} states pass.`, ...syncs.map(describeSync)].join("\n");
 };
 
-const describeFinding = ({ id, output, models, needsBtrfs, calls, isAfterCrash, remedy }: Finding): string => {
+/** Says how to get at the state of a finding, if there is a way. */
+export type Hint = (id: string) => string | undefined;
+
+const describeModels = (models: Finding["models"]): string =>
+  models.includes("kill") ? "on a kill" : `on ${models.join(" and ")}`;
+
+const describeFinding = (finding: Finding, hintFor: Hint): string => {
+  const { id, output, models, needsBtrfs, calls, isAfterCrash, remedy } = finding;
+  const hint = hintFor(id);
   const [title, ...rest] = printableLines(output);
   return [
-    `${(title || "The check fails").padEnd(53)}  on ${models.join(" and ")}; replay with --replay ${id}`,
+    `${(title || "The check fails").padEnd(53)}  ${describeModels(models)}${hint ? `; ${printable(hint)}` : ""}`,
     ...rest.map((line) => `  | ${line}`.trimEnd()),
     ...describeCalls(calls).map((line) => `  ${line}`),
     `  ------ ${isAfterCrash ? "crash" : "end"}`,
@@ -69,11 +79,16 @@ const describeFinding = ({ id, output, models, needsBtrfs, calls, isAfterCrash, 
   ].join("\n");
 };
 
-export const describeReport = ({ states, findings, notes, problem, cure }: Report): string => {
+export const describeReport = ({ states, findings, notes, problem, cure }: Report, hintFor: Hint): string => {
   const count = findings.length > 0 ? counted(findings.length, "bug") : problem === undefined ? "No bug" : "No verdict";
   const reason = problem === undefined ? [] : [printable(problem.replace(/^./, (first) => first.toUpperCase()))];
   const closing = [...reason, ...notes.map(printable)].join("\n");
   const summary = `${count} in ${counted(states, "state")}.`;
-  const paragraphs = [summary, ...findings.map(describeFinding), closing, cure && describeCure(cure)];
+  const paragraphs = [
+    summary,
+    ...findings.map((each) => describeFinding(each, hintFor)),
+    closing,
+    cure && describeCure(cure, findings),
+  ];
   return paragraphs.filter(Boolean).join("\n\n");
 };

@@ -7,7 +7,7 @@ import * as Schema from "effect/Schema";
 const Count = Schema.Natural;
 const MaybeText = Schema.optional(Schema.String);
 
-const ModelName = Schema.Literals(["linux", "posix"]);
+const ModelName = Schema.Literals(["kill", "linux", "posix"]);
 export type ModelName = typeof ModelName.Type;
 
 /** The client chooses the id, so that it can hold on to the exploration before that starts. */
@@ -21,12 +21,24 @@ export const Plan = Schema.Struct({
   maxStates: Count,
   /** In milliseconds. */
   timeout: Schema.Finite,
-  /** Where the daemon makes a FIFO for the workload's stdout, if that is to be recorded. */
+  /** Where the daemon makes a FIFO for the workload's stdout. Only a script has one, and a test's function has none. */
   outputPath: MaybeText,
+  /** What tells a good state from a bad one. */
+  judge: Schema.Literals(["check", "dump", "files"]),
+  atomic: Schema.Boolean,
+  durable: Schema.Boolean,
+  /** A regular expression for the lines of output that are promises. */
+  promise: MaybeText,
+  /** Globs for the files that are not judged. */
+  ignore: Schema.Array(Schema.String),
 });
 export type Plan = typeof Plan.Type;
 
-/** How a workload or a check has ended. `output` is the end of what it has printed or thrown. */
+/** How one dump differs from another, as a few lines to show. `size` is smaller for dumps that are more alike. */
+const Difference = Schema.Struct({ text: Schema.String, size: Count });
+export type Difference = typeof Difference.Type;
+
+/** How a workload, a check or a dump has ended. `output` is the end of what it has printed or thrown. */
 export const RunResult = Schema.Struct({
   result: Schema.Literals(["passed", "failed", "timed out"]),
   output: Schema.String,
@@ -36,6 +48,9 @@ export const RunResult = Schema.Struct({
   watching: Schema.optional(Schema.Literals(["fully", "without new privileges"])),
   /** The command lines of the processes that were still running at the end, and were killed. */
   killed: Schema.optional(Schema.Array(Schema.String)),
+  /** For a dump: a hash of all that it has printed, or "" if that is nothing. */
+  digest: MaybeText,
+  difference: Schema.optional(Difference),
 });
 export type RunResult = typeof RunResult.Type;
 
@@ -104,7 +119,25 @@ export type Report = typeof Report.Type;
 const Progress = Schema.Struct({ states: Count, findings: Count, share: Schema.Finite });
 export type Progress = typeof Progress.Type;
 
-const RunWorkload = Schema.Struct({ kind: Schema.Literal("workload"), isWatched: Schema.Boolean });
+/** A terminal of the daemon's. `device` is that of its filesystem, since the path may mean another to the client. */
+const Terminal = Schema.Struct({ path: Schema.String, device: Count });
+export type Terminal = typeof Terminal.Type;
+
+const RunWorkload = Schema.Struct({
+  kind: Schema.Literal("workload"),
+  isWatched: Schema.Boolean,
+  /** Takes the place of the FIFO. */
+  terminal: Schema.optional(Terminal),
+});
+
+const RunDump = Schema.Struct({
+  kind: Schema.Literal("dump"),
+  /** The client is to keep what it prints, or to say how the one that it has kept differs from it. */
+  purpose: Schema.optional(Schema.Literals(["keep", "compare"])),
+});
+
+/** Only brings the progress, while the daemon works by itself. */
+const Wait = Schema.Struct({ kind: Schema.Literal("wait") });
 
 const RunCheck = Schema.Struct({
   kind: Schema.Literal("check"),
@@ -116,11 +149,13 @@ const RunCheck = Schema.Struct({
 });
 
 /** What the daemon has the client do. */
-export type Order = typeof RunWorkload.Type | typeof RunCheck.Type;
+export type Order = typeof RunWorkload.Type | typeof RunCheck.Type | typeof RunDump.Type | typeof Wait.Type;
 
 export const Task = Schema.Union([
   Schema.Struct({ ...RunWorkload.fields, progress: Progress }),
   Schema.Struct({ ...RunCheck.fields, progress: Progress }),
+  Schema.Struct({ ...RunDump.fields, progress: Progress }),
+  Schema.Struct({ ...Wait.fields, progress: Progress }),
   Schema.Struct({ kind: Schema.Literal("done"), report: Report }),
 ]);
 export type Task = typeof Task.Type;

@@ -33,6 +33,7 @@ export const exploreCrashes = Effect.fnUntraced(function* (
 
   const notes = isSample ? [sampleNote(plan, "there are more")] : [];
   const conclusion = { undisturbed: run, states: verdicts.count, isComplete: !isSample, notes };
-  if (findings.count === 0) return { ...conclusion, problem: looks.problem };
+  if (findings.count === 0)
+    return { ...conclusion, problem: plan.judge === "files" ? undefined : looks.problemOf(plan.judge) };
   return verdicts.hasHung ? conclusion : { ...conclusion, cure: yield* findCure(search, run) };
 });

@@ -19,7 +19,7 @@ import { type Crash, killAt } from "./states/crash.ts";
 const STATES_PER_TROUBLE = 6;
 
 const NOT_DURABLE_NOTE =
-  "The check fails after a power cut even with no error, so the power cuts after errors lost only what the errors dropped.";
+  "A power cut leaves a bad state even with no error, so the power cuts after errors lost only what the errors dropped.";
 
 /** What the run without errors has shown. */
 interface Undisturbed {
@@ -43,8 +43,8 @@ const worstCutOf = ({ model, end }: Run): Crash => model.losing(end, () => true)
 
 /** Judges a state, and reports it if it is bad. Returns whether it is good. */
 const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: Crash, blame: Effect.Effect<BugKind>) {
-  const { isGood, output } = yield* search.verdicts.on(run, crash);
-  if (isGood) return true;
+  const { complaint: output } = yield* search.verdicts.on(run, crash);
+  if (output === undefined) return true;
   const reach = new Reaches(run.model).of(crash);
   yield* search.findings.add({ bug: yield* blame, run, crash, output, reach, isAfterCrash: crash.lost.size > 0 });
   return false;
@@ -66,6 +66,10 @@ const runUndisturbed = Effect.fnUntraced(function* (search: Search) {
       injector.calls.length === 0 ? noVerdict(NO_CALL.message, NO_CALL) : Effect.void,
     );
   const run = yield* search.runner.runUndisturbed(vet, listCalls);
+  const { judge } = search.verdicts;
+  if (judge.requireRepeatedBy !== undefined) {
+    yield* Effect.scoped(search.runner.runUndisturbed((again) => judge.requireRepeatedBy?.(again) ?? Effect.void));
+  }
   const cut = worstCutOf(run);
   const [firstLoss] = cut.lost;
   const blame = Effect.sync(() => bugOfCrash(run.recording, cut, firstLoss));
@@ -101,7 +105,7 @@ const blameError = Effect.fnUntraced(function* (
   const couldBeHandled =
     promisesAfter(failed, run.recording, plain) ||
     search.verdicts.hasHung ||
-    (yield* search.verdicts.on(run, atOnce)).isGood;
+    (yield* search.verdicts.on(run, atOnce)).complaint === undefined;
   return bugOfError(run.recording, { failed, path, isBeyondHandling: !couldBeHandled });
 });
 
@@ -137,8 +141,15 @@ const runDisturbed: (search: Search, plain: Undisturbed, injection: Injection) =
     const asItReads = killAt(end);
     const withoutDropped = model.losing(end, (change) => model.isDropped(change));
     const endings = plain.isDurable ? [asItReads, withoutDropped, worstCutOf(run)] : [asItReads, withoutDropped];
+    // When a trouble lasts, the data may have been dropped by a later fsync, and not by the first call that failed.
+    const [dropped] = withoutDropped.lost;
+    const failedSync = recording.steps.find(
+      ({ op, inode, failure }) => failure && op === "fsync" && inode === dropped?.inode,
+    );
     for (const crash of endings) {
-      const blame = blameError(search, run, crash, { failed, path: victim.path, plain: plain.run.recording });
+      const culprit = crash === withoutDropped ? (failedSync ?? failed) : failed;
+      const path = culprit === failed ? victim.path : culprit.path;
+      const blame = blameError(search, run, crash, { failed: culprit, path, plain: plain.run.recording });
       const isGood = yield* tryState(search, run, crash, blame);
       if (!isGood) break;
     }
@@ -170,7 +181,7 @@ export const exploreErrors = Effect.fnUntraced(function* (
   let problem: string | undefined;
 
   for (const [number, once] of chosen.entries()) {
-    search.progress(number / chosen.length);
+    yield* search.progress(number / chosen.length);
     for (const injection of [once, { ...once, lasts: true }]) {
       if (mustStop(search)) break;
       const run = yield* runDisturbed(search, plain, injection);

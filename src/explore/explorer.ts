@@ -10,16 +10,19 @@ import { Problem } from "../support/problem.ts";
 import { exploreCrashes } from "./crashes.ts";
 import { exploreErrors } from "./errors.ts";
 import { Findings } from "./findings/findings.ts";
-import { Looks } from "./looks.ts";
+import { chooseJudge } from "./judges/choose.ts";
+import { Looks } from "./judges/looks.ts";
 import { leftoverNote } from "./notes.ts";
 import type { LiveRecording } from "./record/live-recording.ts";
-import { NO_OUTPUT, openOutputPipe } from "./record/output-pipe.ts";
+import { openOutput } from "./record/output.ts";
 import { type Perform, Runner } from "./runner.ts";
 import { reportOf, type Search } from "./search.ts";
 import { Stage } from "./states/stage.ts";
 import { Verdicts } from "./verdicts.ts";
 
 const MOST_LEFTOVERS_NAMED = 10;
+
+const LONGEST_SILENCE_MS = 200;
 
 /** The parts of a mount that exploring works with. */
 export interface Explored {
@@ -53,6 +56,7 @@ export class Explorer {
   #fiber: Fiber.Fiber<unknown> | undefined = undefined;
   #search: Search | undefined = undefined;
   #share = 0;
+  #lastTaskAt = 0;
 
   constructor(plan: Plan, mount: Explored) {
     this.#plan = plan;
@@ -108,8 +112,16 @@ export class Explorer {
     };
   }
 
+  /** Each task brings the progress. A search that has had none for a while makes one up. */
+  #tellProgress(share: number): Effect.Effect<void> {
+    this.#share = share;
+    const isDue = performance.now() - this.#lastTaskAt > LONGEST_SILENCE_MS;
+    return isDue ? Effect.asVoid(this.#perform({ kind: "wait" })) : Effect.void;
+  }
+
   readonly #perform: Perform = (order) =>
     Effect.suspend(() => {
+      this.#lastTaskAt = performance.now();
       const result = Deferred.makeUnsafe<RunResult>();
       this.#result = result;
       const offered = Deferred.succeed(this.#task, { ...order, progress: this.#progress });
@@ -121,7 +133,7 @@ export class Explorer {
     function* () {
       const { session, faults, doorbell, replays } = this.#mount;
       const plan = this.#plan;
-      const takeOutput = plan.outputPath === undefined ? NO_OUTPUT : yield* openOutputPipe(plan.outputPath);
+      const output = yield* openOutput(plan);
       const stage = yield* Effect.acquireRelease(
         session.whenQuiet(() => new Stage(session, faults)),
         (stage) => Effect.map(stage.reset(), () => stage.close()),
@@ -129,21 +141,20 @@ export class Explorer {
       const looks = yield* Looks.open(session);
       const leftovers = new Set<string>();
       const perform = notingLeftovers(this.#perform, leftovers);
+      const verdicts = new Verdicts(yield* chooseJudge(plan, stage, (order) => looks.during(perform(order))));
       const search: Search = {
         plan,
         fs: session.fs,
-        runner: new Runner({ plan, session, disk: faults.disk, stage, doorbell, perform, takeOutput }),
-        verdicts: new Verdicts(plan, stage, (order) => looks.during(perform(order))),
+        runner: new Runner({ plan, session, disk: faults.disk, stage, doorbell, perform, output }),
+        verdicts,
         looks,
         leftovers,
-        findings: new Findings(stage, replays),
-        progress: (share) => {
-          this.#share = share;
-        },
+        findings: new Findings(stage, verdicts, replays),
+        progress: (share) => this.#tellProgress(share),
       };
       this.#search = search;
       const conclusion = yield* plan.kind === "crashes" ? exploreCrashes(search) : exploreErrors(search);
-      return reportOf(search, conclusion);
+      return yield* reportOf(search, conclusion);
     },
     Effect.scoped,
   );

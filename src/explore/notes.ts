@@ -16,11 +16,8 @@ const UNWATCHED_NOTE =
 
 const NO_FILTER_NOTE = "This system gave no seccomp listener, so the workload ran unwatched.";
 
-export const MISSED_CHANGES_NOTE = "The check never looked at a file or a name that the workload changed.";
-
-export const IGNORED_FALSE_NOTE =
-  "The check returned false in some states, which counted as passing: it did not return true both before and after " +
-  "the workload. Have it throw.";
+export const missedChangesNote = ({ judge }: Plan): string =>
+  `The ${judge} never looked at a file or a name that the workload changed.`;
 
 export const stopNote = (reason: string): string => `The search was not complete: it stopped at ${reason}.`;
 

@@ -11,6 +11,7 @@ import { formatBytes } from "../support/text.ts";
 import { noVerdict, timeLimitOf } from "./no-verdict.ts";
 import { LiveRecording } from "./record/live-recording.ts";
 import { dropCachedPages } from "./record/mapped-files.ts";
+import type { Output } from "./record/output.ts";
 import type { Recording } from "./record/record.ts";
 import { Recorder } from "./record/recorder.ts";
 import { Baseline } from "./states/baseline.ts";
@@ -28,6 +29,8 @@ export interface Run {
   readonly recording: Recording;
   readonly model: Model;
   readonly trees: Trees;
+  /** For the states in which nothing is lost. They keep their own place in the record. */
+  readonly killTrees: Trees;
   /** The tree from before the workload. */
   readonly origin: Tree;
   /** The point after the last step. */
@@ -44,8 +47,7 @@ export interface RunnerParts {
   readonly stage: Stage;
   readonly doorbell: Doorbell;
   readonly perform: Perform;
-  /** Takes what the workload has printed, without waiting. */
-  readonly takeOutput: () => Buffer;
+  readonly output: Output;
 }
 
 const released = <A extends { release(): void }>(make: () => A): Effect.Effect<A, never, Scope.Scope> =>
@@ -90,12 +92,13 @@ export class Runner {
       });
     }
     const model = new Model(plan.model, recording);
-    const baseline = yield* released(() => new Baseline(fs, recording));
+    const baseline = yield* released(() => new Baseline(fs, recording, plan.judge === "files"));
     const trees = yield* released(() => new Trees(fs.store, baseline, model));
+    const killTrees = yield* released(() => new Trees(fs.store, baseline, new Model("kill", recording)));
     // These trees stay at the first point, so that their one tree stays valid.
     const origin = (yield* released(() => new Trees(fs.store, baseline, model))).build(killAt(0));
     yield* Effect.addFinalizer(() => stage.reset());
-    return { result, recording, model, trees, origin, end: recording.steps.length };
+    return { result, recording, model, trees, killTrees, origin, end: recording.steps.length };
   });
 
   /**
@@ -127,16 +130,17 @@ export class Runner {
   readonly #record = Effect.fnUntraced(
     { self: this as Runner },
     function* (recorder: Recorder, outer: Interceptor | undefined) {
-      const { plan, session, disk, stage, doorbell, perform, takeOutput } = this.#parts;
+      const { plan, session, disk, stage, doorbell, perform, output } = this.#parts;
       if (!this.#hasRun) yield* dropCachedPages(session);
       this.#hasRun = true;
       // Only a crash can come between an answer and its sync, and only output can be late.
-      const holdsSyncs = plan.kind === "crashes" && plan.outputPath !== undefined;
-      const live = new LiveRecording(session, disk, recorder, takeOutput, holdsSyncs);
+      const isOutputJudged = plan.outputPath !== undefined && (plan.judge === "check" || plan.promise !== undefined);
+      const holdsSyncs = plan.kind === "crashes" && plan.model !== "kill" && isOutputJudged;
+      const live = new LiveRecording(session, disk, recorder, output.take, holdsSyncs);
       const interceptors = [live.interceptor, outer].filter((each) => each !== undefined);
       const start = (): NodeJS.Timeout => {
         // What is left over is from children of the last workload.
-        takeOutput();
+        output.take();
         for (const each of interceptors) session.addInterceptor(each);
         this.#recording = live;
         // A workload that only prints would otherwise fill the pipe. A timer fires only while the event loop turns.
@@ -154,8 +158,9 @@ export class Runner {
           stopRecording();
         }),
       );
-      const result = yield* perform({ kind: "workload", isWatched: this.#isWatched });
+      const result = yield* perform({ kind: "workload", isWatched: this.#isWatched, terminal: output.terminal });
       yield* live.catchUp();
+      if (plan.durable && result.result === "passed") recorder.add({ op: "exit", path: "" });
       const recording = yield* stage.undo(() => {
         stopRecording();
         return recorder.finish();

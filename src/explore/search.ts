@@ -1,9 +1,11 @@
 /** What the searches for crashes and for errors work with, and what they come to. */
+import * as Effect from "effect/Effect";
 import type { Cure, Plan, Report } from "../control/exploring.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
+import type { Problem } from "../support/problem.ts";
 import { type Findings, MOST_FINDINGS } from "./findings/findings.ts";
-import type { Looks } from "./looks.ts";
-import { IGNORED_FALSE_NOTE, MISSED_CHANGES_NOTE, notesOnWatching, stopNote } from "./notes.ts";
+import type { Looks } from "./judges/looks.ts";
+import { missedChangesNote, notesOnWatching, stopNote } from "./notes.ts";
 import type { Run, Runner } from "./runner.ts";
 import type { Verdicts } from "./verdicts.ts";
 
@@ -17,7 +19,7 @@ export interface Search {
   /** A sentence on each process that a script has left running. */
   readonly leftovers: ReadonlySet<string>;
   /** Says how much of the search is done, from 0 to 1. */
-  progress(share: number): void;
+  progress(share: number): Effect.Effect<void>;
 }
 
 /** What a search has to say, beside its findings. */
@@ -35,16 +37,20 @@ export interface Conclusion {
 export const mustStop = ({ verdicts, findings }: Search): boolean =>
   verdicts.hasHung || findings.count >= MOST_FINDINGS;
 
-export const reportOf = (search: Search, conclusion: Conclusion): Report => {
+export const reportOf = Effect.fnUntraced(function* (
+  search: Search,
+  conclusion: Conclusion,
+): Effect.fn.Return<Report, Problem> {
   const { plan, runner, verdicts, findings, looks, leftovers } = search;
-  const { undisturbed, states = verdicts.count, problem, cure } = conclusion;
-  const notes = [...conclusion.notes, ...leftovers];
+  const { undisturbed, states = verdicts.count, cure } = conclusion;
+  const reservations = findings.count === 0 ? yield* verdicts.judge.reservations() : { notes: [] };
+  const problem = conclusion.problem ?? reservations.problem;
+  const notes = [...conclusion.notes, ...(problem === undefined ? reservations.notes : []), ...leftovers];
   for (const id of findings.unkept) notes.push(`There was no snapshot memory left to keep ${id} for a replay.`);
   if (mustStop(search)) notes.push(stopNote(verdicts.hasHung ? "a timeout" : `${MOST_FINDINGS} bugs`));
-  if (verdicts.hasIgnoredFalse) notes.push(IGNORED_FALSE_NOTE);
-  if (looks.hasMissedChanges && problem === undefined) notes.push(MISSED_CHANGES_NOTE);
+  if (looks.hasMissedChanges && problem === undefined) notes.push(missedChangesNote(plan));
   const watching = { isScript: plan.outputPath !== undefined, hasStoppedWatching: runner.hasStoppedWatching };
   notes.push(...notesOnWatching(undisturbed, findings.all, watching));
   const isComplete = conclusion.isComplete && !mustStop(search);
   return { model: plan.model, states, isComplete, findings: findings.all, notes, problem, cure };
-};
+});

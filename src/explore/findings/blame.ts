@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect";
 import { itemAt } from "../../support/items.ts";
+import type { Problem } from "../../support/problem.ts";
 import { isAcknowledgement, type Step } from "../record/record.ts";
 import type { Run } from "../runner.ts";
 import { type Crash, damagedSteps, killAt } from "../states/crash.ts";
@@ -13,9 +14,7 @@ import { type Complaint, earliestPoint, fewestLosses, firstLossOf, type Shrunk }
 export const complaintsOf =
   (verdicts: Verdicts, run: Run): Complaint<never> =>
   (crash) =>
-    verdicts.hasHung
-      ? Effect.undefined
-      : Effect.map(verdicts.on(run, crash), ({ isGood, output }) => (isGood ? undefined : output));
+    verdicts.hasHung ? Effect.undefined : Effect.map(verdicts.on(run, crash), ({ complaint }) => complaint);
 
 /**
  * Turns the failing crashes of one run into findings. Most of them fail for a reason that is known by then, so it
@@ -104,5 +103,5 @@ export class Blame {
     if (complaint === undefined) return false;
     yield* this.examine(before, complaint);
     return true;
-  }) as (lost: Step, crash: Crash) => Effect.Effect<boolean>;
+  }) as (lost: Step, crash: Crash) => Effect.Effect<boolean, Problem>;
 }

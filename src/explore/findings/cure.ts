@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect";
 import type { AddedSync, Cure } from "../../control/exploring.ts";
 import type { Inode } from "../../fs/inode.ts";
 import { itemAt } from "../../support/items.ts";
+import type { Problem } from "../../support/problem.ts";
 import { patternOf } from "../record/patterns.ts";
 import {
   type Change,
@@ -87,7 +88,7 @@ const firstFailureOf = Effect.fnUntraced(function* (search: Search, run: Run, mo
   return { states, shrunk: yield* earliestPoint(model, fewest, complaintOf) };
 });
 
-export const findCure = Effect.fnUntraced(function* (search: Search, run: Run): Effect.fn.Return<Cure> {
+export const findCure = Effect.fnUntraced(function* (search: Search, run: Run): Effect.fn.Return<Cure, Problem> {
   const { plan, verdicts } = search;
   const { recording } = run;
   const mostChecks = verdicts.count + MOST_SEARCHES * plan.maxStates;

@@ -1,9 +1,11 @@
 import * as Effect from "effect/Effect";
 import type { Finding, ModelName } from "../../control/exploring.ts";
 import type { Snapshots } from "../../fs/history/snapshots.ts";
+import { stateOf } from "../judges/judge.ts";
 import type { Run } from "../runner.ts";
 import type { Crash } from "../states/crash.ts";
 import type { Stage } from "../states/stage.ts";
+import type { Verdicts } from "../verdicts.ts";
 import { callsOf } from "./calls.ts";
 import { isWider, type Reach } from "./reach.ts";
 import type { BugKind } from "./remedies.ts";
@@ -21,15 +23,22 @@ export interface Failing {
   readonly isAfterCrash: boolean;
 }
 
+const modelsOf = ({ model }: Run, reach: Reach): ReadonlyArray<ModelName> => {
+  if (model.name === "kill") return ["kill", "linux", "posix"];
+  return reach === "posix" ? ["posix"] : ["linux", "posix"];
+};
+
 /** Groups failing states by their bug, and keeps one state of each. */
 export class Findings {
   readonly #stage: Stage;
+  readonly #verdicts: Verdicts;
   readonly #replays: Snapshots;
   readonly #byKey = new Map<string, { readonly finding: Finding; readonly reach: Reach; readonly point: number }>();
   readonly #unkept = new Set<string>();
 
   /** `replays` gets the state of each finding, under its id. */
-  constructor(stage: Stage, replays: Snapshots) {
+  constructor(stage: Stage, verdicts: Verdicts, replays: Snapshots) {
+    this.#verdicts = verdicts;
     this.#stage = stage;
     this.#replays = replays;
   }
@@ -54,19 +63,22 @@ export class Findings {
     return known === undefined || isWider(reach, known.reach);
   }
 
-  add({ bug, run, crash, output, reach, isAfterCrash }: Failing): Effect.Effect<void> {
-    if (!this.wouldReport(bug.key, reach)) return Effect.void;
+  readonly add = Effect.fnUntraced({ self: this as Findings }, function* (failing: Failing) {
+    const { bug, run, crash, reach, isAfterCrash } = failing;
+    if (!this.wouldReport(bug.key, reach)) return;
+    const output = yield* this.#verdicts.judge.explain?.(stateOf(run, crash), failing.output) ??
+      Effect.succeed(failing.output);
     const id = this.#idFor(bug.key);
-    const models: ReadonlyArray<ModelName> = reach === "posix" ? ["posix"] : ["linux", "posix"];
     const calls = callsOf(run.recording, crash);
+    const models = modelsOf(run, reach);
     const finding = { id, output, models, needsBtrfs: reach === "linux", calls, isAfterCrash, remedy: bug.remedy };
     const isOfError = run.recording.steps.some(({ failure }) => failure !== undefined);
     this.#byKey.set(bug.key, { finding, reach, point: isOfError ? Number.MAX_SAFE_INTEGER : crash.point });
-    return this.#stage.show(run.trees.build(crash), run.origin, () => {
+    yield* this.#stage.show(run.trees.build(crash), run.origin, () => {
       this.#replays.delete(id);
       if (this.#replays.take(id)._tag === "Failure") this.#unkept.add(id);
     });
-  }
+  });
 
   /** The same bug gets the same id in the next search. */
   #idFor(key: string): string {

@@ -1,5 +1,6 @@
 /** From a failing state to words: what kind of bug it shows, and how to mend that. */
 import { dirname } from "node:path/posix";
+import type { Inode } from "../../fs/inode.ts";
 import { itemAt } from "../../support/items.ts";
 import { decodePath } from "../../support/text.ts";
 import { patternOf } from "../record/patterns.ts";
@@ -34,12 +35,15 @@ export const syncFor = (change: Change): { readonly op: "fsync" | "msync"; reado
 const syncing = (change: Change): { readonly key: string; readonly advice: string } => {
   const { op, path } = syncFor(change);
   if (change.kind === "name") {
-    const directory = path === "." ? "the mount's root directory" : `the directory ${path}`;
+    const directory = path === "." ? "the top directory" : `the directory ${path}`;
     return { key: `sync directory ${patternOf(path)}`, advice: `Call fsync on ${directory}` };
   }
   const target = op === "msync" ? `those pages of ${nameOf(path)}, with MS_SYNC,` : nameOf(path);
   return { key: `sync ${patternOf(path)}`, advice: `Call ${op} on ${target}` };
 };
+
+const isSyncOf = (inode: Inode | undefined, step: Step): boolean =>
+  step.inode === inode && step.sync !== undefined && step.changes.length === 0;
 
 /**
  * Whether a file is used as a log: it is never emptied, each write lies at or after the one before, and either it was
@@ -50,8 +54,7 @@ const isLog = ({ steps, newInodes }: Recording, { inode }: Step): boolean => {
   let hasPaused = false;
   let isLogSoFar = false;
   for (const step of steps) {
-    hasPaused ||=
-      lastStart !== undefined && (isAcknowledgement(step) || (step.inode === inode && step.sync !== undefined));
+    hasPaused ||= lastStart !== undefined && (isAcknowledgement(step) || isSyncOf(inode, step));
     for (const change of step.inode === inode ? step.changes : []) {
       if (change.kind === "size" && change.isShrink && change.size === 0n) return false;
       if (change.kind === "size" && !change.isShrink) isLogSoFar ||= !newInodes.has(change.inode);
@@ -161,7 +164,7 @@ export const bugOfError = (recording: Recording, { failed, path, isBeyondHandlin
   const { op, inode, index, failure } = failed;
   const bug = (kind: string, remedy: string): BugKind => ({ key: `${kind} ${patternOf(path)}`, remedy });
   const name = nameOf(failed.path);
-  const isSyncedAgain = recording.steps.slice(index).some((step) => step.inode === inode && step.sync !== undefined);
+  const isSyncedAgain = recording.steps.slice(index).some((step) => isSyncOf(inode, step));
   if (op === "fsync" && isSyncedAgain && !isBeyondHandling) {
     return bug(op, `A failed fsync drops the data, so a retry saves nothing: write ${name} again, or give up.`);
   }

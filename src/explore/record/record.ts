@@ -52,7 +52,7 @@ export type Failure =
 export interface Step {
   /** Its place in the record. The point `index + 1` is right after it. */
   readonly index: number;
-  /** A call's name, as in a trace, or "print", "mark", "sync", or "dsync" for the end of an O_DSYNC write. */
+  /** A call's name, as in a trace, or "print", "mark", "exit", "sync", or "dsync" for the end of an O_DSYNC write. */
   readonly op: string;
   /** The path of a call, the text of a print, or the label of a mark. */
   readonly path: string;
@@ -64,6 +64,8 @@ export interface Step {
   readonly program?: Program | undefined;
   /** Whether it is a write by which the kernel has sent stores through a mapping. */
   readonly isMapped?: boolean | undefined;
+  /** Whether it is a truncation to 0. That has no change if the file was empty already. */
+  readonly isEmptying?: boolean | undefined;
   readonly changes: ReadonlyArray<Change>;
   readonly sync?: Sync | undefined;
   readonly failure?: Failure | undefined;
@@ -130,7 +132,7 @@ export interface Recording {
 }
 
 /** Whether the workload has told somebody something, which a check may take as a promise. */
-export const isAcknowledgement = ({ op }: Step): boolean => op === "print" || op === "mark";
+export const isAcknowledgement = ({ op }: Step): boolean => op === "print" || op === "mark" || op === "exit";
 
 /** Names, attributes and truncations: what Linux filesystems put in their journal. All other changes are writes. */
 export const isMetadata = (change: Change): boolean =>

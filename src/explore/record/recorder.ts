@@ -128,7 +128,9 @@ export class Recorder {
       all.push({ kind: "attributes", state });
       this.charge(xattrBytes(state, former));
     }
-    if (all.length > 0) this.add(op === "truncate" ? { ...label, detail: `to ${size}` } : label, all);
+    const isEmptying = op === "truncate" && size === 0n;
+    if (all.length === 0 && (!isEmptying || this.#newInodes.has(inode))) return;
+    this.add(op === "truncate" ? { ...label, detail: `to ${size}`, isEmptying } : label, all);
   }
 
   /** Records a write that has just put `length` bytes into the file. */

@@ -33,6 +33,16 @@ const inodesIn = ({ changes }: Recording): Set<Inode> => {
   return inodes;
 };
 
+/** All that lies below the directories which a record moves. */
+const inodesMovedBy = ({ changes }: Recording): Set<Inode> => {
+  const rebindings = changes.flatMap((change) => (change.kind === "name" ? change.rebindings : []));
+  const moved = new Set(rebindings.flatMap(({ before }) => before?.target ?? []));
+  for (const inode of moved) {
+    for (const { target } of inode.kind === "directory" ? inode.entries.all() : []) moved.add(target);
+  }
+  return moved;
+};
+
 /**
  * The part of the tree that a record concerns, as it was before the workload: the inodes that the record changes, all
  * their names, and the directories above those. These are "tracked". The rest of the tree is the same in every state.
@@ -42,9 +52,13 @@ export class Baseline {
   readonly names: ReadonlyMap<Directory, ReadonlyMap<Name, Binding>>;
   readonly originals: ReadonlyMap<Inode, Original>;
 
-  /** The live tree must be the one from before the workload. */
-  constructor(fs: Filesystem, recording: Recording) {
-    const inodes = inodesIn(recording).add(fs.root);
+  /**
+   * The live tree must be the one from before the workload. To tell what each path holds, as `forFiles` asks, it must
+   * also track the files in moved directories, and read large files.
+   */
+  constructor(fs: Filesystem, recording: Recording, forFiles: boolean) {
+    const changed = inodesIn(recording).add(fs.root);
+    const inodes = forFiles ? changed.union(inodesMovedBy(recording)) : changed;
     const names = new Map<Directory, Map<Name, Binding>>();
     for (const inode of inodes) {
       for (const { parent, name, position } of linksOf(inode)) {
@@ -56,7 +70,7 @@ export class Baseline {
     const originalOf = (inode: Inode): Original => {
       const created = recording.newInodes.get(inode);
       const path = created === undefined ? `/${pathsOf(inode)[0]}` : "";
-      const version = firstVersion(fs.store, created ?? inode, inode.kind === "file", path);
+      const version = firstVersion(fs.store, created ?? inode, inode.kind === "file", forFiles ? undefined : path);
       const identity = identityOf(inode, path);
       if (inode.kind !== "directory") return { version, identity, untrackedLinks: 0 };
       const tracked = [...(names.get(inode)?.values() ?? [])].filter(({ target }) => target.kind === "directory");

@@ -73,6 +73,8 @@ const noFacts = (): Facts => ({
   isDropped: false,
 });
 
+const neverLost = ({ step }: Change): Facts => ({ ...noFacts(), syncedAt: step.index, settledAt: step.index });
+
 const isWithin = (change: ByteRange, range: ByteRange | undefined): boolean =>
   range === undefined || (change.start >= range.start && change.end <= range.end);
 
@@ -329,4 +331,4 @@ class Reading {
 
 /** The facts of each change of a record, by its id. */
 export const factsOf = (rules: Rules, recording: Recording, added: AddedSyncs): ReadonlyArray<Facts> =>
-  new Reading(rules, recording, added).facts;
+  rules === "kill" ? recording.changes.map(neverLost) : new Reading(rules, recording, added).facts;

@@ -70,11 +70,14 @@ export class Stage {
 
   /** `origin` is the tree from before the workload, by the same record. `then` runs before any request can. */
   show(tree: Tree, origin: Tree, then?: () => void): Effect.Effect<void> {
-    return this.#replace(() => {
+    const shown = this.#replace(() => {
       const reverted = this.#revert({ from: this.#shown?.tree ?? origin, to: tree, isExact: false });
       this.#shown = { tree, origin };
       return [reverted, then?.()];
     });
+    // Two records track different inodes, so the way between their trees leads through the first.
+    const isOfOtherRecord = this.#shown !== undefined && this.#shown.origin !== origin;
+    return isOfOtherRecord ? Effect.andThen(this.reset(), shown) : shown;
   }
 
   /** Puts back the tree from before the workload. */

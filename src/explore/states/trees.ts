@@ -7,12 +7,20 @@ import { type Change, type ChangeOf, ownersOf } from "../record/record.ts";
 import type { Baseline } from "./baseline.ts";
 import { type Crash, killAt } from "./crash.ts";
 import type { Model } from "./model.ts";
-import { Versions } from "./versions.ts";
+import { type Digest, Versions } from "./versions.ts";
+
+/** What a file or a symbolic link holds. */
+export interface Contents {
+  /** Equal digests mean equal bytes. */
+  readonly digest: string;
+  readonly size: bigint;
+}
 
 /** An inode that can be reached in a tree. */
 export interface Reached {
   /** Equal digests mean equal contents and attributes. */
   readonly digest: string;
+  readonly contents: Contents;
   /** The first of its paths. */
   readonly path: string;
   linkCount: number;
@@ -29,6 +37,11 @@ export interface Tree {
 }
 
 type Names = Map<Directory, Map<Name, Binding>>;
+
+const contentsOf = (identity: string, { contents, size }: Digest): Contents => ({
+  digest: `${identity}\0${contents}`,
+  size,
+});
 
 const rebind = (names: Map<Name, Binding>, name: Name, binding: Binding | undefined): void => {
   if (binding === undefined) names.delete(name);
@@ -72,7 +85,9 @@ export class Trees {
     const reach = (inode: Inode, path: string): void => {
       const reached = inodes.getOrInsertComputed(inode, () => {
         const { identity, untrackedLinks } = valueAt(this.#baseline.originals, inode);
-        return { digest: `${identity} ${this.#versionsOf(inode).digestAfter(crash)}`, path, linkCount: untrackedLinks };
+        const digest = this.#versionsOf(inode).digestAfter(crash);
+        const contents = contentsOf(identity, digest);
+        return { digest: `${identity} ${digest.whole}`, contents, path, linkCount: untrackedLinks };
       });
       if (inode.kind !== "directory") reached.linkCount++;
       // A further hard link counts by the path of the first, so that it differs from a copy.
@@ -97,6 +112,13 @@ export class Trees {
       linkCount: valueAt(inodes, inode).linkCount,
     });
     return { names, inodes, fingerprint, stateOf };
+  }
+
+  /** What one inode holds at a point, with nothing lost. */
+  contentsAt(point: number, inode: Inode): Contents {
+    this.#moveTo(point);
+    const { identity } = valueAt(this.#baseline.originals, inode);
+    return contentsOf(identity, this.#versionsOf(inode).digestAfter(killAt(point)));
   }
 
   release(): void {

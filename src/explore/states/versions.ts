@@ -67,11 +67,11 @@ const trimToSize = ({ data, size, reserved, writtenEnd }: Version): void => {
   for (const range of without(without(reserved, 0n, start), end, FILE_SIZE_MAX)) data.reserve(range.start, range.end);
 };
 
-/** `identity` stands for the contents of a file that is too large to read. The caller releases the data. */
-export const firstVersion = (store: BlockStore, state: State, isFile: boolean, identity: string): Version => {
+/** An `identity` stands for the contents of a large file, which is then not read. The caller releases the data. */
+export const firstVersion = (store: BlockStore, state: State, isFile: boolean, identity?: string): Version => {
   const data = isFile ? (state.data?.share("past") ?? new FileData(store, "past")) : undefined;
   const isLarge = (data?.blockCount ?? 0) > MOST_BLOCKS_COMPARED;
-  const blockSum = isLarge ? BigInt(Bun.hash(identity)) : sumOfBlocks(data, undefined);
+  const blockSum = isLarge && identity !== undefined ? BigInt(Bun.hash(identity)) : sumOfBlocks(data, undefined);
   const held = data?.heldRuns.map(({ start, end }) => ({ start: offsetOf(start), end: offsetOf(end) })) ?? [];
   const reserved = without(held, 0n, offsetOf(blockAfter(state.size)));
   return { ...attributesOf(state), data, blockSum, hasChosenTime: false, reserved, writtenEnd: 0n };
@@ -114,15 +114,23 @@ const withChange = (version: Version, change: Change, tear: Tear | undefined): V
   }
 };
 
-/** Text that is the same for two versions exactly if they look the same. */
-const digestOf = (version: Version): string => {
+/** Stands for a version. */
+export interface Digest {
+  /** The same for two versions exactly if they look the same. */
+  readonly whole: string;
+  /** The same for two versions of a file that have the same bytes. */
+  readonly contents: string;
+  readonly size: bigint;
+}
+
+const digestOf = (version: Version): Digest => {
   const { mode, uid, gid, flags, size, xattrs, data, blockSum, reserved, modifyTime, hasChosenTime } = version;
   const contents = data === undefined ? "" : `${size} ${blockSum}`;
   const reservations =
     reserved.length === 0 ? "" : Bun.hash(reserved.map(({ start, end }) => `${start}-${end}`).join());
   const extended = xattrs?.size ? Bun.hash(JSON.stringify([...xattrs])) : "";
   const time = hasChosenTime ? Bun.inspect(modifyTime) : "";
-  return `${mode} ${uid} ${gid} ${flags} ${extended} ${contents} ${reservations} ${time}`;
+  return { whole: `${mode} ${uid} ${gid} ${flags} ${extended} ${contents} ${reservations} ${time}`, contents, size };
 };
 
 /**
@@ -136,7 +144,7 @@ export class Versions {
   /** The changes that are not in `#settled`, in order. */
   readonly #later: Array<Change> = [];
   /** By which of the later changes survive. */
-  readonly #digests = new Map<number | bigint, string>();
+  readonly #digests = new Map<number | bigint, Digest>();
 
   /** `first` stays its owner's. */
   constructor(store: BlockStore, first: Version) {
@@ -168,7 +176,7 @@ export class Versions {
     return version;
   }
 
-  digestAfter(crash: Crash): string {
+  digestAfter(crash: Crash): Digest {
     const { tear } = crash;
     const kept = this.#keptBy(crash);
     const torn = tear && kept.includes(tear.change) ? [tear.change.id, tear.start, tear.end, tear.isCutShort] : [];

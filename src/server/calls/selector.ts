@@ -3,7 +3,7 @@
 import * as Result from "effect/Result";
 import { FAULT_OPS, type Op } from "../../control/ops.ts";
 import type { Selection } from "../../control/schema.ts";
-import { Problem } from "../../support/problem.ts";
+import { invalid, Problem } from "../../support/problem.ts";
 import type { Call } from "./describe.ts";
 
 export type Selector = (call: Call) => boolean;
@@ -36,6 +36,12 @@ const validateGlob = (glob: string): string | undefined => {
   return combinations > MAX_COMBINATIONS ? `at most ${MAX_COMBINATIONS} combinations of alternatives` : undefined;
 };
 
+export const parseGlob = (glob: string): Result.Result<Bun.Glob, Problem> => {
+  const expectation = validateGlob(glob);
+  if (expectation === undefined) return Result.succeed(new Bun.Glob(glob.replace(/^\.\/(?=.)/, "")));
+  return Result.fail(invalid(`invalid glob "${glob.slice(0, 200)}": expected ${expectation}.`));
+};
+
 /** Whether a selection includes calls that the kernel answers itself while it caches names and attributes. */
 export const needsNoCache = ({ op = [] }: Selection): boolean =>
   op.length === 0 || op.includes("stat") || op.includes("lookup");
@@ -50,17 +56,11 @@ export const parseSelector = (
     const remedy = `The operations are: ${valid.toSorted().join(", ")}.`;
     return Result.fail(new Problem({ code: "MEMFSD_INVALID", message: `unknown operation "${unknown}".`, remedy }));
   }
-  const expectation = path === undefined ? undefined : validateGlob(path);
-  if (expectation !== undefined)
-    return Result.fail(
-      new Problem({
-        code: "MEMFSD_INVALID",
-        message: `invalid glob "${path?.slice(0, 200)}": expected ${expectation}.`,
-      }),
-    );
+  const parsed = path === undefined ? Result.succeed(undefined) : parseGlob(path);
+  if (Result.isFailure(parsed)) return Result.fail(parsed.failure);
 
   const ops = new Set<string | undefined>(op.length > 0 ? op : FAULT_OPS);
-  const glob = path === undefined ? undefined : new Bun.Glob(path.replace(/^\.\/(?=.)/, ""));
+  const glob = parsed.success;
   const isOnPath = ({ paths, to }: Call): boolean =>
     glob === undefined || paths.some((each) => glob.match(each)) || (to !== undefined && glob.match(to));
   return Result.succeed((call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call));

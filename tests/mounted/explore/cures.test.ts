@@ -38,7 +38,7 @@ needs("fuse").describe("a report", () => {
 
   test("says when no sync cures it", async () => {
     await using fs = await faulty({ notes: "old\n" });
-    expect(await textOf(fs, "echo new > notes", IS_SAVED)).toMatch(/\nNo sync cures it: .*rename it over notes.*\n$/);
+    expect(await textOf(fs, "echo new > notes", IS_SAVED)).toMatch(/rename it over notes.*\n\nNo sync cures it.\n$/);
   });
 
   test("says that a state takes btrfs, and only then", async () => {

@@ -45,7 +45,7 @@ needs("fuse").describe("exploreCrashes", () => {
     expect(message.split("\n").slice(0, 8)).toEqual([
       `1 bug in ${report.states} states.`,
       "",
-      `${'notes is ""'.padEnd(55)}on linux and posix; replay with --replay ${findings[0].id}`,
+      `${'notes is ""'.padEnd(55)}on linux and posix; replay with fs.replay("${findings[0].id}")`,
       expect.stringMatching(/^ {2}kept {3}create notes.tmp +\S*bun/),
       "  LOST   write  notes.tmp 3@0",
       "  kept   rename notes.tmp -> notes",
@@ -71,12 +71,12 @@ needs("fuse").describe("exploreCrashes", () => {
     [
       "with no fsync of the directory",
       (path, draft) => [node.writeFileSync(draft, "new", { flush: true }), node.renameSync(draft, path)],
-      ["root directory before reporting"],
+      ["top directory before reporting"],
     ],
     [
       "with no fsync",
       (path, draft) => [node.writeFileSync(draft, "new"), node.renameSync(draft, path)],
-      ["before renaming", "root directory"],
+      ["before renaming", "top directory"],
     ],
     ["after an unlink", (path, draft) => [node.unlinkSync(path), carefully(path, draft)], ["remove nothing first"]],
   ])("gives one finding for each cause of a save %s", async (_, save, remedies) => {
@@ -187,7 +187,7 @@ needs("fuse").describe("exploreCrashes", () => {
       [{ workload, check, model: "ext4" }, /invalid model "ext4"/, "MEMFSD_INVALID"],
       [{ workload, check, maxStates: 0 }, /invalid limit/, "MEMFSD_INVALID"],
       [{ workload, check, modle: "posix" }, /unknown option: modle/, "MEMFSD_INVALID"],
-      [{ workload }, /needs the functions/, "MEMFSD_INVALID"],
+      [{ check }, /needs the function/, "MEMFSD_INVALID"],
     ]) {
       const error = await rejection(fs.exploreCrashes(test));
       expect(error.message).toMatch(reason);

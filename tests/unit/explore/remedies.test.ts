@@ -19,7 +19,7 @@ describe("the remedy for a crash", () => {
     ["create t; chmod t; rename t old", "2", "before the attributes"],
     ["write old 4@0; print saved", "1data", "Call fsync on old before reporting success"],
     ["rename d/old d/new; print saved", "1", "Call fsync on the directory d before reporting success"],
-    ["create a; print saved", "1", "the mount's root directory"],
+    ["create a; print saved", "1", "the top directory"],
     ["write old 4@0; unlink d/old", "1data", "The unlink of d/old can reach the disk before the write of old"],
     ["write old 2@0; write old 2@1024", "1data", "in any order"],
     ["write old 4@4", "1data", "end in zeros"],

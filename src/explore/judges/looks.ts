@@ -1,18 +1,16 @@
 import * as Effect from "effect/Effect";
 import type * as Scope from "effect/Scope";
-import type { RunResult } from "../control/exploring.ts";
-import type { Inode } from "../fs/inode.ts";
-import type { RequestOf } from "../protocol/operations.ts";
-import { type Interception, intercepting } from "../server/calls/intercept.ts";
-import { readProcFile } from "../server/proc-reader/readers.ts";
-import type { Interceptor, Session } from "../server/session.ts";
-import { ownersOf, type Program } from "./record/record.ts";
-import type { Run } from "./runner.ts";
+import type { RunResult } from "../../control/exploring.ts";
+import type { Inode } from "../../fs/inode.ts";
+import type { RequestOf } from "../../protocol/operations.ts";
+import { type Interception, intercepting } from "../../server/calls/intercept.ts";
+import { readProcFile } from "../../server/proc-reader/readers.ts";
+import type { Interceptor, Session } from "../../server/session.ts";
+import { ownersOf, type Program } from "../record/record.ts";
+import type { Run } from "../runner.ts";
 
 /** What a shell does to its present directory before it runs anything. */
 const NO_LOOKS_AT_ROOT: ReadonlySet<string> = new Set(["stat", "statfs", "getxattr", "close"]);
-
-const RESTART = "Have the check read the files, or start the server anew in each state.";
 
 /**
  * Notices whether the check ever looks at the mount. One that asks a server which was not restarted gets its answers
@@ -47,11 +45,12 @@ export class Looks {
   }
 
   /** Why the checks so far are no evidence, if they are not. */
-  get problem(): string | undefined {
-    if (!this.#hasLooked) return `the check never looked at the mount, in any state. ${RESTART}`;
+  problemOf(script: "check" | "dump"): string | undefined {
+    const remedy = `Have the ${script} read the files, or start the server anew in each state.`;
+    if (!this.#hasLooked) return `the ${script} never looked at the mount, in any state. ${remedy}`;
     if (this.#outsider === undefined || this.#hasSeenChange) return undefined;
     const writer = `${this.#outsider.command}, which was not restarted`;
-    return `the check never looked at the files in the mount that were changed by ${writer}. ${RESTART}`;
+    return `the ${script} never looked at the files in the mount that were changed by ${writer}. ${remedy}`;
   }
 
   /** Whether the checks have looked, but at nothing that could tell one state from another. */

@@ -1,0 +1,89 @@
+/** The rules by which files are judged, as docs/exploring.md gives them. */
+import { decodePath, formatCount } from "../../support/text.ts";
+import type { Recording } from "../record/record.ts";
+import { type Form, type History, lastFormOf } from "./file-histories.ts";
+import { type Heirs, heirsOf } from "./heirs.ts";
+import type { HeldFiles } from "./held-files.ts";
+
+/** Where a state lies in the run that it is held to. */
+export interface Moment {
+  /** The last promise or the start, and the next promise or the end. */
+  readonly from: number;
+  readonly to: number;
+  /** No later form than the one at this point can have been begun. */
+  readonly point: number;
+}
+
+const isChanged = ({ isOld, forms, isChangedInPlace }: History): boolean =>
+  !isOld || forms.length > 1 || isChangedInPlace;
+
+/** What one run demands of the files in a state. */
+export class FileRules {
+  /** The paths whose bytes cannot tell whether they are whole. */
+  readonly changedInPlace: ReadonlyArray<History>;
+  /** The paths that were deleted, with nothing to take their place. */
+  readonly withoutHeirs: ReadonlyArray<History>;
+  /** The paths that the run has changed, and that are judged. */
+  readonly judged: ReadonlyArray<History>;
+  readonly #heirs: ReadonlyMap<History, Heirs>;
+
+  /** `histories` leaves out the paths that are ignored. */
+  constructor(recording: Recording, histories: ReadonlyArray<History>) {
+    this.#heirs = heirsOf(recording, histories);
+    const concerned = histories.filter((each) => isChanged(each) && (each.isOld || each.promisedFrom !== undefined));
+    const isGone = (each: History): boolean =>
+      each.isOld && lastFormOf(each).inode === undefined && !this.#heirs.has(each);
+    this.changedInPlace = concerned.filter(({ isChangedInPlace }) => isChangedInPlace);
+    this.withoutHeirs = concerned.filter((each) => !each.isChangedInPlace && isGone(each));
+    this.judged = concerned.filter((each) => !each.isChangedInPlace && !isGone(each));
+  }
+
+  complaintOf(held: HeldFiles, moment: Moment): string | undefined {
+    const wholeCounts = new Map<ReadonlyArray<History>, number>();
+    const isWhole = (file: History): boolean => {
+      const { finished } = lastFormOf(file);
+      return held.has(file.path, finished) || held.hasElsewhere(finished);
+    };
+    /** The first heir that is not whole. */
+    const damagedOf = ({ files, count }: Heirs): History | undefined => {
+      const index = wholeCounts.getOrInsertComputed(files, () => files.findIndex((file) => !isWhole(file)));
+      return index >= 0 && index < count ? files[index] : undefined;
+    };
+
+    for (const history of this.judged) {
+      const isDue = history.isOld || (history.promisedFrom ?? 0) <= moment.from;
+      if (!isDue || history.forms.some((form) => holds(held, history, form, moment))) continue;
+      const heirs = history.isOld ? this.#heirs.get(history) : undefined;
+      if (heirs === undefined) return describeDamage(held, history);
+      const damaged = damagedOf(heirs);
+      if (damaged === undefined) continue;
+      const gone = held.at(history.path) === undefined ? "gone" : "old";
+      return `${describeDamage(held, damaged)}, with ${decodePath(history.path)} ${gone}`;
+    }
+    return undefined;
+  }
+}
+
+/** Whether a state has a path in this form, and the form will do. */
+const holds = (held: HeldFiles, history: History, form: Form, { from, to, point }: Moment): boolean => {
+  if (form.to < from || form.from > to) return false;
+  if (form.inode !== undefined) {
+    // What has been replaced may have been put aside, as a backup is.
+    return held.has(history.path, form.finished) || (form.to < point && held.hasElsewhere(form.finished));
+  }
+  // A new path may go again. An old one may be missing only as a promise has left it, or for the sake of its heirs.
+  const isLast = form === lastFormOf(history);
+  return (
+    (history.isOld ? form.isPromised && !isLast : isLast || form.isPromised) && held.at(history.path) === undefined
+  );
+};
+
+export const describeDamage = (held: HeldFiles, { path, forms }: Pick<History, "path" | "forms">): string => {
+  const name = decodePath(path);
+  const contents = held.at(path);
+  if (contents === undefined) return `${name} can be left missing`;
+  if (forms.some(({ finished }) => finished?.digest === contents.digest))
+    return `${name} can be left with its old bytes`;
+  if (contents.size === 0n) return `${name} can be left empty`;
+  return `${name} can be left damaged, with ${formatCount(Number(contents.size))} bytes`;
+};

@@ -1,0 +1,126 @@
+import * as Effect from "effect/Effect";
+import type { Plan } from "../../control/exploring.ts";
+import type { Problem } from "../../support/problem.ts";
+import { noVerdict, optionName } from "../no-verdict.ts";
+import type { Run } from "../runner.ts";
+import { type Promised, promisesIn } from "./promised-lines.ts";
+
+/** The part of a run that a state may look like: from the last promise or the start, to the next promise or the end. */
+export interface Window {
+  readonly run: Run;
+  readonly from: number;
+  readonly to: number;
+}
+
+const UNMATCHED = {
+  message: "--promise matches no line that the workload printed.",
+  remedy: "It is a regular expression, and sees only stdout. For a line on stderr, add 2>&1 to the workload.",
+};
+
+const MOST_OUTPUT_SHOWN = 500;
+
+const OWN_STATES_NOTE =
+  "Some runs went on to other promises after their error, and were judged against their own states with nothing lost.";
+
+/** How many promises have been made at a point. */
+const countAt = (promises: ReadonlyArray<Promised>, point: number): number => {
+  let low = 0;
+  for (let high = promises.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if ((promises[middle]?.point ?? 0) <= point) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+};
+
+/** What the runs of a workload have promised, and so what each state is held to. */
+export class Promises {
+  readonly #plan: Plan;
+  readonly undisturbed: Run;
+  /** Those of the undisturbed run. */
+  readonly all: ReadonlyArray<Promised>;
+  /** The numbers of those whose text differs from run to run, as with a time in it. */
+  readonly #varying = new Set<number>();
+  readonly #ofRuns = new WeakMap<Run, { readonly own: ReadonlyArray<Promised>; readonly isOnTrack: boolean }>();
+  /** How many runs have gone on to other promises. */
+  readonly #strayNumbers = new WeakMap<Run, number>();
+  #strayCount = 0;
+
+  private constructor(plan: Plan, undisturbed: Run) {
+    this.#plan = plan;
+    this.undisturbed = undisturbed;
+    this.all = promisesIn(undisturbed.recording, plan.promise);
+  }
+
+  static of(plan: Plan, undisturbed: Run): Effect.Effect<Promises, Problem> {
+    const promises = new Promises(plan, undisturbed);
+    const lineCount = promises.all.length - Number(plan.durable);
+    if (plan.promise === undefined || lineCount > 0) return Effect.succeed(promises);
+    const output = undisturbed.recording.output.subarray(-MOST_OUTPUT_SHOWN).toString();
+    return noVerdict(UNMATCHED.message, { ...UNMATCHED, output });
+  }
+
+  /** What a pass must say of the promises. */
+  get notes(): ReadonlyArray<string> {
+    if (this.all.length > 0) return this.#strayCount > 0 ? [OWN_STATES_NOTE] : [];
+    const promising = this.#plan.outputPath === undefined ? "make marks" : "--promise";
+    const remedy = `To ask, add ${optionName(this.#plan, "durable")}, or ${promising}.`;
+    return [`Durability was not asked for, so a state that had lost all of the run would pass. ${remedy}`];
+  }
+
+  /** Why there is no verdict, if the data at this promise is as it was at the one before, and changes later. */
+  doubtOn({ text }: Promised): string {
+    return (
+      `the data at the promise ${JSON.stringify(text.slice(0, 60))} is as it was before, and changes later. ` +
+      "So that promise may have come before its write. If it is no promise, leave it out."
+    );
+  }
+
+  requireRepeatedBy(again: Run): Effect.Effect<void, Problem> {
+    const others = promisesIn(again.recording, this.#plan.promise);
+    for (const [number, { text }] of others.entries()) if (text !== this.all[number]?.text) this.#varying.add(number);
+    if (others.length === this.all.length) return Effect.void;
+    return noVerdict(`two runs with no error made ${this.all.length} and ${others.length} promises.`);
+  }
+
+  windowAt(run: Run, point: number): Window {
+    const { own, isOnTrack } = this.#ofRuns.getOrInsertComputed(run, () => this.#read(run));
+    const standard = isOnTrack ? this.undisturbed : run;
+    const promises = this.madeIn(standard);
+    const count = countAt(own, point);
+    return { run: standard, from: promises[count - 1]?.point ?? 0, to: promises[count]?.point ?? standard.end };
+  }
+
+  madeIn(run: Run): ReadonlyArray<Promised> {
+    return this.#ofRuns.getOrInsertComputed(run, () => this.#read(run)).own;
+  }
+
+  /** Equal for equal windows. */
+  keyOf({ run, from, to }: Window): string {
+    return `${this.#strayNumbers.get(run) ?? 0} ${from} ${to}`;
+  }
+
+  #read(run: Run) {
+    if (run === this.undisturbed) return { own: this.all, isOnTrack: true };
+    const own = promisesIn(run.recording, this.#plan.promise);
+    const isOnTrack = this.#isOnTrack(run, own);
+    if (!isOnTrack) this.#strayNumbers.set(run, ++this.#strayCount);
+    return { own, isOnTrack };
+  }
+
+  /** Whether a run's promises are the first so many of the undisturbed run, and mean the same. */
+  #isOnTrack({ recording }: Run, own: ReadonlyArray<Promised>): boolean {
+    const { all } = this;
+    if (own.length > all.length) return false;
+    const failedAt = recording.steps.find(({ failure }) => failure !== undefined)?.index ?? Number.POSITIVE_INFINITY;
+    const timesSaid = Map.groupBy(all, ({ text }) => text);
+    return own.every(({ point, text }, number) => {
+      if (point <= failedAt) return true;
+      const isSame = text === all[number]?.text;
+      // With fewer promises, a "saved" that is said many times may stand for a later one.
+      return own.length === all.length
+        ? isSame || this.#varying.has(number)
+        : isSame && timesSaid.get(text)?.length === 1;
+    });
+  }
+}
