@@ -3,11 +3,12 @@ import * as Effect from "effect/Effect";
 import { explore, replay, syncTree } from "../client/explore.ts";
 import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS } from "../client/explore-settings.ts";
 import { describeReport } from "../client/report.ts";
-import type { Plan, Progress } from "../control/exploring.ts";
+import type { Plan, Report } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
 import { fromPromise, Problem } from "../support/problem.ts";
-import { formatCount, printableJson } from "../support/text.ts";
+import { printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
+import { LiveReport } from "./live-report.ts";
 import { print, showOnTerminal } from "./output.ts";
 import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
 import { scriptSubject } from "./script-subject.ts";
@@ -45,9 +46,6 @@ const flags = {
   replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
 };
 
-const showProgress = ({ states, findings, share }: Progress): void =>
-  showOnTerminal(`Exploring: ${Math.floor(share * 100)}%, states: ${formatCount(states)}, bugs: ${findings}`);
-
 const exitWith = (status: number): Effect.Effect<void> =>
   Effect.sync(() => {
     process.exitCode = status;
@@ -65,11 +63,20 @@ const subcommand = (kind: Plan["kind"], description: string) =>
           const remedy = `See: memfsd explore ${kind} --help`;
           return yield* new Problem({ message: "exploring needs --workload, or --replay.", remedy });
         }
+        const hintFor = (id: string): string => `replay with --replay ${id}`;
+        const live = new LiveReport(hintFor);
+        const printReport = (report: Report) =>
+          print(json ? printableJson(report) : describeReport(report, hintFor, live.isShown));
         const report = yield* fromPromise(async (signal) => {
           using subject = await scriptSubject({ workload, check, dump }, client.mount, signal);
-          return await explore(client, kind, { ...subject, onProgress: showProgress }, options, signal);
-        }).pipe(Effect.ensuring(Effect.sync(() => showOnTerminal(""))));
-        yield* print(json ? printableJson(report) : describeReport(report, (id) => `replay with --replay ${id}`));
+          return await explore(client, kind, { ...subject, onProgress: live.onProgress }, options, signal);
+        }).pipe(
+          Effect.ensuring(Effect.sync(() => showOnTerminal(""))),
+          Effect.onInterrupt(() =>
+            Effect.ignore(printReport(live.reportSoFar((options.model ?? "linux") as Report["model"]))),
+          ),
+        );
+        yield* printReport(report);
         yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
       },
       (search, { json, model = "linux" }) =>

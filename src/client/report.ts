@@ -65,7 +65,7 @@ export type Hint = (id: string) => string | undefined;
 const describeModels = (models: Finding["models"]): string =>
   models.includes("kill") ? "on a kill" : `on ${models.join(" and ")}`;
 
-const describeFinding = (finding: Finding, hintFor: Hint): string => {
+export const describeFinding = (finding: Finding, hintFor: Hint): string => {
   const { id, output, models, needsBtrfs, calls, isAfterCrash, remedy } = finding;
   const hint = hintFor(id);
   const [title, ...rest] = printableLines(output);
@@ -79,14 +79,19 @@ const describeFinding = (finding: Finding, hintFor: Hint): string => {
   ].join("\n");
 };
 
-export const describeReport = ({ states, findings, notes, problem, cure }: Report, hintFor: Hint): string => {
+/** `isShown` leaves out the findings that the reader has seen. */
+export const describeReport = (
+  { states, findings, notes, problem, cure }: Report,
+  hintFor: Hint,
+  isShown = (_: Finding): boolean => false,
+): string => {
   const count = findings.length > 0 ? counted(findings.length, "bug") : problem === undefined ? "No bug" : "No verdict";
   const reason = problem === undefined ? [] : [printable(problem.replace(/^./, (first) => first.toUpperCase()))];
   const closing = [...reason, ...notes.map(printable)].join("\n");
   const summary = `${count} in ${counted(states, "state")}.`;
   const paragraphs = [
     summary,
-    ...findings.map((each) => describeFinding(each, hintFor)),
+    ...findings.filter((each) => !isShown(each)).map((each) => describeFinding(each, hintFor)),
     closing,
     cure && describeCure(cure, findings),
   ];

@@ -104,10 +104,15 @@ const Cure = Schema.Struct({
 });
 export type Cure = typeof Cure.Type;
 
+/** How many shapes of state, or of failing call, there are, and of how many one was tried. */
+const Shapes = Schema.Struct({ covered: Count, total: Count });
+export type Shapes = typeof Shapes.Type;
+
 const Report = Schema.Struct({
   model: ModelName,
   states: Count,
   isComplete: Schema.Boolean,
+  shapes: Schema.optional(Shapes),
   findings: Schema.Array(Finding),
   notes: Schema.Array(Schema.String),
   /** Why the search cannot vouch for the workload, if it cannot. */
@@ -116,7 +121,13 @@ const Report = Schema.Struct({
 });
 export type Report = typeof Report.Type;
 
-const Progress = Schema.Struct({ states: Count, findings: Count, share: Schema.Finite });
+const Progress = Schema.Struct({
+  states: Count,
+  /** How much of the search is done, from 0 to 1. It is missing while a cure is sought. */
+  share: Schema.optional(Schema.Finite),
+  /** The findings that no earlier task has brought. One may take the place of an earlier one with its id. */
+  found: Schema.Array(Finding),
+});
 export type Progress = typeof Progress.Type;
 
 /** A terminal of the daemon's. `device` is that of its filesystem, since the path may mean another to the client. */

@@ -27,13 +27,16 @@ export const exploreCrashes = Effect.fnUntraced(function* (
   const run = yield* runner.runUndisturbed(vet);
 
   const blame = new Blame(run, verdicts, findings);
-  const { isSample } = yield* tryStates(search, run, run.model, (crash, output) =>
+  const { isSample, shapes } = yield* tryStates(search, run, run.model, (crash, output) =>
     Effect.map(blame.examine(crash, output), () => (mustStop(search) ? "stop" : "go on")),
   );
 
-  const notes = isSample ? [sampleNote(plan, "there are more")] : [];
-  const conclusion = { undisturbed: run, states: verdicts.count, isComplete: !isSample, notes };
+  const notes = isSample ? [sampleNote(plan, "there are more", shapes)] : [];
+  const conclusion = { undisturbed: run, states: verdicts.count, isComplete: !isSample, shapes, notes };
   if (findings.count === 0)
     return { ...conclusion, problem: plan.judge === "files" ? undefined : looks.problemOf(plan.judge) };
-  return verdicts.hasHung ? conclusion : { ...conclusion, cure: yield* findCure(search, run) };
+  if (verdicts.hasHung) return conclusion;
+  // Nobody can tell how many rounds a cure takes.
+  const curing = { ...search, progress: () => search.progress(undefined) };
+  return { ...conclusion, cure: yield* findCure(curing, run) };
 });

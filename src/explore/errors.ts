@@ -7,9 +7,10 @@ import type { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
 import { Reaches } from "./findings/reach.ts";
 import { type BugKind, bugOfCrash, bugOfError, callOf } from "./findings/remedies.ts";
-import { type FallibleCall, type Injection, Injector, troublesOf } from "./injector.ts";
+import { type FallibleCall, type Injection, Injector } from "./injector.ts";
 import { noVerdict, timeLimitOf } from "./no-verdict.ts";
 import { sampleNote, stopNote } from "./notes.ts";
+import { orderInjections } from "./order/injections.ts";
 import { isAcknowledgement, type Recording, type Step } from "./record/record.ts";
 import type { Run } from "./runner.ts";
 import { type Conclusion, mustStop, type Search } from "./search.ts";
@@ -43,7 +44,7 @@ const worstCutOf = ({ model, end }: Run): Crash => model.losing(end, () => true)
 
 /** Judges a state, and reports it if it is bad. Returns whether it is good. */
 const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: Crash, blame: Effect.Effect<BugKind>) {
-  const { complaint: output } = yield* search.verdicts.on(run, crash);
+  const output = yield* search.verdicts.on(run, crash);
   if (output === undefined) return true;
   const reach = new Reaches(run.model).of(crash);
   yield* search.findings.add({ bug: yield* blame, run, crash, output, reach, isAfterCrash: crash.lost.size > 0 });
@@ -105,7 +106,7 @@ const blameError = Effect.fnUntraced(function* (
   const couldBeHandled =
     promisesAfter(failed, run.recording, plain) ||
     search.verdicts.hasHung ||
-    (yield* search.verdicts.on(run, atOnce)).complaint === undefined;
+    (yield* search.verdicts.on(run, atOnce)) === undefined;
   return bugOfError(run.recording, { failed, path, isBeyondHandling: !couldBeHandled });
 });
 
@@ -156,28 +157,17 @@ const runDisturbed: (search: Search, plain: Undisturbed, injection: Injection) =
     return { couldLast: injector.hasLaterVictim, problem, hasHung: false };
   }, Effect.scoped);
 
-/** Each trouble for each call, or as many of them as the limit allows, in the order of the calls. */
-const chooseInjections = (calls: ReadonlyArray<FallibleCall>, { maxStates, seed }: Plan) => {
-  const random = seededRandom(seed);
-  const every = calls.flatMap((call, index) => troublesOf(call).map((trouble) => ({ index, trouble, lasts: false })));
-  const chosen = every
-    .map((injection) => ({ injection, draw: random() }))
-    .sort((a, b) => a.draw - b.draw)
-    .slice(0, Math.ceil(maxStates / STATES_PER_TROUBLE))
-    .map(({ injection }) => injection)
-    .sort((a, b) => a.index - b.index || a.trouble.localeCompare(b.trouble));
-  return { chosen, isSample: chosen.length < every.length };
-};
-
 export const exploreErrors = Effect.fnUntraced(function* (
   search: Search,
 ): Effect.fn.Return<Conclusion, Problem, Scope.Scope> {
   const plain = yield* runUndisturbed(search);
-  const { chosen, isSample } = chooseInjections(plain.calls, search.plan);
+  const { injections, shapeCount } = orderInjections(plain.calls, seededRandom(search.plan.seed));
+  const chosen = injections.slice(0, Math.ceil(search.plan.maxStates / STATES_PER_TROUBLE));
+  const isSample = chosen.length < injections.length;
+  const shapes = { covered: 0, total: shapeCount };
   const { run: undisturbed } = plain;
   const notes: Array<string> = [];
   if (!plain.isDurable) notes.push(NOT_DURABLE_NOTE);
-  if (isSample) notes.push(sampleNote(search.plan, "there are more calls to fail"));
   let problem: string | undefined;
 
   for (const [number, once] of chosen.entries()) {
@@ -186,10 +176,18 @@ export const exploreErrors = Effect.fnUntraced(function* (
       if (mustStop(search)) break;
       const run = yield* runDisturbed(search, plain, injection);
       if (run.hasHung)
-        return { undisturbed, isComplete: false, notes: [...notes, stopNote("a timeout")], problem: run.problem };
+        return {
+          undisturbed,
+          shapes,
+          isComplete: false,
+          notes: [...notes, stopNote("a timeout")],
+          problem: run.problem,
+        };
       problem ??= run.problem;
       if (!run.couldLast) break;
     }
+    if (!mustStop(search)) shapes.covered = Math.min(number + 1, shapeCount);
   }
-  return { undisturbed, isComplete: !isSample && problem === undefined, notes, problem };
+  if (isSample) notes.push(sampleNote(search.plan, "there are more calls to fail", shapes));
+  return { undisturbed, shapes, isComplete: !isSample && problem === undefined, notes, problem };
 });

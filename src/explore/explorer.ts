@@ -55,7 +55,7 @@ export class Explorer {
   #result: Deferred.Deferred<RunResult> | undefined = undefined;
   #fiber: Fiber.Fiber<unknown> | undefined = undefined;
   #search: Search | undefined = undefined;
-  #share = 0;
+  #share: number | undefined = 0;
   #lastTaskAt = 0;
 
   constructor(plan: Plan, mount: Explored) {
@@ -104,16 +104,16 @@ export class Explorer {
     return this.#fiber === undefined ? Effect.void : Fiber.interrupt(this.#fiber);
   }
 
-  get #progress(): Progress {
+  #takeProgress(): Progress {
     return {
       states: this.#search?.verdicts.count ?? 0,
-      findings: this.#search?.findings.count ?? 0,
+      found: this.#search?.findings.takeNew() ?? [],
       share: this.#share,
     };
   }
 
   /** Each task brings the progress. A search that has had none for a while makes one up. */
-  #tellProgress(share: number): Effect.Effect<void> {
+  #tellProgress(share: number | undefined): Effect.Effect<void> {
     this.#share = share;
     const isDue = performance.now() - this.#lastTaskAt > LONGEST_SILENCE_MS;
     return isDue ? Effect.asVoid(this.#perform({ kind: "wait" })) : Effect.void;
@@ -124,7 +124,7 @@ export class Explorer {
       this.#lastTaskAt = performance.now();
       const result = Deferred.makeUnsafe<RunResult>();
       this.#result = result;
-      const offered = Deferred.succeed(this.#task, { ...order, progress: this.#progress });
+      const offered = Deferred.succeed(this.#task, { ...order, progress: this.#takeProgress() });
       return Effect.andThen(offered, Deferred.await(result));
     });
 

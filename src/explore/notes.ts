@@ -1,5 +1,5 @@
 /** The sentences in which a report says what the search could not see or did not try. */
-import type { Finding, Order, Plan, ReportedCall } from "../control/exploring.ts";
+import type { Finding, Order, Plan, ReportedCall, Shapes } from "../control/exploring.ts";
 import { formatCount } from "../support/text.ts";
 import type { Run } from "./runner.ts";
 
@@ -21,9 +21,9 @@ export const missedChangesNote = ({ judge }: Plan): string =>
 
 export const stopNote = (reason: string): string => `The search was not complete: it stopped at ${reason}.`;
 
-export const sampleNote = ({ maxStates, seed }: Plan, what: string): string =>
+export const sampleNote = ({ maxStates, seed }: Plan, what: string, { covered, total }: Shapes): string =>
   `The search was not complete: ${what} than the limit of ${formatCount(maxStates)} states allows, ` +
-  `so it took a sample with seed ${seed}.`;
+  `so it took a sample with seed ${seed}. That covered ${formatCount(covered)} of ${formatCount(total)} shapes.`;
 
 export const leftoverNote = (script: Order["kind"], command: string): string =>
   `A process of the ${script} was still running when that ended, and was killed: ${command}`;

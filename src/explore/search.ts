@@ -1,6 +1,6 @@
 /** What the searches for crashes and for errors work with, and what they come to. */
 import * as Effect from "effect/Effect";
-import type { Cure, Plan, Report } from "../control/exploring.ts";
+import type { Cure, Plan, Report, Shapes } from "../control/exploring.ts";
 import type { Filesystem } from "../fs/filesystem.ts";
 import type { Problem } from "../support/problem.ts";
 import { type Findings, MOST_FINDINGS } from "./findings/findings.ts";
@@ -18,8 +18,8 @@ export interface Search {
   readonly looks: Looks;
   /** A sentence on each process that a script has left running. */
   readonly leftovers: ReadonlySet<string>;
-  /** Says how much of the search is done, from 0 to 1. */
-  progress(share: number): Effect.Effect<void>;
+  /** Says how much of the search is done, from 0 to 1, if that is known. */
+  progress(share: number | undefined): Effect.Effect<void>;
 }
 
 /** What a search has to say, beside its findings. */
@@ -28,6 +28,7 @@ export interface Conclusion {
   /** How many states it has checked, if not all that were. Those for a cure do not count. */
   readonly states?: number;
   readonly isComplete: boolean;
+  readonly shapes: Shapes;
   readonly notes: ReadonlyArray<string>;
   /** Why it cannot vouch for the workload. */
   readonly problem?: string | undefined;
@@ -42,7 +43,7 @@ export const reportOf = Effect.fnUntraced(function* (
   conclusion: Conclusion,
 ): Effect.fn.Return<Report, Problem> {
   const { plan, runner, verdicts, findings, looks, leftovers } = search;
-  const { undisturbed, states = verdicts.count, cure } = conclusion;
+  const { undisturbed, states = verdicts.count, shapes, cure } = conclusion;
   const reservations = findings.count === 0 ? yield* verdicts.judge.reservations() : { notes: [] };
   const problem = conclusion.problem ?? reservations.problem;
   const notes = [...conclusion.notes, ...(problem === undefined ? reservations.notes : []), ...leftovers];
@@ -52,5 +53,5 @@ export const reportOf = Effect.fnUntraced(function* (
   const watching = { isScript: plan.outputPath !== undefined, hasStoppedWatching: runner.hasStoppedWatching };
   notes.push(...notesOnWatching(undisturbed, findings.all, watching));
   const isComplete = conclusion.isComplete && !mustStop(search);
-  return { model: plan.model, states, isComplete, findings: findings.all, notes, problem, cure };
+  return { model: plan.model, states, isComplete, shapes, findings: findings.all, notes, problem, cure };
 });

@@ -6,13 +6,6 @@ import { pause } from "./pause.ts";
 import type { Run } from "./runner.ts";
 import { type Crash, killAt } from "./states/crash.ts";
 
-export interface Verdict {
-  /** What is wrong with the state, or nothing if it is good. */
-  readonly complaint: string | undefined;
-  /** Equal for two crashes that leave the same state. */
-  readonly key: string;
-}
-
 /** Asks the judge about states, and only once about each. */
 export class Verdicts {
   readonly #makeJudge: MakeJudge;
@@ -53,14 +46,15 @@ export class Verdicts {
     return `${tree.fingerprint} ${this.judge.contextOf(run, crash.point)}`;
   }
 
-  readonly on = Effect.fnUntraced(
-    { self: this as Verdicts },
-    function* (run: Run, crash: Crash): Effect.fn.Return<Verdict> {
-      yield* pause;
-      const state = stateOf(run, crash);
-      const key = this.keyOf(state);
-      if (!this.#complaints.has(key)) this.#complaints.set(key, yield* this.judge.complaintOf(state));
-      return { key, complaint: this.#complaints.get(key) };
-    },
-  );
+  /** What is wrong with a state, or nothing if it is good. */
+  readonly of = Effect.fnUntraced({ self: this as Verdicts }, function* (state: State) {
+    const key = this.keyOf(state);
+    if (!this.#complaints.has(key)) this.#complaints.set(key, yield* this.judge.complaintOf(state));
+    yield* pause;
+    return this.#complaints.get(key);
+  });
+
+  on(run: Run, crash: Crash): Effect.Effect<string | undefined> {
+    return Effect.suspend(() => this.of(stateOf(run, crash)));
+  }
 }

@@ -8,13 +8,20 @@ import type { Verdicts } from "../verdicts.ts";
 import type { Findings } from "./findings.ts";
 import { isWider, type Reach, Reaches } from "./reach.ts";
 import { bugOfCrash } from "./remedies.ts";
-import { type Complaint, earliestPoint, fewestLosses, firstLossOf, type Shrunk } from "./shrink.ts";
+import { type Complaint, earliestPoint, fewestLosses, firstLossOf, type Shrunk, wholeLosses } from "./shrink.ts";
+
+/** Steps whose loss has left a bad state at a point. */
+interface FatalLoss {
+  readonly steps: ReadonlySet<Step>;
+  readonly point: number;
+  readonly reach: Reach;
+}
 
 /** After a hang nothing more is tried, so every further state counts as good. */
 export const complaintsOf =
   (verdicts: Verdicts, run: Run): Complaint<never> =>
   (crash) =>
-    verdicts.hasHung ? Effect.undefined : Effect.map(verdicts.on(run, crash), ({ complaint }) => complaint);
+    verdicts.hasHung ? Effect.undefined : verdicts.on(run, crash);
 
 /**
  * Turns the failing crashes of one run into findings. Most of them fail for a reason that is known by then, so it
@@ -25,8 +32,8 @@ export class Blame {
   readonly #findings: Findings;
   readonly #complaintOf: Complaint<never>;
   readonly #reaches: Reaches;
-  /** Sets of steps whose loss is known to leave a bad state, under the first of them. */
-  readonly #fatalLosses = new Map<Step, Array<{ readonly steps: ReadonlySet<Step>; readonly reach: Reach }>>();
+  /** Each under the first of its steps. */
+  readonly #fatalLosses = new Map<Step, Array<FatalLoss>>();
   /** What crashes have looked like before they were moved to their earliest point, which is the costly part. */
   readonly #seenKinds = new Set<string>();
   /** The points at which the state is bad though nothing is lost. */
@@ -45,8 +52,9 @@ export class Blame {
     if (this.#isExplained(failing, reach)) return;
     const model = this.#reaches.modelOf(reach);
     const fewest = yield* fewestLosses(model, failing, complaint, this.#complaintOf);
-    if (!this.#remember(fewest)) return;
-    const earliest = yield* earliestPoint(model, fewest, this.#complaintOf);
+    const plainest = yield* wholeLosses(model, fewest, this.#complaintOf);
+    if (!this.#remember(plainest)) return;
+    const earliest = yield* earliestPoint(model, plainest, this.#complaintOf);
     yield* this.#report(yield* this.#onMoreFilesystems(earliest));
   });
 
@@ -59,11 +67,13 @@ export class Blame {
     yield* this.#findings.add({ bug, run, crash, output, reach: this.#reaches.of(crash), isAfterCrash: true });
   });
 
-  /** Whether the crash has lost steps that are known to be fatal, on the same filesystems. */
+  /** Whether the crash has lost steps that are known to be fatal by then, on the same filesystems. */
   #isExplained(crash: Crash, reach: Reach): boolean {
     const damaged = damagedSteps(crash);
     const known = damaged.values().flatMap((step) => this.#fatalLosses.get(step) ?? []);
-    return known.some((fatal) => !isWider(reach, fatal.reach) && fatal.steps.isSubsetOf(damaged));
+    return known.some(
+      (fatal) => fatal.point <= crash.point && !isWider(reach, fatal.reach) && fatal.steps.isSubsetOf(damaged),
+    );
   }
 
   /** Returns whether the crash is of a new kind. */
@@ -76,7 +86,9 @@ export class Blame {
       return !this.#badPoints.has(crash.point - 1);
     }
     const reach = this.#reaches.of(crash);
-    this.#fatalLosses.getOrInsert(lost.step, []).push({ steps: new Set([...culprits, lost.step]), reach });
+    this.#fatalLosses
+      .getOrInsert(lost.step, [])
+      .push({ steps: new Set([...culprits, lost.step]), point: crash.point, reach });
     const kind = `${reach} ${bugOfCrash(this.#run.recording, crash, lost).key}`;
     const isNew = !this.#seenKinds.has(kind);
     this.#seenKinds.add(kind);

@@ -23,6 +23,14 @@ export interface Failing {
   readonly isAfterCrash: boolean;
 }
 
+interface Entry {
+  readonly finding: Finding;
+  readonly reach: Reach;
+  /** The index of the call that was made to fail, or -1. */
+  readonly failedAt: number;
+  readonly point: number;
+}
+
 const modelsOf = ({ model }: Run, reach: Reach): ReadonlyArray<ModelName> => {
   if (model.name === "kill") return ["kill", "linux", "posix"];
   return reach === "posix" ? ["posix"] : ["linux", "posix"];
@@ -33,7 +41,8 @@ export class Findings {
   readonly #stage: Stage;
   readonly #verdicts: Verdicts;
   readonly #replays: Snapshots;
-  readonly #byKey = new Map<string, { readonly finding: Finding; readonly reach: Reach; readonly point: number }>();
+  readonly #byKey = new Map<string, Entry>();
+  readonly #new: Array<Finding> = [];
   readonly #unkept = new Set<string>();
 
   /** `replays` gets the state of each finding, under its id. */
@@ -43,9 +52,11 @@ export class Findings {
     this.#replays = replays;
   }
 
-  /** In the order of their crashes in the workload. Those of errors stay in the order in which they were found. */
+  /** In the order of their errors in the workload, and then of their crashes. */
   get all(): ReadonlyArray<Finding> {
-    return [...this.#byKey.values()].sort((a, b) => a.point - b.point).map(({ finding }) => finding);
+    return [...this.#byKey.values()]
+      .sort((a, b) => a.failedAt - b.failedAt || a.point - b.point)
+      .map(({ finding }) => finding);
   }
 
   get count(): number {
@@ -55,6 +66,11 @@ export class Findings {
   /** The ids of those whose state there was no memory to keep. */
   get unkept(): ReadonlyArray<string> {
     return [...this.#unkept];
+  }
+
+  /** Those that have been added since the last time. */
+  takeNew(): ReadonlyArray<Finding> {
+    return this.#new.splice(0);
   }
 
   /** A bug is reported once. A state that more filesystems can leave replaces one that fewer can. */
@@ -72,8 +88,9 @@ export class Findings {
     const calls = callsOf(run.recording, crash);
     const models = modelsOf(run, reach);
     const finding = { id, output, models, needsBtrfs: reach === "linux", calls, isAfterCrash, remedy: bug.remedy };
-    const isOfError = run.recording.steps.some(({ failure }) => failure !== undefined);
-    this.#byKey.set(bug.key, { finding, reach, point: isOfError ? Number.MAX_SAFE_INTEGER : crash.point });
+    const failedAt = run.recording.steps.findIndex(({ failure }) => failure !== undefined);
+    this.#byKey.set(bug.key, { finding, reach, failedAt, point: crash.point });
+    this.#new.push(finding);
     yield* this.#stage.show(run.trees.build(crash), run.origin, () => {
       this.#replays.delete(id);
       if (this.#replays.take(id)._tag === "Failure") this.#unkept.add(id);

@@ -42,6 +42,19 @@ export const fewestLosses = Effect.fnUntraced(function* <E>(
   return best;
 });
 
+/** Loses the culprits whole, if that is bad too. Whichever state of a bug is met first, the plainest is reported. */
+export const wholeLosses = Effect.fnUntraced(function* <E>(
+  model: Model,
+  shrunk: Shrunk,
+  complaintOf: Complaint<E>,
+): Effect.fn.Return<Shrunk, E> {
+  const { point, tear } = shrunk.crash;
+  const culprits = tear === undefined ? shrunk.culprits : new Set([...shrunk.culprits, tear.change.step]);
+  const crash = model.losing(point, ({ step }) => culprits.has(step));
+  const output = crash.lost.size === 0 ? undefined : yield* complaintOf(crash);
+  return output === undefined ? shrunk : { crash, culprits, output };
+});
+
 /**
  * Moves a crash back to a point at which the same losses are bad, but one step earlier are not. That step is then what
  * the bug is about. It goes back by 1, 2, 4 and so on, and then halves the distance.

@@ -10,7 +10,7 @@ import type { Choice, Model } from "./model.ts";
 import { tearsOf } from "./tears.ts";
 
 /** With no more pending changes than this, every combination is tried. */
-const MOST_FOR_ALL_COMBINATIONS = 5;
+export const MOST_FOR_ALL_COMBINATIONS = 5;
 
 /** Crashes that are counted first and made on demand, since a sample needs few. A place may be empty. */
 export interface Candidates {
@@ -19,16 +19,16 @@ export interface Candidates {
 }
 
 const nothing: Choice = () => false;
-const everything: Choice = () => true;
+export const everything: Choice = () => true;
 const allData: Choice = ({ kind }) => kind === "data";
 
 /** What is lost in the states that find the most bugs. */
-const BASIC_CHOICES: ReadonlyArray<Choice> = [nothing, everything, isWrite, allData, isMetadata];
+export const BASIC_CHOICES: ReadonlyArray<Choice> = [nothing, everything, isWrite, allData, isMetadata];
 
 /** Makes a choice about one pending change, its target. */
 type Family = (target: Change) => Choice;
 
-const oneCall: Family = (target) => (change) => change.step === target.step;
+export const oneCall: Family = (target) => (change) => change.step === target.step;
 const oneChange: Family = (target) => (change) => change === target;
 /** Losing just one write does nothing if the next is to the same sector. */
 const writesToFileSince: Family = (target) => (change) =>
@@ -38,6 +38,15 @@ const writesToOtherFiles: Family = (target) => (change) => isWrite(change) && ch
 const otherWrites: Family = (target) => (change) => isWrite(change) && change.step !== target.step;
 const everythingSince: Family = (target) => (change) => change.id >= target.id;
 
+/** The other families, for `shapes.ts`. `furtherCandidates` says where each is tried. */
+export const RARER_FAMILIES: ReadonlyArray<Family> = [
+  oneChange,
+  writesToFileSince,
+  dataOfFile,
+  writesToOtherFiles,
+  otherWrites,
+];
+
 const firstWriteOfEachFile = (pending: ReadonlyArray<Change>): ReadonlySet<Change> => {
   const firsts = new Map<Inode, Change>();
   for (const change of pending) if (isWrite(change)) firsts.getOrInsert(change.inode, change);
@@ -45,7 +54,7 @@ const firstWriteOfEachFile = (pending: ReadonlyArray<Change>): ReadonlySet<Chang
 };
 
 /** Writes are torn as they happen, and again at the last point at which they can be. */
-const tearsAt = (model: Model, point: number): ReadonlyArray<Tear> => {
+export const tearsAt = (model: Model, point: number): ReadonlyArray<Tear> => {
   const { steps } = model.recording;
   const isEnd = point === steps.length;
   const lastChance = isEnd ? [...model.pendingAt(point)] : model.settlingAt(point + 1);
@@ -118,12 +127,3 @@ export const furtherCandidates = (model: Model, point: number): Candidates => {
     torn,
   ]);
 };
-
-/** Every crash that is tried at a point. */
-export function* candidatesAt(model: Model, point: number): Generator<Crash> {
-  const { count, at } = joined([basicCandidates(model, point), furtherCandidates(model, point)]);
-  for (let index = 0; index < count; index++) {
-    const crash = at(index);
-    if (crash !== undefined) yield crash;
-  }
-}

@@ -1,12 +1,16 @@
 import { expect, test } from "bun:test";
-import { candidatesAt } from "../../../src/explore/states/candidates.ts";
+import { basicCandidates, furtherCandidates } from "../../../src/explore/states/candidates.ts";
 import { Model } from "../../../src/explore/states/model.ts";
 import { lossesOf, recordOf } from "../../support/records.ts";
 
 /** The crashes that are tried at a point, by default the last. */
 const crashesOf = (script, point) => {
   const recording = recordOf(script);
-  return [...candidatesAt(new Model("linux", recording), point ?? recording.steps.length)];
+  const model = new Model("linux", recording);
+  return [basicCandidates, furtherCandidates].flatMap((candidatesAt) => {
+    const { count, at } = candidatesAt(model, point ?? recording.steps.length);
+    return Array.from({ length: count }, (_, index) => at(index) ?? []).flat();
+  });
 };
 
 const lossesAtEnd = (script) => [...new Set(crashesOf(script).map(lossesOf))];
