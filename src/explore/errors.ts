@@ -62,10 +62,11 @@ const runUndisturbed = Effect.fnUntraced(function* (search: Search) {
     injector = new Injector(search);
     return injector.interceptor;
   };
-  const vet = (run: Run) =>
-    Effect.andThen(search.verdicts.calibrate(run), () =>
-      injector.calls.length === 0 ? noVerdict(NO_CALL.message, NO_CALL) : Effect.void,
-    );
+  const vet = Effect.fnUntraced(function* (run: Run) {
+    search.looks.expect(run, search.plan.outputPath !== undefined);
+    yield* search.verdicts.calibrate(run);
+    if (injector.calls.length === 0) yield* noVerdict(NO_CALL.message, NO_CALL);
+  });
   const run = yield* search.runner.runUndisturbed(vet, listCalls);
   const { judge } = search.verdicts;
   if (judge.requireRepeatedBy !== undefined) {
@@ -188,6 +189,8 @@ export const exploreErrors = Effect.fnUntraced(function* (
     }
     if (!mustStop(search)) shapes.covered = Math.min(number + 1, shapeCount);
   }
+  // A check may judge an error by the workload's output alone, so it gets only a note.
+  if (search.plan.judge === "dump" && search.findings.count === 0) problem ??= search.looks.problemOf("dump");
   if (isSample) notes.push(sampleNote(search.plan, "there are more calls to fail", shapes));
   return { undisturbed, shapes, isComplete: !isSample && problem === undefined, notes, problem };
 });

@@ -12,9 +12,10 @@ const SYNC_NOTE =
 const MSYNC_NOTE = "The range of an msync could not be seen, so each counted as a sync of its whole file.";
 
 const UNWATCHED_NOTE =
-  "The workload failed under no_new_privs, which watching its calls takes without root, so it was run again unwatched.";
+  "The workload failed while its syncs were watched, as one that uses sudo or seccomp can, so it was run again unwatched.";
 
-const NO_FILTER_NOTE = "This system gave no seccomp listener, so the workload ran unwatched.";
+const NO_FILTER_NOTE =
+  "The workload's sync, syncfs and msync calls could not be watched: this system gave no seccomp listener.";
 
 export const missedChangesNote = ({ judge }: Plan): string =>
   `The ${judge} never looked at a file or a name that the workload changed.`;
@@ -40,7 +41,8 @@ export const notesOnWatching = (
   // A server that was started earlier is no part of a watched script.
   const unseen = result.watching === undefined ? steps : steps.filter(({ program }) => program?.isUnfiltered);
   const mapped = new Set(steps.flatMap(({ isMapped, inode }) => (isMapped ? inode : [])));
-  if (unseen.some(({ op, inode }) => op === "fdatasync" && mapped.has(inode))) notes.push(MSYNC_NOTE);
+  const rangeless = [...unseen, ...steps.filter(({ program }) => program?.hidesMappings)];
+  if (rangeless.some(({ op, inode }) => op === "fdatasync" && mapped.has(inode))) notes.push(MSYNC_NOTE);
   const hasLosses = findings.some(({ calls }) => calls.some(({ fate }) => LOSSES.has(fate)));
   if (hasLosses && unseen.length > 0) notes.push(SYNC_NOTE);
   return notes;

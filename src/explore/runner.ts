@@ -103,7 +103,8 @@ export class Runner {
 
   /**
    * Runs the workload with nothing done to it, so it must succeed, and so must `vet`. An ordinary user can watch it only
-   * under `no_new_privs`, which stops `sudo`. So a run that fails under that is undone, and made again unwatched.
+   * under `no_new_privs`, which stops `sudo`, and a watched process can have no seccomp listener of its own. So a run that
+   * fails is undone, and made again unwatched.
    */
   readonly runUndisturbed = Effect.fnUntraced(
     { self: this as Runner },
@@ -113,7 +114,8 @@ export class Runner {
       const vetted = yield* Effect.result(Effect.andThen(this.#requireSuccess(run), () => vet(run)));
       if (vetted._tag === "Success") return run;
       const { watching, result } = run.result;
-      if (watching !== "without new privileges" || result === "timed out") return yield* vetted.failure;
+      const isSuspect = watching === "fully" ? result === "failed" : watching !== undefined && result !== "timed out";
+      if (!isSuspect) return yield* vetted.failure;
       yield* Scope.close(scope, Exit.void);
       this.#isWatched = false;
       return yield* this.runUndisturbed(vet, makeOuter);

@@ -1,7 +1,8 @@
+import { expect, test } from "bun:test";
 import * as node from "node:fs";
 import { join } from "node:path";
 import { mount } from "memfsd/test";
-import { inUserSandbox, memfsd } from "./cli.ts";
+import { inUserSandbox, memfsd, runCommand } from "./cli.ts";
 
 export const faulty = (files = {}, options = {}) => mount({ size: "32M", faults: true, files, ...options });
 
@@ -74,3 +75,35 @@ export const inExploringSandbox = (who, { workload, check }, script) => {
   `;
   return inUserSandbox(`${prelude}\n${script}`);
 };
+
+/**
+ * Explores a script with the command, on a mount that the script `setUp` has filled. The first flag may be "errors".
+ * Resolves with the exit status and all that was printed.
+ */
+export const verdictOn = async (setUp, workload, ...flags) => {
+  await using fs = await faulty({}, { size: "64M" });
+  const made = await runCommand(["sh", "-ec", setUp], { cwd: fs.path });
+  if (made.status !== 0) throw new Error(`the set-up has failed: ${made.stderr}`);
+  const kind = flags[0] === "errors" ? flags.shift() : "crashes";
+  const { status, stdout, stderr } = await memfsd("explore", kind, fs.path, "--workload", workload, ...flags);
+  return { status, said: stdout + stderr };
+};
+
+/** What `verdictOn` should resolve with. */
+const verdict =
+  (status) =>
+  (words = "") => ({ status, said: expect.stringContaining(words) });
+
+export const passes = verdict(0);
+export const finds = verdict(1);
+export const declines = verdict(2);
+
+/** A test for each row of `[name, set-up, workload, flags, verdict]`. */
+export const testVerdicts = (rows) => {
+  test.each(rows)("%s", async (_, setUp, workload, flags, wanted) => {
+    expect(await verdictOn(setUp, workload, ...flags)).toEqual(wanted);
+  });
+};
+
+/** A script that saves the line `text` to the file `name` as it should. */
+export const save = (name, text) => `echo ${text} > tmp && sync tmp && mv tmp ${name} && sync .`;

@@ -112,7 +112,7 @@ export class DumpJudge implements Judge {
     const { undisturbed, all } = this.#promises;
     let before = yield* this.#dumps.at(undisturbed, 0);
     let idle: (typeof all)[number] | undefined;
-    for (const promise of [...all.slice(0, this.#plan.maxStates), { point: undisturbed.end, text: "" }]) {
+    for (const promise of [...all.slice(0, this.#plan.maxStates), { point: undisturbed.end, text: "", isEnd: true }]) {
       const digest = yield* this.#dumps.at(undisturbed, promise.point);
       if (digest !== before && idle !== undefined) return this.#promises.doubtOn(idle);
       if (digest === before) idle ??= promise;

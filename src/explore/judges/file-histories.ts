@@ -22,6 +22,8 @@ export interface Form {
   finished?: Contents;
   /** Whether a promise was made while the path had this form. */
   isPromised: boolean;
+  /** Whether it came by a rename or a link with its data synced, and so was whole from its first point. */
+  readonly cameWhole: boolean;
 }
 
 export interface History {
@@ -52,6 +54,8 @@ class Replay {
   readonly #untouched = new Map<Inode, Array<History>>();
   /** The paths whose present form no promise has seen. */
   readonly #unpromised = new Set<History>();
+  /** What was last done to the contents of each file. */
+  readonly #lastDeeds = new Map<Inode, "emptied" | "written" | "synced">();
 
   constructor(run: Run) {
     this.#run = run;
@@ -69,14 +73,9 @@ class Replay {
     const { inode, index } = step;
     for (const change of step.changes) if (change.kind === "name") this.#rename(change);
     if (inode === undefined) return;
-    const histories = [...(this.#paths.get(inode) ?? [])];
-    if (step.isEmptying) {
-      this.#untouched.delete(inode);
-      for (const { path } of histories) this.#begin(path, inode, index + 1);
-    } else if (changesContents(step) && histories.length > 0) {
-      for (const history of this.#untouched.get(inode) ?? []) history.isChangedInPlace = true;
-      for (const history of histories) history.isChangedInPlace ||= lastFormOf(history).isPromised;
-    }
+    if (step.isEmptying) this.#empty(inode, index + 1);
+    else if (changesContents(step)) this.#write(inode);
+    if (step.sync !== undefined && this.#lastDeeds.get(inode) === "written") this.#lastDeeds.set(inode, "synced");
   }
 
   promise(point: number): void {
@@ -90,6 +89,27 @@ class Replay {
 
   finish(): void {
     for (const history of this.histories.values()) this.#end(history, this.#run.end, true);
+  }
+
+  #empty(file: Inode, point: number): void {
+    // After O_TRUNC, an ftruncate replaces nothing. Otherwise the empty file would count as finished.
+    const isRepeat = this.#lastDeeds.get(file) === "emptied";
+    this.#lastDeeds.set(file, "emptied");
+    this.#untouched.delete(file);
+    for (const history of [...(this.#paths.get(file) ?? [])]) {
+      if (!isRepeat || lastFormOf(history).isPromised) this.#begin(history.path, file, point);
+    }
+  }
+
+  #write(file: Inode): void {
+    this.#lastDeeds.set(file, "written");
+    const histories = this.#paths.get(file);
+    if (histories === undefined || histories.size === 0) return;
+    for (const history of this.#untouched.get(file) ?? []) history.isChangedInPlace = true;
+    for (const history of histories) {
+      const { isPromised, cameWhole } = lastFormOf(history);
+      history.isChangedInPlace ||= isPromised || (cameWhole && history.isOld);
+    }
   }
 
   /** The files at a path: the one that is there, or all that lie below it. */
@@ -133,7 +153,8 @@ class Replay {
   #begin(path: string, inode: Inode | undefined, point: number): void {
     const history = this.#historyOf(path, point);
     if (history.forms.length > 0) this.#end(history, point - 1, false);
-    history.forms.push({ inode, from: point, to: point, isPromised: false });
+    const cameWhole = inode !== undefined && this.#lastDeeds.get(inode) === "synced";
+    history.forms.push({ inode, from: point, to: point, isPromised: false, cameWhole });
     if (inode !== undefined) this.#paths.getOrInsertComputed(inode, () => new Set()).add(history);
     this.#unpromised.add(history);
   }

@@ -17,15 +17,26 @@ export interface Moment {
 const isChanged = ({ isOld, forms, isChangedInPlace }: History): boolean =>
   !isOld || forms.length > 1 || isChangedInPlace;
 
+/** Returns a function that finds the first heir to fail a test. It goes through each set only once. */
+const firstFailing = (test: (file: History) => boolean) => {
+  const failing = new Map<Heirs["files"], History | undefined>();
+  return ({ files }: Heirs): History | undefined =>
+    failing.getOrInsertComputed(files, () => files.values().find((file) => !test(file)));
+};
+
 /** What one run demands of the files in a state. */
 export class FileRules {
   /** The paths whose bytes cannot tell whether they are whole. */
   readonly changedInPlace: ReadonlyArray<History>;
   /** The paths that were deleted, with nothing to take their place. */
   readonly withoutHeirs: ReadonlyArray<History>;
+  /** The deleted paths whose heirs were changed later. Only an heir that is missing or empty is known to be bad. */
+  readonly withChangedHeirs: ReadonlyArray<History>;
   /** The paths that the run has changed, and that are judged. */
   readonly judged: ReadonlyArray<History>;
   readonly #heirs: ReadonlyMap<History, Heirs>;
+  /** The last point of each form that the run has begun and replaced. */
+  readonly #interimEnds: ReadonlyArray<number>;
 
   /** `histories` leaves out the paths that are ignored. */
   constructor(recording: Recording, histories: ReadonlyArray<History>) {
@@ -36,26 +47,31 @@ export class FileRules {
     this.changedInPlace = concerned.filter(({ isChangedInPlace }) => isChangedInPlace);
     this.withoutHeirs = concerned.filter((each) => !each.isChangedInPlace && isGone(each));
     this.judged = concerned.filter((each) => !each.isChangedInPlace && !isGone(each));
+    this.withChangedHeirs = this.judged.filter((each) => this.#heirs.get(each)?.areChangedLater);
+    const interim = this.judged.flatMap(({ forms }) => forms.slice(0, -1)).filter(({ from }) => from > 0);
+    this.#interimEnds = interim.flatMap(({ finished, to }) => (finished === undefined ? [] : to));
+  }
+
+  /** Equal for two points at which the same forms may have been put aside. */
+  stageAt(point: number): number {
+    return this.#interimEnds.filter((end) => end < point).length;
   }
 
   complaintOf(held: HeldFiles, moment: Moment): string | undefined {
-    const wholeCounts = new Map<ReadonlyArray<History>, number>();
     const isWhole = (file: History): boolean => {
       const { finished } = lastFormOf(file);
       return held.has(file.path, finished) || held.hasElsewhere(finished);
     };
-    /** The first heir that is not whole. */
-    const damagedOf = ({ files, count }: Heirs): History | undefined => {
-      const index = wholeCounts.getOrInsertComputed(files, () => files.findIndex((file) => !isWhole(file)));
-      return index >= 0 && index < count ? files[index] : undefined;
-    };
+    const isBegun = (file: History): boolean => isWhole(file) || (held.at(file.path)?.size ?? 0n) > 0n;
+    const firstNotWhole = firstFailing(isWhole);
+    const firstNotBegun = firstFailing(isBegun);
 
     for (const history of this.judged) {
       const isDue = history.isOld || (history.promisedFrom ?? 0) <= moment.from;
       if (!isDue || history.forms.some((form) => holds(held, history, form, moment))) continue;
-      const heirs = history.isOld ? this.#heirs.get(history) : undefined;
+      const heirs = this.#heirs.get(history);
       if (heirs === undefined) return describeDamage(held, history);
-      const damaged = damagedOf(heirs);
+      const damaged = heirs.areChangedLater ? firstNotBegun(heirs) : firstNotWhole(heirs);
       if (damaged === undefined) continue;
       const gone = held.at(history.path) === undefined ? "gone" : "old";
       return `${describeDamage(held, damaged)}, with ${decodePath(history.path)} ${gone}`;
@@ -69,7 +85,8 @@ const holds = (held: HeldFiles, history: History, form: Form, { from, to, point 
   if (form.to < from || form.from > to) return false;
   if (form.inode !== undefined) {
     // What has been replaced may have been put aside, as a backup is.
-    return held.has(history.path, form.finished) || (form.to < point && held.hasElsewhere(form.finished));
+    const isReplaced = form !== lastFormOf(history) && (form.from === 0 || form.to < point);
+    return held.has(history.path, form.finished) || (isReplaced && held.hasElsewhere(form.finished));
   }
   // A new path may go again. An old one may be missing only as a promise has left it, or for the sake of its heirs.
   const isLast = form === lastFormOf(history);
@@ -82,8 +99,9 @@ export const describeDamage = (held: HeldFiles, { path, forms }: Pick<History, "
   const name = decodePath(path);
   const contents = held.at(path);
   if (contents === undefined) return `${name} can be left missing`;
-  if (forms.some(({ finished }) => finished?.digest === contents.digest))
+  if (forms.some(({ finished }) => finished?.digest === contents.digest)) {
     return `${name} can be left with its old bytes`;
+  }
   if (contents.size === 0n) return `${name} can be left empty`;
   return `${name} can be left damaged, with ${formatCount(Number(contents.size))} bytes`;
 };

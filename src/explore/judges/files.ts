@@ -4,6 +4,7 @@ import { decodePath } from "../../support/text.ts";
 import { noVerdict, optionName } from "../no-verdict.ts";
 import type { Run } from "../runner.ts";
 import { killAt } from "../states/crash.ts";
+import type { Tree } from "../states/trees.ts";
 import { type History, historiesOf, lastFormOf } from "./file-histories.ts";
 import { describeDamage, FileRules } from "./file-rules.ts";
 import { type FilesByPath, filesOf, HeldFiles } from "./held-files.ts";
@@ -26,6 +27,8 @@ export class FilesJudge implements Judge {
   readonly #isIgnored: (path: string) => boolean;
   readonly #rules = new WeakMap<Run, FileRules>();
   readonly #firstFiles = new WeakMap<Run, FilesByPath>();
+  /** What a run that went on to other work has left, if the undisturbed run never had that. */
+  #unlike: string | undefined = undefined;
 
   constructor(plan: Plan, promises: Promises, isIgnored: (path: string) => boolean) {
     this.#plan = plan;
@@ -48,7 +51,10 @@ export class FilesJudge implements Judge {
   });
 
   contextOf(run: Run, point: number): string {
-    return this.#promises.keyOf(this.#promises.windowAt(run, point));
+    const window = this.#promises.windowAt(run, point);
+    // The rules of a run with an error may not be known yet, but few of its points are judged.
+    const stage = window.run === run ? (this.#rules.get(run)?.stageAt(point) ?? `at ${point}`) : "other run";
+    return `${this.#promises.keyOf(window)} ${stage}`;
   }
 
   readonly complaintOf = Effect.fnUntraced({ self: this as FilesJudge }, function* ({ run, crash, tree }: State) {
@@ -56,9 +62,24 @@ export class FilesJudge implements Judge {
     const rules = yield* this.#rulesOf(window.run);
     const before = this.#firstFilesOf(run);
     const held = new HeldFiles(tree, before, this.#firstFilesOf(window.run));
-    if (window.run === run) return rules.complaintOf(held, { ...window, point: crash.point });
-    return rules.complaintOf(held, { ...window, point: window.to }) ?? this.#strayDamage(held, before, rules);
+    if (window.run !== run) {
+      return rules.complaintOf(held, { ...window, point: window.to }) ?? this.#strayDamage(held, before, rules);
+    }
+    if (run !== this.#promises.undisturbed) this.#unlike ??= yield* this.#unlikeUndisturbed(tree, before);
+    return rules.complaintOf(held, { ...window, point: crash.point });
   });
+
+  /** Whatever a run leaves is finished by its own rules, even a file that an error has emptied. */
+  readonly #unlikeUndisturbed = Effect.fnUntraced(
+    { self: this as FilesJudge },
+    function* (tree: Tree, before: FilesByPath) {
+      const { undisturbed } = this.#promises;
+      const rules = yield* this.#rulesOf(undisturbed);
+      const held = new HeldFiles(tree, before, this.#firstFilesOf(undisturbed));
+      const whole = { from: 0, to: undisturbed.end, point: undisturbed.end };
+      return rules.complaintOf(held, whole) ?? this.#strayDamage(held, before, rules);
+    },
+  );
 
   readonly reservations = Effect.fnUntraced({ self: this as FilesJudge }, function* (): Effect.fn.Return<Reservations> {
     const rules = yield* this.#rulesOf(this.#promises.undisturbed);
@@ -69,11 +90,17 @@ export class FilesJudge implements Judge {
     return { problem: this.#problemWith(rules), notes };
   });
 
-  #problemWith({ changedInPlace, judged }: FileRules): string | undefined {
+  #problemWith({ changedInPlace, withChangedHeirs, judged }: FileRules): string | undefined {
     const dump = optionName(this.#plan, "dump");
     if (changedInPlace.length > 0) {
       const remedy = `Give ${dump}, which shows the data as the program sees it, or leave it out with ${optionName(this.#plan, "ignore")}.`;
       return `a file that is changed in place cannot be judged by its bytes: ${listOf(changedInPlace)}. ${remedy}`;
+    }
+    if (withChangedHeirs.length > 0) {
+      return `what took the place of ${listOf(withChangedHeirs)} was changed later, so its bytes cannot be judged. Give ${dump}.`;
+    }
+    if (this.#unlike !== undefined) {
+      return `after an error the workload went on to other work, and then ${this.#unlike}. To tell whether that is a loss, give ${dump}.`;
     }
     if (judged.length === 0) {
       const remedy = `To judge new files add ${optionName(this.#plan, "durable")}, or give ${dump}.`;
@@ -113,10 +140,12 @@ export class FilesJudge implements Judge {
     const known = this.#rules.get(run);
     if (known !== undefined) return known;
     const histories = yield* historiesOf(run, this.#promises.madeIn(run));
-    const rules = new FileRules(
-      run.recording,
-      histories.filter(({ path }) => !this.#isIgnored(path)),
-    );
+    // A save that has failed may leave its temporary file behind, and later promises do not speak of that.
+    const usual = this.#rules.get(this.#promises.undisturbed)?.judged;
+    const usualPaths = usual && new Set(usual.map(({ path }) => path));
+    const isJudged = ({ path, isOld }: History): boolean =>
+      !this.#isIgnored(path) && (isOld || usualPaths === undefined || usualPaths.has(path));
+    const rules = new FileRules(run.recording, histories.filter(isJudged));
     this.#rules.set(run, rules);
     return rules;
   });

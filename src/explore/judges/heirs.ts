@@ -4,48 +4,108 @@ import { itemAt } from "../../support/items.ts";
 import type { Recording } from "../record/record.ts";
 import { type History, lastFormOf } from "./file-histories.ts";
 
-/** The first `count` of `files`. Many deletions share one list, so that a state is searched once for all. */
 export interface Heirs {
-  readonly files: ReadonlyArray<History>;
-  readonly count: number;
+  /** Deletions in a row share one set, so that a state is searched once for all. */
+  readonly files: ReadonlySet<History>;
+  /**
+   * Whether they were begun before the deletion and changed after it, as by `cat a >> all; rm a; cat b >> all`. Their
+   * bytes then cannot tell whether they hold what was deleted.
+   */
+  readonly areChangedLater: boolean;
 }
 
-/** Finds the heirs of each path that is missing at the end. Only files that are there at the end can be heirs. */
-export const heirsOf = ({ steps, newInodes }: Recording, histories: ReadonlyArray<History>) => {
-  const survivors = new Map<Inode | undefined, History>(histories.map((each) => [lastFormOf(each).inode, each]));
-  survivors.delete(undefined);
-  const missing = histories.filter((history) => lastFormOf(history).inode === undefined);
+/**
+ * The files that one process has written, or that all have made, in one round of writing and deleting. In `gzip a b`,
+ * b.gz is no heir of a, and a.gz is none of b.
+ */
+class Round {
+  /** Those that are there at the end. */
+  files: Set<History> = new Set();
+  /** Whether one was written that is not. */
+  hasPassingFile = false;
+  #lastChange = 0;
+  #isOver = false;
+
+  add(file: History, lastChange: number): void {
+    if (this.#isOver) {
+      this.files = new Set();
+      this.#lastChange = 0;
+      this.#isOver = false;
+    }
+    this.files.add(file);
+    this.#lastChange = Math.max(this.#lastChange, lastChange);
+  }
+
+  /** Ends the round with the deletion in the step `index`. */
+  endAt(index: number): Heirs {
+    this.#isOver = true;
+    return { files: this.files, areChangedLater: this.#lastChange > index };
+  }
+}
+
+const lastChangesIn = ({ changes }: Recording): ReadonlyMap<Inode | undefined, number> => {
+  const ofContents = changes.filter(({ kind }) => kind === "data" || kind === "size");
+  return new Map(ofContents.map(({ inode, step }) => [inode, step.index]));
+};
+
+/** Where the heirs cannot be judged, a file that ends with the very bytes that were deleted is the only heir. */
+const preferCopies = (heirs: Map<History, Heirs>, lasting: ReadonlyArray<History>): void => {
+  const changed = lasting.filter((history) => lastFormOf(history).from > 0);
+  const copies = new Map(changed.map((history) => [lastFormOf(history).finished?.digest, history]));
+  for (const [history, { areChangedLater }] of heirs) {
+    const copy = copies.get(history.forms.at(-2)?.finished?.digest);
+    if (areChangedLater && copy !== undefined) heirs.set(history, { files: new Set([copy]), areChangedLater: false });
+  }
+};
+
+/** Finds the heirs of each old path that is missing at the end. Only files that are there at the end can be heirs. */
+export const heirsOf = (recording: Recording, histories: ReadonlyArray<History>): ReadonlyMap<History, Heirs> => {
+  const lasting = histories.filter((history) => lastFormOf(history).inode !== undefined);
+  const missing = histories.filter((history) => history.isOld && lastFormOf(history).inode === undefined);
+  const survivors = new Map(lasting.map((history) => [lastFormOf(history).inode, history]));
   const removedAt = Map.groupBy(missing, (history) => lastFormOf(history).from - 1);
-
-  const written = new Map<number | undefined, Set<History>>();
-  const made = new Set<History>();
-  const counts = new Map<
-    History,
-    { readonly pid: number | undefined; readonly written: number; readonly made: number }
-  >();
-  for (const { index, inode, program, changes } of steps) {
-    const own = written.getOrInsertComputed(program?.pid, () => new Set());
-    const file = inode?.kind === "file" ? survivors.get(inode) : undefined;
-    if (file !== undefined && inode !== undefined) {
-      if (changes.some(({ kind }) => kind === "data")) own.add(file);
-      if (newInodes.has(inode) || own.has(file)) made.add(file);
-    }
-    for (const history of removedAt.get(index) ?? []) {
-      counts.set(history, { pid: program?.pid, written: own.size, made: made.size });
-    }
+  const lastChanges = lastChangesIn(recording);
+  /** The path to which each file was last moved or linked, even if another has replaced it there. */
+  const destinations = new Map<Inode | undefined, History>();
+  for (const history of lasting) {
+    for (const { inode, from } of history.forms) if (from > 0) destinations.set(inode, history);
   }
 
-  const writtenLists = new Map(written.entries().map(([pid, files]) => [pid, [...files]]));
-  const madeList = [...made];
   const heirs = new Map<History, Heirs>();
-  for (const [history, before] of counts) {
-    const moved = survivors.get(itemAt(history.forms, history.forms.length - 2).inode);
-    const own = writtenLists.get(before.pid) ?? [];
-    // In `gzip a b`, b.gz is no heir of a. But a process may also delete first, and write afterwards.
-    if (moved !== undefined && lastFormOf(moved).from >= lastFormOf(history).from) {
-      heirs.set(history, { files: [moved], count: 1 });
-    } else if (own.length > 0) heirs.set(history, { files: own, count: before.written || own.length });
-    else if (before.made > 0) heirs.set(history, { files: madeList, count: before.made });
+  const byProcess = new Map<number | undefined, Round>();
+  const made = new Round();
+  /** For a process that has deleted first, and may write afterwards. */
+  const awaited = new Map<History, ReadonlySet<History>>();
+
+  const noteDeletion = (history: History, own: Round, index: number): void => {
+    const { inode } = itemAt(history.forms, history.forms.length - 2);
+    const destination = destinations.get(inode);
+    if (destination !== undefined) {
+      const areChangedLater = lastFormOf(destination).inode !== inode || (lastChanges.get(inode) ?? 0) > index;
+      heirs.set(history, { files: new Set([destination]), areChangedLater });
+    } else if (own.files.size > 0) heirs.set(history, own.endAt(index));
+    else if (own.hasPassingFile) heirs.set(history, { files: new Set(), areChangedLater: true });
+    else {
+      awaited.set(history, own.files);
+      if (made.files.size > 0) heirs.set(history, made.endAt(index));
+    }
+  };
+
+  for (const { index, inode, program, changes } of recording.steps) {
+    const own = byProcess.getOrInsertComputed(program?.pid, () => new Round());
+    if (inode?.kind === "file") {
+      const file = survivors.get(inode);
+      const isWrite = changes.some(({ kind }) => kind === "data");
+      const lastChange = lastChanges.get(inode) ?? 0;
+      own.hasPassingFile ||= isWrite && recording.namelessAtEnd.has(inode);
+      if (file !== undefined && isWrite) own.add(file, lastChange);
+      if (file !== undefined && (isWrite || recording.newInodes.has(inode))) made.add(file, lastChange);
+    }
+    for (const history of removedAt.get(index) ?? []) noteDeletion(history, own, index);
   }
+  for (const [history, files] of awaited) {
+    if (files.size > 0) heirs.set(history, { files, areChangedLater: false });
+  }
+  preferCopies(heirs, lasting);
   return heirs;
 };

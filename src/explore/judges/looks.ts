@@ -24,6 +24,7 @@ export class Looks {
   /** A process that has changed the mount, and that is no part of a script, since it has outlived it. */
   #outsider: Program | undefined = undefined;
   #isChecking = false;
+  #hasWatched = false;
   #hasLooked = false;
   #hasListedChange = false;
   #hasSeenChange = false;
@@ -46,6 +47,7 @@ export class Looks {
 
   /** Why the checks so far are no evidence, if they are not. */
   problemOf(script: "check" | "dump"): string | undefined {
+    if (!this.#hasWatched) return undefined;
     const remedy = `Have the ${script} read the files, or start the server anew in each state.`;
     if (!this.#hasLooked) return `the ${script} never looked at the mount, in any state. ${remedy}`;
     if (this.#outsider === undefined || this.#hasSeenChange) return undefined;
@@ -53,9 +55,9 @@ export class Looks {
     return `the ${script} never looked at the files in the mount that were changed by ${writer}. ${remedy}`;
   }
 
-  /** Whether the checks have looked, but at nothing that could tell one state from another. */
+  /** Whether checks have run, and have looked at nothing that could tell one state from another. */
   get hasMissedChanges(): boolean {
-    return this.#changedInodes.size > 0 && this.#hasLooked && !this.#hasSeenChange && !this.#hasListedChange;
+    return this.#hasWatched && !this.#hasSeenChange && !this.#hasListedChange;
   }
 
   /** Learns what the workload has changed. */
@@ -86,6 +88,7 @@ export class Looks {
     if (!this.#hasLooked) this.#resumeCache ??= yield* session.metadataCache.suspend;
     session.addInterceptor(this.#interceptor);
     this.#isChecking = true;
+    this.#hasWatched = true;
     const stop = Effect.sync(() => {
       session.removeInterceptor(this.#interceptor);
       this.#isChecking = false;

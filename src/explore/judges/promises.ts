@@ -4,6 +4,7 @@ import type { Problem } from "../../support/problem.ts";
 import { noVerdict, optionName } from "../no-verdict.ts";
 import type { Run } from "../runner.ts";
 import { type Promised, promisesIn } from "./promised-lines.ts";
+import { Track } from "./tracks.ts";
 
 /** The part of a run that a state may look like: from the last promise or the start, to the next promise or the end. */
 export interface Window {
@@ -20,7 +21,10 @@ const UNMATCHED = {
 const MOST_OUTPUT_SHOWN = 500;
 
 const OWN_STATES_NOTE =
-  "Some runs went on to other promises after their error, and were judged against their own states with nothing lost.";
+  "Some runs went on to other work after their error, and were judged against their own states with nothing lost.";
+
+const TOGETHER_NOTE =
+  "Several promises were printed at once. If a pipe in the workload held them back, they were judged too late.";
 
 /** How many promises have been made at a point. */
 const countAt = (promises: ReadonlyArray<Promised>, point: number): number => {
@@ -39,8 +43,7 @@ export class Promises {
   readonly undisturbed: Run;
   /** Those of the undisturbed run. */
   readonly all: ReadonlyArray<Promised>;
-  /** The numbers of those whose text differs from run to run, as with a time in it. */
-  readonly #varying = new Set<number>();
+  readonly #track: Track;
   readonly #ofRuns = new WeakMap<Run, { readonly own: ReadonlyArray<Promised>; readonly isOnTrack: boolean }>();
   /** How many runs have gone on to other promises. */
   readonly #strayNumbers = new WeakMap<Run, number>();
@@ -50,19 +53,21 @@ export class Promises {
     this.#plan = plan;
     this.undisturbed = undisturbed;
     this.all = promisesIn(undisturbed.recording, plan.promise);
+    this.#track = new Track(this.all);
   }
 
   static of(plan: Plan, undisturbed: Run): Effect.Effect<Promises, Problem> {
     const promises = new Promises(plan, undisturbed);
-    const lineCount = promises.all.length - Number(plan.durable);
-    if (plan.promise === undefined || lineCount > 0) return Effect.succeed(promises);
+    if (plan.promise === undefined || promises.all.some(({ isEnd }) => !isEnd)) return Effect.succeed(promises);
     const output = undisturbed.recording.output.subarray(-MOST_OUTPUT_SHOWN).toString();
     return noVerdict(UNMATCHED.message, { ...UNMATCHED, output });
   }
 
   /** What a pass must say of the promises. */
   get notes(): ReadonlyArray<string> {
-    if (this.all.length > 0) return this.#strayCount > 0 ? [OWN_STATES_NOTE] : [];
+    const notes = this.#strayCount > 0 ? [OWN_STATES_NOTE] : [];
+    if (new Set(this.all.map(({ point }) => point)).size < this.all.length) notes.push(TOGETHER_NOTE);
+    if (this.all.length > 0) return notes;
     const promising = this.#plan.outputPath === undefined ? "make marks" : "--promise";
     const remedy = `To ask, add ${optionName(this.#plan, "durable")}, or ${promising}.`;
     return [`Durability was not asked for, so a state that had lost all of the run would pass. ${remedy}`];
@@ -78,7 +83,7 @@ export class Promises {
 
   requireRepeatedBy(again: Run): Effect.Effect<void, Problem> {
     const others = promisesIn(again.recording, this.#plan.promise);
-    for (const [number, { text }] of others.entries()) if (text !== this.all[number]?.text) this.#varying.add(number);
+    this.#track.compareWith(others);
     if (others.length === this.all.length) return Effect.void;
     return noVerdict(`two runs with no error made ${this.all.length} and ${others.length} promises.`);
   }
@@ -103,24 +108,8 @@ export class Promises {
   #read(run: Run) {
     if (run === this.undisturbed) return { own: this.all, isOnTrack: true };
     const own = promisesIn(run.recording, this.#plan.promise);
-    const isOnTrack = this.#isOnTrack(run, own);
+    const isOnTrack = this.#track.isFollowedBy(run.recording, own);
     if (!isOnTrack) this.#strayNumbers.set(run, ++this.#strayCount);
     return { own, isOnTrack };
-  }
-
-  /** Whether a run's promises are the first so many of the undisturbed run, and mean the same. */
-  #isOnTrack({ recording }: Run, own: ReadonlyArray<Promised>): boolean {
-    const { all } = this;
-    if (own.length > all.length) return false;
-    const failedAt = recording.steps.find(({ failure }) => failure !== undefined)?.index ?? Number.POSITIVE_INFINITY;
-    const timesSaid = Map.groupBy(all, ({ text }) => text);
-    return own.every(({ point, text }, number) => {
-      if (point <= failedAt) return true;
-      const isSame = text === all[number]?.text;
-      // With fewer promises, a "saved" that is said many times may stand for a later one.
-      return own.length === all.length
-        ? isSame || this.#varying.has(number)
-        : isSame && timesSaid.get(text)?.length === 1;
-    });
   }
 }

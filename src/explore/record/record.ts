@@ -40,6 +40,8 @@ export interface Program {
   readonly command: string;
   /** Whether it is known to have no seccomp filter, so that its `sync` and `msync` cannot have been seen. */
   readonly isUnfiltered: boolean;
+  /** Whether its mappings cannot be read, as with a process that is not dumpable. Then no `msync` has a range. */
+  readonly hidesMappings: boolean;
 }
 
 /** How a call was made to fail. */
