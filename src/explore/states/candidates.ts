@@ -10,7 +10,7 @@ import type { Choice, Model } from "./model.ts";
 import { tearsOf } from "./tears.ts";
 
 /** With no more pending changes than this, every combination is tried. */
-export const MOST_FOR_ALL_COMBINATIONS = 5;
+const MOST_FOR_ALL_COMBINATIONS = 5;
 
 /** Crashes that are counted first and made on demand, since a sample needs few. A place may be empty. */
 export interface Candidates {
@@ -25,11 +25,17 @@ const allData: Choice = ({ kind }) => kind === "data";
 /** What is lost in the states that find the most bugs. */
 export const BASIC_CHOICES: ReadonlyArray<Choice> = [nothing, everything, isWrite, allData, isMetadata];
 
+const areStoresToOnePage = (a: Change, b: Change): boolean => {
+  if (!a.step.isMapped || !b.step.isMapped || a.kind !== "data" || b.kind !== "data") return false;
+  return a.inode === b.inode && a.start < b.end && b.start < a.end;
+};
+
 /** Makes a choice about one pending change, its target. */
 type Family = (target: Change) => Choice;
 
 export const oneCall: Family = (target) => (change) => change.step === target.step;
-const oneChange: Family = (target) => (change) => change === target;
+/** For a store through a mapping that is the same as its call, so this takes all stores to its pages instead. */
+const oneChange: Family = (target) => (change) => change === target || areStoresToOnePage(change, target);
 /** Losing just one write does nothing if the next is to the same sector. */
 const writesToFileSince: Family = (target) => (change) =>
   isWrite(change) && change.inode === target.inode && change.id >= target.id;
@@ -54,10 +60,10 @@ const firstWriteOfEachFile = (pending: ReadonlyArray<Change>): ReadonlySet<Chang
 };
 
 /** Writes are torn as they happen, and again at the last point at which they can be. */
-export const tearsAt = (model: Model, point: number): ReadonlyArray<Tear> => {
+const tearsAt = (model: Model, point: number): ReadonlyArray<Tear> => {
   const { steps } = model.recording;
   const isEnd = point === steps.length;
-  const lastChance = isEnd ? [...model.pendingAt(point)] : model.settlingAt(point + 1);
+  const lastChance = isEnd ? [...model.targetsAt(point)] : model.settlingAt(point + 1);
   const earlier = lastChance.filter(({ step }) => step.index < point - 1);
   const justMade = steps[point - 1]?.changes.filter((change) => model.settledFrom(change) > point) ?? [];
   return [...earlier, ...justMade].flatMap(tearsOf);
@@ -83,12 +89,14 @@ export const basicCandidates = (model: Model, point: number): Candidates => ({
 
 /** All other crashes that are tried at a point. */
 export const furtherCandidates = (model: Model, point: number): Candidates => {
-  const count = model.pendingAt(point).size;
+  const isFew = model.pendingAt(point).size <= MOST_FOR_ALL_COMBINATIONS;
+  const targets = (): ReadonlySet<Change> => (isFew ? model.pendingAt(point) : model.targetsAt(point));
+  const count = targets().size;
   // These take time for each pending change, so they are made only when a crash is asked for.
   let list: ReadonlyArray<Change> | undefined;
   let firstWrites: ReadonlySet<Change> | undefined;
   const pending = (): ReadonlyArray<Change> => {
-    list ??= [...model.pendingAt(point)];
+    list ??= [...targets()];
     return list;
   };
 
@@ -112,7 +120,7 @@ export const furtherCandidates = (model: Model, point: number): Candidates => {
   const torn: Candidates = { count: tears.length, at: (index) => ({ ...killAt(point), tear: itemAt(tears, index) }) };
 
   if (count === 0) return torn;
-  if (count <= MOST_FOR_ALL_COMBINATIONS) return joined([forEachChange(oneCall), everyCombination, torn]);
+  if (isFew) return joined([forEachChange(oneCall), everyCombination, torn]);
   // Without new output, losing all since some call gives the state of an earlier point again.
   const last = stepBefore(model.recording, point);
   const afterOutput = last !== undefined && isAcknowledgement(last) ? [forEachChange(everythingSince)] : [];

@@ -6,6 +6,20 @@ import { type AddedSyncs, type Facts, factsOf, type Rules } from "./rules.ts";
 /** Picks the changes that a crash is to lose. */
 export type Choice = (change: Change) => boolean;
 
+/** For each write-back of a mapping, the one before it of the same pages. */
+const overwrittenStoresIn = ({ changes }: Recording): ReadonlyMap<Change, Change> => {
+  const latest = new Map<string, Change>();
+  const overwritten = new Map<Change, Change>();
+  for (const change of changes) {
+    if (change.kind !== "data" || !change.step.isMapped) continue;
+    const pages = `${change.inode.id} ${change.start} ${change.end}`;
+    const former = latest.get(pages);
+    if (former?.inode === change.inode) overwritten.set(change, former);
+    latest.set(pages, change);
+  }
+  return overwritten;
+};
+
 /** What a crash can lose at each point of one record. Asking for points in rising order is the cheapest. */
 export class Model {
   readonly name: Rules;
@@ -16,10 +30,13 @@ export class Model {
   /** The point that was last asked for, and its pending changes. */
   #point = 0;
   readonly #pending = new Set<Change>();
+  readonly #targets = new Set<Change>();
+  readonly #overwrittenStores: ReadonlyMap<Change, Change>;
 
   constructor(name: Rules, recording: Recording, added: AddedSyncs = new Map()) {
     this.name = name;
     this.recording = recording;
+    this.#overwrittenStores = overwrittenStoresIn(recording);
     this.#facts = factsOf(name, recording, added);
     this.#settling = Map.groupBy(recording.changes, (change) => this.settledFrom(change));
   }
@@ -44,12 +61,30 @@ export class Model {
     if (point < this.#point) {
       this.#point = 0;
       this.#pending.clear();
+      this.#targets.clear();
     }
     for (; this.#point < point; this.#point++) {
-      for (const change of itemAt(this.recording.steps, this.#point).changes) this.#pending.add(change);
-      for (const change of this.settlingAt(this.#point + 1)) this.#pending.delete(change);
+      for (const change of itemAt(this.recording.steps, this.#point).changes) {
+        this.#pending.add(change);
+        this.#targets.add(change);
+        const overwritten = this.#overwrittenStores.get(change);
+        if (overwritten !== undefined) this.#targets.delete(overwritten);
+      }
+      for (const change of this.settlingAt(this.#point + 1)) {
+        this.#pending.delete(change);
+        this.#targets.delete(change);
+      }
     }
     return this.#pending;
+  }
+
+  /**
+   * The pending changes that a candidate may single out. Of the stores to one page only the last is among them: a page
+   * that is never synced, as in SQLite's index of its log, has a version for every call of the run.
+   */
+  targetsAt(point: number): ReadonlySet<Change> {
+    this.pendingAt(point);
+    return this.#targets;
   }
 
   /** The crash that loses the chosen changes, and all that cannot survive without them. A synced one cannot be chosen. */

@@ -4,7 +4,7 @@ import { attributesOf, type State } from "../../fs/history/image.ts";
 import { BLOCK_SIZE, type BlockStore } from "../../store/block-store.ts";
 import { blockAfter, offsetOf } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
-import type { ByteRange, Change, ChangeOf } from "../record/record.ts";
+import { type ByteRange, type Change, type ChangeOf, SECTOR } from "../record/record.ts";
 import type { Crash, Tear } from "./crash.ts";
 
 /** A larger file is not read just to see whether it equals another one. */
@@ -114,6 +114,19 @@ const withChange = (version: Version, change: Change, tear: Tear | undefined): V
   }
 };
 
+/** Leaves out each write whose sectors a later one writes again, as each of many small appends does. */
+const withoutOverwritten = (changes: ReadonlyArray<Change>, tear: Tear | undefined): ReadonlyArray<Change> => {
+  const writtenEnds = new Map<number, bigint>();
+  const isNeeded = (change: Change): boolean => {
+    if (change.kind !== "data" || change.bytes === undefined) return true;
+    const sector = Number(change.start / SECTOR);
+    if (change.end <= (writtenEnds.get(sector) ?? 0n)) return false;
+    if (change !== tear?.change && Number.isSafeInteger(sector)) writtenEnds.set(sector, change.end);
+    return true;
+  };
+  return changes.toReversed().filter(isNeeded).reverse();
+};
+
 /** Stands for a version. */
 export interface Digest {
   /** The same for two versions exactly if they look the same. */
@@ -162,7 +175,7 @@ export class Versions {
     const firstPending = this.#later.findIndex((change) => !hasSettled(change));
     const changes = this.#later.splice(0, firstPending < 0 ? this.#later.length : firstPending);
     if (changes.length === 0) return;
-    const settled = this.#withBlockSum(this.#apply(changes, undefined));
+    const settled = this.#withBlockSum(this.#apply(withoutOverwritten(changes, undefined), undefined));
     this.release();
     this.#settled = settled;
     this.#digests.clear();
@@ -191,8 +204,11 @@ export class Versions {
     if (this.#settled !== this.#first) this.#settled.data?.punch(0n);
   }
 
-  #keptBy({ lost }: Crash): ReadonlyArray<Change> {
-    return this.#later.filter((change) => !lost.has(change));
+  #keptBy({ lost, tear }: Crash): ReadonlyArray<Change> {
+    return withoutOverwritten(
+      this.#later.filter((change) => !lost.has(change)),
+      tear,
+    );
   }
 
   /** A copy of the settled version, with these changes. */

@@ -93,3 +93,16 @@ test("a write is torn as it happens, and again right before its sync", () => {
   const script = "write old 1024@0; chmod d; chmod e; fsync old";
   expect([1, 2, 3, 4].map((point) => tearsOf(script, point).length)).toEqual([3, 0, 3, 0]);
 });
+
+test("of many stores to one page, the last is lost or all are, so that a run has no more states at its end", () => {
+  const lossesAfter = (count) => {
+    const recording = recordOf(`write d/old 4@0; ${Array(count).fill("write old 4@0").join(";")}`);
+    for (const step of recording.steps.slice(1)) step.isMapped = true;
+    const { count: candidates, at } = furtherCandidates(new Model("linux", recording), count + 1);
+    return Array.from({ length: candidates }, (_, index) => at(index) ?? [])
+      .flat()
+      .map(lossesOf);
+  };
+  expect(lossesAfter(5)).toContainValues(["6data", "2data 3data 4data 5data 6data"]);
+  expect(lossesAfter(50)).toHaveLength(lossesAfter(5).length);
+});
