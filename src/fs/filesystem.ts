@@ -7,6 +7,7 @@ import { EINVAL, EISDIR, ENOTDIR, type Errno, ESTALE } from "./errno.ts";
 import { attributesOf, capture, type Image, type State } from "./history/image.ts";
 import { Directory, type Inode, type RegularFile } from "./inode.ts";
 import { InodeTable } from "./inode-table.ts";
+import { LinkSearch } from "./link-search.ts";
 import type { FilesystemOptions } from "./options.ts";
 import { INODE_SPACE, inodeSpaceOf, Space } from "./space.ts";
 
@@ -37,6 +38,7 @@ export class Filesystem {
   readonly space: Space;
   readonly now: () => Timestamp;
   readonly root: Directory;
+  readonly linkSearch: LinkSearch = new LinkSearch();
   readonly #inodes = new InodeTable();
   #watchers: ReadonlyArray<Watcher> = [];
   #lastId = 0;
@@ -177,6 +179,7 @@ export class Filesystem {
     if (target === undefined) parent.entries.delete(name);
     else parent.entries.set(name, target, formerPosition);
     if (target?.kind === "directory") target.parent = parent;
+    if (target !== undefined) this.linkSearch.afterBind(parent, name, target);
   }
 
   /** Handles a FORGET: subtracts `count` from the inode's `lookupCount`, and evicts the inode if it is now unused. */

@@ -19,3 +19,10 @@ export const pathsOf = (inode: Inode): ReadonlyArray<string> =>
   inode.links === undefined && inode.linkCount > 0
     ? [""]
     : linksOf(inode).map(({ parent, name }) => pathIn(parent, name));
+
+/** The first of `pathsOf`, at a cost that does not grow with the number of links. */
+export const firstPathOf = ({ links, linkCount }: Inode): string | undefined => {
+  const first = links instanceof Set ? links.values().next().value : links;
+  if (first !== undefined) return pathIn(first.parent, first.name);
+  return linkCount > 0 ? "" : undefined;
+};

@@ -1,6 +1,6 @@
 import { BLOCK_SIZE } from "../../store/block-store.ts";
 import { decodePath } from "../../support/text.ts";
-import { pathIn, pathsOf } from "../paths.ts";
+import { firstPathOf, pathIn } from "../paths.ts";
 import type { Durability } from "./durability.ts";
 import { hasSameAttributes, hasSameContents } from "./image.ts";
 
@@ -32,7 +32,7 @@ export const unsyncedIn = ({ states, names }: Durability): Unsynced => {
   }
   for (const [inode, durable] of states) {
     if (durable === null || inode.linkCount === 0) continue;
-    const path = (): string => pathsOf(inode)[0] ?? "";
+    const path = (): string => firstPathOf(inode) ?? "";
     if (inode.kind === "file" && !hasSameContents(inode, durable)) {
       for (const { start, end } of inode.data?.writtenSince(durable.data) ?? []) blocks += end - start;
       add("data", path);

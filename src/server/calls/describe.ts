@@ -6,7 +6,8 @@ import type { Op } from "../../control/ops.ts";
 import { isAclName } from "../../fs/acl.ts";
 import type { Name } from "../../fs/entries.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
-import { pathIn, pathsOf } from "../../fs/paths.ts";
+import type { PathTest } from "../../fs/link-search.ts";
+import { firstPathOf, pathIn } from "../../fs/paths.ts";
 import { FILE_CAPABILITIES } from "../../fs/xattrs.ts";
 import type { OperationName, RequestOf } from "../../protocol/operations.ts";
 import type { InHeader, SetattrIn } from "../../protocol/structs.ts";
@@ -16,8 +17,10 @@ export interface Call {
   readonly op: Op;
   /** A second operation name that also matches this call, such as "open" for a "create". */
   readonly alias?: Op | undefined;
-  /** One path for each hard link to the file, so none once it is deleted. The root is ".". */
-  readonly paths: ReadonlyArray<string>;
+  /** The path of the file's first hard link, or none once it is deleted. The root is ".". */
+  readonly paths: readonly [path?: string];
+  /** For a file with several hard links: whether the path of any, as Latin-1 bytes, passes the test. */
+  readonly hasLink?: (test: PathTest) => boolean;
   /** The new name, for rename and link. */
   readonly to?: string | undefined;
   readonly offset?: bigint;
@@ -40,17 +43,22 @@ const opOfSetattr = ({ valid }: SetattrIn): Op | undefined => {
 };
 
 export const makeDescribers = (fs: Filesystem): Describers => {
-  const pathsAt = (id: number): ReadonlyArray<string> => {
+  const callOn = (op: Op, id: number): Call => {
     const inode = fs.find(id);
-    return inode === undefined ? [] : pathsOf(inode).map((path) => decodePath(path) || ".");
+    const path = inode && firstPathOf(inode);
+    if (inode === undefined || path === undefined) return { op, paths: [] };
+    const paths = [decodePath(path) || "."] as const;
+    if (inode.kind === "directory" || inode.linkCount === 1) return { op, paths };
+    return { op, paths, hasLink: (test) => fs.linkSearch.hasPath(inode, test) };
   };
-  const pathsIn = (id: number, name: Name): ReadonlyArray<string> => {
+  const pathsIn = (id: number, name: Name): Call["paths"] => {
     const parent = fs.find(id);
     return parent?.kind === "directory" ? [decodePath(pathIn(parent, name))] : [];
   };
   const onInode =
     (op: Op) =>
-    ({ nodeid }: InHeader): Call => ({ op, paths: pathsAt(nodeid) });
+    ({ nodeid }: InHeader): Call =>
+      callOn(op, nodeid);
   const onName = (op: Op, { nodeid }: InHeader, name: Name): Call => ({ op, paths: pathsIn(nodeid, name) });
 
   const rename: Describers["RENAME"] = (header, { oldname, newdir, newname }) => ({
@@ -83,8 +91,7 @@ export const makeDescribers = (fs: Filesystem): Describers => {
     MKDIR: (header, [, name]) => onName("mkdir", header, name),
     SYMLINK: (header, { name }) => onName("symlink", header, name),
     LINK: ({ nodeid }, [{ oldnodeid }, name]) => ({
-      op: "link",
-      paths: pathsAt(oldnodeid),
+      ...callOn("link", oldnodeid),
       to: pathsIn(nodeid, name)[0],
     }),
     UNLINK: (header, name) => onName("unlink", header, name),
@@ -101,7 +108,7 @@ export const makeDescribers = (fs: Filesystem): Describers => {
     READDIRPLUS: onInode("readdir"),
     FALLOCATE: onInode("fallocate"),
     LSEEK: onInode("lseek"),
-    COPY_FILE_RANGE: (_, { nodeid_out, off_out }) => ({ op: "write", paths: pathsAt(nodeid_out), offset: off_out }),
+    COPY_FILE_RANGE: (_, { nodeid_out, off_out }) => ({ ...callOn("write", nodeid_out), offset: off_out }),
     GETXATTR: (header, [, name]) =>
       isAclName(name) || name === FILE_CAPABILITIES ? undefined : onInode("getxattr")(header),
     SETXATTR: onInode("setxattr"),

@@ -4,6 +4,7 @@ import * as Result from "effect/Result";
 import { FAULT_OPS, type Op } from "../../control/ops.ts";
 import type { Selection } from "../../control/schema.ts";
 import { invalid, Problem } from "../../support/problem.ts";
+import { decodePath } from "../../support/text.ts";
 import type { Call } from "./describe.ts";
 
 export type Selector = (call: Call) => boolean;
@@ -42,6 +43,12 @@ export const parseGlob = (glob: string): Result.Result<Bun.Glob, Problem> => {
   return Result.fail(invalid(`invalid glob "${glob.slice(0, 200)}": expected ${expectation}.`));
 };
 
+const selectorOfGlob = (glob: Bun.Glob): Selector => {
+  const matches = (path: string | undefined): boolean => path !== undefined && glob.match(path);
+  const matchesBytes = (bytes: string): boolean => glob.match(decodePath(bytes));
+  return ({ paths, to, hasLink }) => matches(paths[0]) || matches(to) || hasLink?.(matchesBytes) === true;
+};
+
 /** Whether a selection includes calls that the kernel answers itself while it caches names and attributes. */
 export const needsNoCache = ({ op = [] }: Selection): boolean =>
   op.length === 0 || op.includes("stat") || op.includes("lookup");
@@ -60,8 +67,6 @@ export const parseSelector = (
   if (Result.isFailure(parsed)) return Result.fail(parsed.failure);
 
   const ops = new Set<string | undefined>(op.length > 0 ? op : FAULT_OPS);
-  const glob = parsed.success;
-  const isOnPath = ({ paths, to }: Call): boolean =>
-    glob === undefined || paths.some((each) => glob.match(each)) || (to !== undefined && glob.match(to));
+  const isOnPath = parsed.success === undefined ? () => true : selectorOfGlob(parsed.success);
   return Result.succeed((call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call));
 };

@@ -5,7 +5,7 @@
 import * as Effect from "effect/Effect";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import type { Inode } from "../../fs/inode.ts";
-import { pathsOf } from "../../fs/paths.ts";
+import { firstPathOf } from "../../fs/paths.ts";
 import type { InHeader } from "../../protocol/structs.ts";
 import { isWithin, MEMFSD_TYPE, parseMountTable } from "../../support/mount-table.ts";
 import { encodePath } from "../../support/text.ts";
@@ -91,7 +91,7 @@ const leadsTo = (fs: Filesystem, thread: CallerThread, path: string, directory: 
     .findLast((mountpoint) => isWithin(path, mountpoint));
   if (mountpoint !== undefined) return resolvePath(fs, path, mountpoint) === directory;
   // The path enters the mount through a symbolic link or a bind mount, so only its last component can be compared.
-  return `/${pathsOf(directory)[0]}`.endsWith(`/${path.split("/").findLast((name) => name !== "")}`);
+  return `/${firstPathOf(directory)}`.endsWith(`/${path.split("/").findLast((name) => name !== "")}`);
 };
 
 /**

@@ -7,7 +7,7 @@ import { copy, fallocate, intactLength, read, readableLength, roomFor, seek, wri
 import { EIO, ENOSYS, EPERM, type Errno } from "../../fs/errno.ts";
 import { requireWritable } from "../../fs/flags.ts";
 import type { RegularFile } from "../../fs/inode.ts";
-import { pathsOf } from "../../fs/paths.ts";
+import { firstPathOf } from "../../fs/paths.ts";
 import { SET_ID_BITS } from "../../fs/set-id.ts";
 import { writeBack } from "../../fs/write-back.ts";
 import { FILE_CAPABILITIES, storeXattr } from "../../fs/xattrs.ts";
@@ -32,7 +32,7 @@ const MAX_COPY = 0x7ffff000;
 const MIN_SPLICE_BYTES = 64 * 1024;
 
 const logLoss = (file: RegularFile, offset: bigint, errno: string): Effect.Effect<void> => {
-  const path = pathsOf(file)[0];
+  const path = firstPathOf(file);
   return Effect.logError(
     `Lost data of ${path === undefined ? "a deleted file" : `"${decodePath(path)}"`} from byte ${offset}: ` +
       `${errno === "EDQUOT" ? "its quota" : "the mount"} and the overdraft were full when the kernel wrote it back. ` +

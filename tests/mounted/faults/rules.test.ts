@@ -96,6 +96,18 @@ needs("fuse").describe("a rule", () => {
     expect([...results, sys.write(fd, buffer, 1), sys.close(fd)]).toEqual([1, "EROFS", "EROFS", 1, 0]);
   });
 
+  test("matches a link other than the first", async () => {
+    await using fs = await faulty();
+    await fs.fault({ op: "truncate", path: "é/twin", errno: "EROFS" });
+    const truncate = () => sys.truncate(`${fs.path}/other`, 1);
+    node.linkSync(`${fs.path}/other`, `${fs.path}/d/twin`);
+    const results = [truncate()];
+    node.renameSync(`${fs.path}/d`, `${fs.path}/é`);
+    results.push(truncate());
+    node.renameSync(`${fs.path}/é/twin`, `${fs.path}/twin`);
+    expect([...results, truncate()]).toEqual([0, "EROFS", 0]);
+  });
+
   test("with a probability repeats under its seed", async () => {
     await using fs = await faulty();
     const pattern = async (seed) => {
