@@ -15,6 +15,7 @@ const libc = bind({
   posix_spawn_file_actions_adddup2: { args: ["buffer", "i32", "i32"], returns: "i32" },
   posix_spawn_file_actions_destroy: { args: ["buffer"], returns: "i32" },
   posix_spawnp: { args: ["buffer", "buffer", "buffer", "buffer", "buffer", "buffer"], returns: "i32" },
+  execve: { args: ["buffer", "buffer", "buffer"], returns: "i32" },
   chdir: { args: ["cstring"], returns: "i32" },
 });
 
@@ -37,15 +38,12 @@ export interface SpawnOptions {
   readonly hasOwnGroup?: boolean;
 }
 
-/**
- * Arguments and `NAME=value` entries are latin1 strings: each character holds one raw byte. Returns the process id, or
- * a negative errno.
- */
-export const spawn = (
+/** Calls `use` with the program's name, `argv` and `envp`, as C has them. */
+const withVectors = <A>(
   args: ReadonlyArray<string>,
   environment: ReadonlyArray<string>,
-  { stdio = [], hasOwnGroup = false }: SpawnOptions = {},
-): number => {
+  use: (program: Buffer, argv: BigUint64Array, envp: BigUint64Array) => A,
+): A => {
   const strings = Buffer.from([...args, ...environment].map((text) => `${text}\0`).join(""), "latin1");
   return withFixedMemory(strings.length, (memory, address) => {
     new Uint8Array(memory.buffer).set(strings);
@@ -58,6 +56,24 @@ export const spawn = (
       }
       return pointers;
     };
+    return use(strings, pointersTo(args), pointersTo(environment));
+  });
+};
+
+/** Replaces this process with the program at the path `args[0]`. Returns only if that fails, with a negative errno. */
+export const execute = (args: ReadonlyArray<string>, environment: ReadonlyArray<string>): number =>
+  withVectors(args, environment, (program, argv, envp) => withErrno(libc.execve(program, argv, envp)));
+
+/**
+ * Arguments and `NAME=value` entries are latin1 strings: each character holds one raw byte. Returns the process id, or
+ * a negative errno.
+ */
+export const spawn = (
+  args: ReadonlyArray<string>,
+  environment: ReadonlyArray<string>,
+  { stdio = [], hasOwnGroup = false }: SpawnOptions = {},
+): number =>
+  withVectors(args, environment, (program, argv, envp) => {
     const attributes = new Uint8Array(STRUCT_SIZE);
     libc.posix_spawnattr_init(attributes);
     libc.posix_spawnattr_setflags(
@@ -71,10 +87,16 @@ export const spawn = (
     libc.posix_spawn_file_actions_init(actions);
     for (const [target, fd] of stdio.entries()) libc.posix_spawn_file_actions_adddup2(actions, fd, target);
     const pid = new Int32Array(1);
-    const errno = libc.posix_spawnp(pid, strings, actions, attributes, pointersTo(args), pointersTo(environment));
+    const errno = libc.posix_spawnp(pid, program, actions, attributes, argv, envp);
     libc.posix_spawn_file_actions_destroy(actions);
     return errno === 0 ? (pid[0] as number) : -errno;
   });
+
+/** Like `spawn`, but a script without `#!` is run by sh, as a shell would have it. */
+export const spawnCommand: typeof spawn = (args, environment, options) => {
+  const pid = spawn(args, environment, options);
+  if (pid !== -constants.errno.ENOEXEC) return pid;
+  return spawn(["/bin/sh", "-c", 'exec "$@"', "sh", ...args], environment, options);
 };
 
 /** A child starts in its parent's directory, since glibc can give it another only from 2.29. */

@@ -32,7 +32,7 @@ if (first === LAUNCHED) {
 } else if (first === UNMOUNTER) {
   await (await import("./cli/unmounter.ts")).runUnmounter(Number(args[1]), args[2] ?? "");
 } else if (first === SCRIPT_HOST) {
-  (await import("./cli/script-host/main.ts")).runScriptHost(args[1] === "watch");
+  (await import("./cli/script-host/main.ts")).runScriptHost(args[1] === "watch", args[2]);
 } else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);

@@ -4,6 +4,7 @@ import * as Console from "effect/Console";
 import { CliConfig, CliOutput, Command, GlobalFlag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { version } from "../../package.json";
+import { reportProblem } from "../support/logging.ts";
 import { describeProblem, textOf } from "../support/plain-problem.ts";
 import { invalid, Problem } from "../support/problem.ts";
 import { ownStrings } from "../support/proc.ts";
@@ -51,7 +52,7 @@ const commands = {
 
 const memfsd = Command.make("memfsd").pipe(
   Command.withDescription(
-    "An in-memory filesystem. To find out whether a program survives crashes, use `memfsd explore`. " +
+    "An in-memory filesystem. To find out whether a program survives crashes, use `memfsd explore -- COMMAND`. " +
       "`memfsd DIR` is short for `memfsd mount DIR`; `memfsd mount --help` lists its flags.",
   ),
   Command.withSubcommands(COMMAND_NAMES.map((name) => commands[name])),
@@ -72,7 +73,8 @@ const presenter = (suggestion: string | undefined): CliOutput.Presenter => ({
 /** Bun has replaced any byte that is not UTF-8, and a path with such a replacement is another path. */
 const requireReadableArguments = (args: ReadonlyArray<string>): Effect.Effect<void, Problem> => {
   const given = ownStrings("cmdline");
-  const own = args[0] === "run" && args.includes("--") ? given.slice(0, given.indexOf("--")) : given;
+  const takesCommand = args[0] === "run" || args[0] === "explore";
+  const own = takesCommand && args.includes("--") ? given.slice(0, given.indexOf("--")) : given;
   const unreadable = own.map(decodePath).find((text) => !text.isWellFormed());
   return unreadable === undefined ? Effect.void : invalid(`the argument ${unreadable} is not UTF-8.`);
 };
@@ -89,9 +91,12 @@ export const runCli = (given: ReadonlyArray<string>, isCommand: boolean): void =
     suggestion !== undefined && problem.isMountpointMissing
       ? new Problem({ ...textOf(problem), remedy: `${problem.remedy} ${suggestion}` })
       : problem;
+  // For `explore`, 1 means a finding.
+  const fail = (problem: Problem) =>
+    args[0] === "explore" ? Effect.as(reportProblem(problem), 2) : withSuggestion(problem);
   Effect.andThen(requireReadableArguments(args), Command.runWith(memfsd, { version })(args)).pipe(
     Effect.map(() => Number(process.exitCode ?? 0)),
-    Effect.catch((error) => (error._tag === "Problem" ? withSuggestion(error) : Effect.succeed(2))),
+    Effect.catch((error) => (error._tag === "Problem" ? fail(error) : Effect.succeed(2))),
     Effect.provideService(CliOutput.Presenter, presenter(suggestion)),
     Effect.provideService(CliConfig.CliConfig, { builtIns }),
     Effect.provide(parserServices),

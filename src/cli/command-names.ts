@@ -32,7 +32,7 @@ const LATER_NAMES: ReadonlySet<string> = new Set(["explore", "sync", "csi", "lis
 const OWN_FLAG = /^--(json|lazy|workload|check|replay|endpoint|node-id)(=|$)/;
 
 /** Unlike stat(2), this asks nothing of a filesystem that is mounted there, which may be dead or stuck. */
-const isDirectory = (path: string): boolean => {
+export const isDirectory = (path: string): boolean => {
   const fd = attempt(() => openSync(path, O_PATH | constants.O_DIRECTORY));
   if (fd !== undefined) closeSync(fd);
   return fd !== undefined;
@@ -40,6 +40,8 @@ const isDirectory = (path: string): boolean => {
 
 /** Whether 0.1.0 would have taken this for a mount that can succeed. */
 const mountedBefore = ([first = "", ...rest]: ReadonlyArray<string>): boolean => {
+  // What follows `--` is a command, and no flag of ours.
+  if (rest.slice(0, -1).includes("--")) return false;
   // A second word is an argument of the command, unless mount(8) is calling: `SOURCE DIR -o OPTIONS`.
   if (rest[0]?.startsWith("-") === false) return rest[1] === "-o";
   if (rest.some((word) => OWN_FLAG.test(word))) return false;
@@ -58,6 +60,8 @@ export const isCommandLine = (args: ReadonlyArray<string>): boolean => {
 /** Turns the other spellings of a command into those that the parser knows. */
 export const spelledOut = ([first = "--help", ...rest]: ReadonlyArray<string>): ReadonlyArray<string> => {
   if (first === "help") return [...rest.map((word) => (word === "umount" ? "unmount" : word)), "--help"];
+  const startsWithFlag = /^-(?!h$|-help$)/.test(rest[0] ?? "");
+  if (first === "explore" && startsWithFlag) return [first, "crashes", ...rest];
   return [first === "version" ? "--version" : first === "umount" ? "unmount" : first, ...rest];
 };
 

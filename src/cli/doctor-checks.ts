@@ -13,6 +13,7 @@ import { canSkipOpen } from "../protocol/kernel-bugs.ts";
 import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import { fromPromise } from "../support/problem.ts";
 import { readIfPresent } from "../support/proc.ts";
+import { findWay } from "./copy/namespace.ts";
 
 export interface Diagnosis {
   readonly subject: string;
@@ -92,6 +93,17 @@ export const inspect = (): ReadonlyArray<Diagnosis> =>
     AppArmor: appArmor,
     "request timeout": requestTimeout,
   }).map(([subject, check]) => ({ subject, ...check() }));
+
+/** Which way of exploring on a copy works. This may move the thread to another namespace, so it must come last. */
+export const tryCopy = (mount: Diagnosis): Diagnosis => {
+  const subject = "explore on a copy";
+  if (device().verdict === "failed") return { subject, ...note({ reason: "it needs /dev/fuse" }) };
+  const way = findWay();
+  if (!("reason" in way)) return { subject, ...ok(`works, in a ${way.kind}`) };
+  const verdict = mount.verdict === "ok" ? "only --elsewhere works" : "does not work, even with --elsewhere";
+  const remedy = mount.verdict === "ok" ? way.remedy : "See the remedy for mounting.";
+  return { subject, ...note({ reason: `${verdict}: ${way.reason}`, remedy }) };
+};
 
 export const tryMount: Effect.Effect<Diagnosis> = Effect.acquireUseRelease(
   fromPromise(() =>

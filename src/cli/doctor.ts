@@ -2,7 +2,7 @@ import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import type { Problem } from "../support/problem.ts";
 import { printable } from "../support/text.ts";
-import { type Diagnosis, inspect, tryMount } from "./doctor-checks.ts";
+import { type Diagnosis, inspect, tryCopy, tryMount } from "./doctor-checks.ts";
 import { print } from "./output.ts";
 
 const show = ({ subject, verdict, reason, remedy }: Diagnosis): Effect.Effect<unknown, Problem> => {
@@ -15,6 +15,7 @@ export const doctorCommand = Command.make("doctor", {}, () =>
     yield* Effect.forEach(inspect(), show);
     const mount = yield* tryMount;
     yield* show(mount);
+    yield* show(tryCopy(mount));
     if (mount.verdict === "failed") process.exitCode = 1;
   }),
 ).pipe(

@@ -1,25 +1,34 @@
-import { Command, Flag } from "effect/cli";
+import * as Cause from "effect/Cause";
+import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
-import { explore, replay, syncTree } from "../client/explore.ts";
+import { replay, syncTree } from "../client/explore.ts";
 import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS } from "../client/explore-settings.ts";
-import { describeReport } from "../client/report.ts";
+import { describeReport, type Hint } from "../client/report.ts";
 import type { Plan, Report } from "../control/exploring.ts";
 import { reportProblem } from "../support/logging.ts";
 import { fromPromise, Problem } from "../support/problem.ts";
 import { printableJson } from "../support/text.ts";
 import { connect } from "./connect.ts";
+import { type Explored, exploreCopy, exploreMount } from "./explore-run.ts";
+import { targetOf } from "./explore-target.ts";
 import { LiveReport } from "./live-report.ts";
 import { print, showOnTerminal } from "./output.ts";
 import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
-import { scriptSubject } from "./script-subject.ts";
+import { savedHint } from "./save-findings.ts";
+import { shell } from "./script-subject.ts";
 
 /** 1 is kept for a finding, so that a script can tell a bug from a search that could not be made. */
 const FOUND = 1;
 const NO_VERDICT = 2;
 
 const flags = {
-  directory,
-  workload: valued("workload", "SCRIPT", "The shell command to explore. It runs in DIR"),
+  words: Argument.String("COMMAND").pipe(
+    Argument.withDescription("After --, the program to explore and its arguments. Or, with --workload, a mountpoint"),
+    Argument.atLeast(0),
+  ),
+  dir: described(Flag.Directory("dir"), "DIR", "The directory that COMMAND gets a copy of (default: the present one)"),
+  elsewhere: toggle("elsewhere", "Put the copy on a temporary path, with no namespace. Only relative paths are safe"),
+  save: described(Flag.Directory("save"), "DIR", "Write the state of each finding there, as ID.tar"),
   check: valued("check", "SCRIPT", "The shell command that judges each state. It reads what the workload had printed"),
   dump: valued("dump", "SCRIPT", "The shell command that prints the data. Each state must have a version of the run"),
   atomic: toggle("atomic", "With --dump: accept no version from between two promises, or the start and the end"),
@@ -43,7 +52,16 @@ const flags = {
   ),
   seed: described(Flag.Int("seed"), "N", "Chooses that sample"),
   json: toggle("json", "Print the report as JSON"),
-  replay: valued("replay", "ID", "Put the state of a finding of the last exploration in DIR, and run nothing"),
+  workload: valued(
+    "workload",
+    "SCRIPT",
+    "On a mount with --faults: the shell command to explore. It runs in the mount",
+  ),
+  replay: valued(
+    "replay",
+    "ID",
+    "On a mount: put the state of a finding of the last exploration in it, and run nothing",
+  ),
 };
 
 const exitWith = (status: number): Effect.Effect<void> =>
@@ -51,34 +69,49 @@ const exitWith = (status: number): Effect.Effect<void> =>
     process.exitCode = status;
   });
 
+const statusOf = ({ report, saved }: Explored): number => {
+  if (saved?.problem !== undefined) return NO_VERDICT;
+  if (report.findings.length > 0) return FOUND;
+  return report.problem === undefined ? 0 : NO_VERDICT;
+};
+
 const subcommand = (kind: Plan["kind"], description: string) =>
   Command.make(
     kind,
     flags,
     Effect.fnUntraced(
-      function* ({ directory, workload, check, dump, json, replay: finding, ...options }) {
-        const { client } = yield* connect(directory, "explore");
-        if (finding !== undefined) return yield* fromPromise(() => replay(client, finding));
-        if (workload === undefined) {
-          const remedy = `See: memfsd explore ${kind} --help`;
-          return yield* new Problem({ message: "exploring needs --workload, or --replay.", remedy });
+      function* (given) {
+        const { check, dump, save, json, model = "linux", dir = ".", elsewhere = false } = given;
+        const target = yield* fromPromise(async () => targetOf(given));
+        if (target.on === "finding") {
+          const { client } = yield* connect(target.mountpoint, "explore");
+          return yield* fromPromise(() => replay(client, target.finding));
         }
-        const hintFor = (id: string): string => `replay with --replay ${id}`;
-        const live = new LiveReport(hintFor);
-        const printReport = (report: Report) =>
-          print(json ? printableJson(report) : describeReport(report, hintFor, live.isShown));
-        const report = yield* fromPromise(async (signal) => {
-          using subject = await scriptSubject({ workload, check, dump }, client.mount, signal);
-          return await explore(client, kind, { ...subject, onProgress: live.onProgress }, options, signal);
-        }).pipe(
+        const workload = target.on === "copy" ? target.command : shell(target.workload);
+        const replayHint: Hint = (id) => (target.on === "mount" ? `replay with --replay ${id}` : undefined);
+        const live = new LiveReport(replayHint);
+        const printReport = ({ report, saved }: Explored) => {
+          if (json) return print(printableJson({ ...report, problem: report.problem ?? saved?.problem?.message }));
+          if (save === undefined) return print(describeReport(report, replayHint, live.isShown));
+          return print(describeReport(report, (id) => savedHint(saved, id)));
+        };
+        const scripts = { workload, check, dump };
+        const exploration = { kind, scripts, options: given, save, onProgress: live.onProgress };
+        const explored = yield* fromPromise((signal) =>
+          target.on === "copy"
+            ? exploreCopy({ directory: dir, isElsewhere: elsewhere }, exploration, signal)
+            : exploreMount(target.mountpoint, exploration, signal),
+        ).pipe(
           Effect.ensuring(Effect.sync(() => showOnTerminal(""))),
-          Effect.onInterrupt(() =>
-            Effect.ignore(printReport(live.reportSoFar((options.model ?? "linux") as Report["model"]))),
-          ),
+          Effect.onInterrupt(() => Effect.ignore(printReport({ report: live.reportSoFar(model as Report["model"]) }))),
         );
-        yield* printReport(report);
-        yield* exitWith(report.findings.length > 0 ? FOUND : report.problem === undefined ? 0 : NO_VERDICT);
+        yield* printReport(explored);
+        if (explored.saved?.problem !== undefined) yield* reportProblem(explored.saved.problem);
+        yield* exitWith(statusOf(explored));
       },
+      Effect.catchDefect(
+        (defect) => new Problem({ message: "this is a bug in memfsd.", output: Cause.pretty(Cause.die(defect)) }),
+      ),
       (search, { json, model = "linux" }) =>
         Effect.catch(search, (problem) => {
           const { message, output } = problem;
@@ -97,6 +130,8 @@ const subcommand = (kind: Plan["kind"], description: string) =>
   ).pipe(
     Command.withDescription(description),
     Command.withExamples([
+      { command: `memfsd explore ${kind} -- sed -i s/old/new/ notes` },
+      { command: `memfsd explore ${kind} --dump 'sqlite3 app.db .dump' --durable -- ./migrate` },
       {
         command: `memfsd explore ${kind} /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,
       },
@@ -105,9 +140,16 @@ const subcommand = (kind: Plan["kind"], description: string) =>
 
 export const exploreCommand = Command.make("explore").pipe(
   Command.withDescription(
-    "Find the crashes and I/O errors after which a program has lost data, on a mount with --faults",
+    "Find the crashes and I/O errors after which a program has lost data. " +
+      "`memfsd explore -- COMMAND` explores crashes on a copy of the present directory; " +
+      "`memfsd explore crashes --help` lists its flags.",
   ),
-  Command.withExamples([{ command: "memfsd explore crashes /scratch --workload ./save --check ./verify" }]),
+  Command.withExamples([
+    { command: "memfsd explore -- sed -i s/old/new/ notes" },
+    { command: "memfsd explore --dump 'sqlite3 app.db .dump' --durable -- ./migrate" },
+    { command: "memfsd explore errors --dir data --save findings -- ./save" },
+  ]),
+  Command.withShortDescription("Find the crashes and I/O errors after which a program has lost data"),
   Command.withSubcommands([
     subcommand("crashes", "Run a workload once, and check each state that a crash could leave"),
     subcommand("errors", "Run a workload once for each of its calls, make that call fail, and check what is left"),

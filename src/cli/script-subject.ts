@@ -1,27 +1,50 @@
 /** A workload, and a check or a dump, that are other programs: the subject of an exploration by the command. */
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import { describeErrno } from "../../ffi/errno.ts";
+import { close, write } from "../../ffi/io.ts";
+import { connectTo } from "../../ffi/sockets.ts";
+import type { Client } from "../client/connect.ts";
 import type { Subject, WorkloadRun } from "../client/explore.ts";
+import { requestText } from "../client/http.ts";
 import type { RunResult } from "../control/exploring.ts";
 import { attempt } from "../support/attempts.ts";
-import type { Mount } from "../support/mount-table.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
-import { ownStrings } from "../support/proc.ts";
-import { type HostedResult, ScriptHost } from "./script-host/script-host.ts";
+import type { Confinement } from "./script-host/messages.ts";
+import { type HostedResult, NotStarted, ScriptHost } from "./script-host/script-host.ts";
 import { reportSync } from "./script-host/syncs.ts";
 
 export interface Scripts {
-  readonly workload: string;
+  /** A program and its arguments. */
+  readonly workload: ReadonlyArray<string>;
   readonly check: string | undefined;
   readonly dump: string | undefined;
 }
 
-const shell = (script: string): ReadonlyArray<string> => ["/bin/sh", "-c", script];
+/** Where scripts run. */
+export interface Place {
+  readonly cwd: string;
+  /** `NAME=value` entries in which each character holds one raw byte. */
+  readonly environment: ReadonlyArray<string>;
+  readonly confinement?: Confinement;
+  /** What to add when a shell has not found a command, if scripts do not run where the user would think. */
+  readonly whenNotFound?: string;
+}
 
-const resultOf = ({ status, stdout, stderr, killed }: HostedResult): RunResult => ({
-  result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
-  output: Buffer.concat([stdout, stderr]).toString().trim() || (status ? `exit status ${status}` : ""),
-  killed,
-});
+/** The status of a shell that has not found a command. */
+const NOT_FOUND = 127;
+
+export const shell = (script: string): ReadonlyArray<string> => ["/bin/sh", "-c", script];
+
+const resultIn =
+  ({ whenNotFound }: Place) =>
+  ({ status, stdout, stderr, killed }: HostedResult): RunResult => {
+    const printed = Buffer.concat([stdout, stderr]).toString().trim() || (status ? `exit status ${status}` : "");
+    return {
+      result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
+      output: status === NOT_FOUND && whenNotFound ? `${printed}\n${whenNotFound}` : printed,
+      killed,
+    };
+  };
 
 /** A program that sees a terminal may start a pager, which would wait for a key. */
 const withoutPagers = (environment: ReadonlyArray<string>): ReadonlyArray<string> => {
@@ -43,31 +66,57 @@ const openStdout = ({ outputPath, terminal }: WorkloadRun): number => {
   );
 };
 
+/** Returns a connection at whose closing the daemon ends the exploration, and puts the tree back. */
+const openLifeline = ({ socket }: Client, id: string): number => {
+  const fd = connectTo(socket);
+  const request = requestText("exploreEnd", JSON.stringify({ id, onDisconnect: true }));
+  const result = fd < 0 ? fd : write(fd, Buffer.from(request));
+  if (result < 0) throw PlainProblem.cannot("reach the daemon", describeErrno(-result));
+  return fd;
+};
+
 export const scriptSubject = async (
   scripts: Scripts,
-  mount: Mount,
+  client: Client,
+  place: Place,
   signal: AbortSignal,
 ): Promise<Subject & Disposable> => {
+  const { cwd, environment, confinement } = place;
   // A filter cannot be removed, so what is not to be watched needs a host of its own.
-  const [plain, watched] = await Promise.all([ScriptHost.start("plain"), ScriptHost.start("watch")]);
-  const environment = ownStrings("environ");
-  const common = { cwd: mount.path, environment, signal };
+  const [plain, watched] = await Promise.all([
+    ScriptHost.start("plain", confinement),
+    ScriptHost.start("watch", confinement),
+  ]);
+  const common = { cwd, environment, signal };
+  const resultOf = resultIn(place);
+  let hasStarted = false;
+  let lifeline: number | undefined;
   const { check, dump } = scripts;
   return {
     prints: true,
+    holdLifeline(id) {
+      lifeline = openLifeline(client, id);
+      plain.hold(lifeline);
+      watched.hold(lifeline);
+    },
     async workload(run) {
       const host = run.isWatched && watched.watching !== undefined ? watched : plain;
       const stdout = openStdout(run);
       try {
-        const result = await host.run(shell(scripts.workload), {
+        const result = await host.run(scripts.workload, {
           ...common,
           environment: run.terminal === undefined ? environment : withoutPagers(environment),
           stdout,
           timeout: run.timeout,
           extraTime: run.heldTime,
-          onCall: (call) => reportSync(call, mount.device, run),
+          onCall: (call) => reportSync(call, client.mount.device, run),
         });
+        hasStarted = true;
         return { ...resultOf(result), watching: host.watching };
+      } catch (error) {
+        // A program that lies in the mount can meet an injected error while it is loaded.
+        if (!hasStarted || !(error instanceof NotStarted)) throw error;
+        return { result: "failed", output: error.message, watching: host.watching };
       } finally {
         closeSync(stdout);
       }
@@ -83,6 +132,7 @@ export const scriptSubject = async (
     [Symbol.dispose]() {
       plain.close();
       watched.close();
+      if (lifeline !== undefined) close(lifeline);
     },
   };
 };

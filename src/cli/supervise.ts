@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect";
 import { reap } from "../../ffi/children.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { keepOpenOnExec } from "../../ffi/io.ts";
-import { spawn } from "../../ffi/spawn.ts";
+import { spawnCommand } from "../../ffi/spawn.ts";
 import { reportProblem } from "../support/logging.ts";
 import { listIfPresent, ownStrings, readLinkIfPresent } from "../support/proc.ts";
 import { onStopSignal } from "../support/signals.ts";
@@ -30,9 +30,7 @@ const start = (command: ReadonlyArray<string>, temporary: string): number => {
     ...ownStrings("environ").filter((entry) => !entry.startsWith("TMPDIR=")),
     `TMPDIR=${encodePath(temporary)}`,
   ];
-  const pid = spawn(args, environment);
-  // That is a script without `#!`.
-  return pid === -errnos.ENOEXEC ? spawn(["/bin/sh", "-c", 'exec "$@"', "sh", ...args], environment) : pid;
+  return spawnCommand(args, environment);
 };
 
 /** Returns the command's exit status, or what a shell would give if it cannot be started. */

@@ -4,7 +4,15 @@ import type { Socket } from "node:net";
 import { constants } from "node:os";
 import { setImmediate } from "node:timers/promises";
 import { isatty } from "node:tty";
-import { IDLE, type KEEP, type Launch, type LaunchReport, type Relaunch, type STOP } from "../control/launch.ts";
+import {
+  IDLE,
+  type KEEP,
+  type Launch,
+  type LaunchReport,
+  type Relaunch,
+  type Seeded,
+  type STOP,
+} from "../control/launch.ts";
 import { attempt } from "../support/attempts.ts";
 import { LAUNCHED } from "../support/entry-points.ts";
 import { type Helper, startHelper } from "../support/helper-process.ts";
@@ -16,6 +24,8 @@ export interface Surroundings {
   readonly cwd?: string | undefined;
   /** Takes each line that the daemon logs, instead of this process's stderr. */
   readonly onLog?: ((line: string) => void) | undefined;
+  /** Is called now and then while a new daemon loads its seeds. */
+  readonly onSeeded?: ((sofar: Seeded) => void) | undefined;
   /** A /dev/fuse that is already mounted. The daemon finds it at INHERITED_DEVICE. */
   readonly descriptor?: number | undefined;
 }
@@ -45,34 +55,38 @@ export class DaemonProcess {
   /** Resolves once it has ended, and all that it wrote has been read. */
   readonly gone: Promise<void>;
   #onLog: Surroundings["onLog"];
+  readonly #onSeeded: Surroundings["onSeeded"];
   readonly #answers = new Inbox<Answer>();
   #lastLines: Array<string> = [];
   #status: number | undefined = undefined;
 
-  static async start(request: Launch, { cwd, onLog, descriptor }: Surroundings): Promise<DaemonProcess> {
+  static async start(request: Launch, { cwd, onLog, onSeeded, descriptor }: Surroundings): Promise<DaemonProcess> {
     // The warnings about a seed must reach a stderr that the daemon may not keep, so they are relayed until it is ready.
     const isSeeded = request.options.some(({ name }) => name === "seed");
     const take = onLog ?? (isSeeded && !mayKeepStderr() ? relay : undefined);
     const stderr = take !== undefined ? "pipe" : mayKeepStderr() ? "inherit" : "ignore";
     const options = { isOrphan: request.isTemporary, tellsStatus: true, cwd, stderr, descriptor } as const;
-    return new DaemonProcess(await startHelper([LAUNCHED, JSON.stringify(request)], options), take);
+    return new DaemonProcess(await startHelper([LAUNCHED, JSON.stringify(request)], options), take, onSeeded);
   }
 
-  private constructor({ channel, log }: Helper, onLog: Surroundings["onLog"]) {
+  private constructor({ channel, log }: Helper, onLog: Surroundings["onLog"], onSeeded: Surroundings["onSeeded"]) {
     this.#channel = channel.socket;
     this.#log = log?.socket;
     // Bun counts these calls on a child's stderr, so each `ref` needs its own `unref`.
     this.#log?.unref();
     this.#onLog = onLog;
+    this.#onSeeded = onSeeded;
     const reading = [channel.forEachLine((line) => this.#hear(line)), log?.forEachLine((line) => this.#record(line))];
     this.gone = Promise.all(reading).then(() => this.#answers.put(undefined));
   }
 
-  /** A line of the channel is the daemon's report, or its exit status from the shell that waits for it. */
+  /** A line of the channel is the daemon's progress or report, or its exit status from the shell that waits for it. */
   #hear(line: string): void {
-    const said: LaunchReport | number | undefined = attempt(() => JSON.parse(line));
+    const said: LaunchReport | Seeded | number | undefined = attempt(() => JSON.parse(line));
+    if (said === undefined) return;
     if (typeof said === "number") this.#status = said;
-    else if (said !== undefined) this.#answers.put(said);
+    else if ("files" in said) this.#onSeeded?.(said);
+    else this.#answers.put(said);
   }
 
   #record(line: string): void {

@@ -43,6 +43,8 @@ export interface Subject {
     | undefined;
   /** Hands all that the dump prints to `onOutput`. */
   readonly dump?: ((run: { timeout: number; onOutput: (bytes: Uint8Array) => void }) => Promise<RunResult>) | undefined;
+  /** Takes over the connection whose closing ends the exploration, so that it can outlast the workload's processes. */
+  holdLifeline?(id: string): void;
   onProgress?(progress: Progress): void;
 }
 
@@ -103,7 +105,8 @@ export const explore = async (
 
   // If this process is killed, the daemon sees this connection close, and puts the tree back.
   const lifeline = new AbortController();
-  client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
+  if (subject.holdLifeline) subject.holdLifeline(id);
+  else client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
   try {
     await client.flush();
     const plan = { id, kind, ...settings, outputPath: subject.prints ? outputPath : undefined };

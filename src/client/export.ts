@@ -8,6 +8,8 @@ import type { Client } from "./connect.ts";
 
 export interface ExportOptions {
   readonly signal?: AbortSignal;
+  /** The id of a finding of the last exploration, whose state is exported instead of the tree. */
+  readonly finding?: string;
   /** Gets the number of bytes so far. */
   readonly onProgress?: (bytes: number) => void;
 }
@@ -17,9 +19,10 @@ export const withExport = async <A>(
   client: Client,
   use: (pieces: AsyncGenerator<Uint8Array>) => Promise<A>,
   signal?: AbortSignal,
+  finding?: string,
 ): Promise<A> => {
   await client.flush();
-  const lease = await client.ask("exportStart", {});
+  const lease = await client.ask("exportStart", { finding });
   async function* pieces(): AsyncGenerator<Uint8Array> {
     for (;;) {
       const piece = await client.ask("exportRead", lease, signal);
@@ -30,7 +33,11 @@ export const withExport = async <A>(
   return use(pieces()).finally(() => client.ask("exportEnd", lease).catch(ignore));
 };
 
-const writeArchive = async (client: Client, file: string, { signal, onProgress }: ExportOptions): Promise<void> => {
+const writeArchive = async (
+  client: Client,
+  file: string,
+  { signal, finding, onProgress }: ExportOptions,
+): Promise<void> => {
   const problem = (reason: string, remedy?: string): Error =>
     PlainProblem.cannot(`export to ${file}`, reason, remedy).coded("MEMFSD_INVALID");
   if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
@@ -66,7 +73,7 @@ const writeArchive = async (client: Client, file: string, { signal, onProgress }
       await output.chown(former.uid, former.gid).catch(ignore);
       await output.chmod(former.mode & 0o777).catch(ignore);
     }
-    await withExport(client, copy, signal);
+    await withExport(client, copy, signal, finding);
     await output.sync();
     await rename(draft, target);
   } finally {

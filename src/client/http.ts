@@ -16,6 +16,11 @@ const parseAnswer = (bytes: Buffer): Answer | undefined => {
   return { status: Number(head.split(" ")[1]), isJson: /^content-type:.*json/im.test(head), body };
 };
 
+export const requestText = (route: string, json: string): string => {
+  const headers = `Host: localhost\r\nConnection: close\r\nContent-Length: ${Buffer.byteLength(json)}`;
+  return `POST /${route} HTTP/1.1\r\n${headers}\r\n\r\n${json}`;
+};
+
 /** Resolves to undefined if the daemon is not there, or goes before it has answered, or `signal` is aborted. */
 export const post = (socket: string, route: string, json: string, signal?: AbortSignal): Promise<Answer | undefined> =>
   new Promise((resolve) => {
@@ -30,6 +35,5 @@ export const post = (socket: string, route: string, json: string, signal?: Abort
         resolve(parseAnswer(Buffer.concat(pieces)));
       });
     signal?.addEventListener("abort", abort);
-    const headers = `Host: localhost\r\nConnection: close\r\nContent-Length: ${Buffer.byteLength(json)}`;
-    connection.write(`POST /${route} HTTP/1.1\r\n${headers}\r\n\r\n${json}`);
+    connection.write(requestText(route, json));
   });

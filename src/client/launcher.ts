@@ -12,7 +12,7 @@ import { readLinkIfPresent } from "../support/proc.ts";
 import { DaemonProcess, type Surroundings } from "./daemon-process.ts";
 import { inheritance, keepIdle, takeIdle } from "./idle-daemons.ts";
 
-export interface LaunchOptions extends Omit<Launch, "archiveLength">, Surroundings {
+export interface LaunchOptions extends Omit<Launch, "archiveLength" | "tellsProgress">, Surroundings {
   /** To be loaded after any other seed. */
   readonly archive?: Uint8Array | undefined;
 }
@@ -99,8 +99,13 @@ const launchedOf = async (
  * does, is kept for a later mount. Any other has inherited this process's stderr, and must not outlive its mount.
  */
 export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promise<Launched> => {
-  const { archive, descriptor, cwd, onLog, ...rest } = given;
-  const request: Launch = { ...rest, options: rest.options.map(asDaemonSees), archiveLength: archive?.length };
+  const { archive, descriptor, cwd, onLog, onSeeded, ...rest } = given;
+  const request: Launch = {
+    ...rest,
+    options: rest.options.map(asDaemonSees),
+    archiveLength: archive?.length,
+    tellsProgress: onSeeded !== undefined,
+  };
   const inherited = request.isTemporary && onLog !== undefined ? inheritance() : undefined;
   // If an idle daemon dies, a new one starts over. It would miss what the first had read from a pipe.
   const canStartOver = request.options.every((option, index) => option === rest.options[index]);
@@ -111,6 +116,6 @@ export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promis
     const report = await unlessAborted(idle, idle.relaunch(relaunch, archive, onLog), signal);
     if (report !== undefined || signal?.aborted) return launchedOf(idle, report, inherited);
   }
-  const daemon = await DaemonProcess.start(request, { descriptor, cwd, onLog });
+  const daemon = await DaemonProcess.start(request, { descriptor, cwd, onLog, onSeeded });
   return launchedOf(daemon, await unlessAborted(daemon, daemon.ready(archive), signal), inherited);
 };

@@ -18,6 +18,14 @@ export interface Launch {
   readonly archiveLength?: number | undefined;
   /** Whether to log at the level "warn" while the seeds load, whatever the options say. */
   readonly warnsOfSeed?: boolean | undefined;
+  /** Whether to write a `Seeded` line to the channel now and then, while the seeds load. */
+  readonly tellsProgress?: boolean | undefined;
+}
+
+/** How much of a seed has been loaded. */
+export interface Seeded {
+  readonly files: number;
+  readonly bytes: number;
 }
 
 /** The line that asks an idle daemon for another mount. It brings what a new process would have inherited. */
@@ -36,5 +44,5 @@ export const KEEP = "keep" as const;
  */
 export const IDLE = "\0";
 
-/** The one line that the daemon writes to the channel for each mount. */
+/** The line that the daemon writes to the channel when a mount is ready, or has failed. */
 export type LaunchReport = { readonly path: string } | ProblemText;

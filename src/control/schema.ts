@@ -130,7 +130,8 @@ export const commands = {
   restore: command({ name: Schema.String }, Restored),
   deleteSnapshot: command({ name: Schema.String }, Nothing),
 
-  exportStart: command({}, Lease),
+  /** With `finding`, it is the state of that finding of the last exploration, and not the present tree. */
+  exportStart: command({ finding: MaybeText }, Lease),
   /** The next bytes of the archive, raw and not as JSON. An empty answer is the end. */
   exportRead: command(Lease.fields, Schema.Uint8Array),
   exportEnd: command(Lease.fields, Nothing),

@@ -58,7 +58,7 @@ const temporaryDirectory = (parent: string): Effect.Effect<string, Problem, Scop
 
 /** Serves one mount. Returns an exit status, or KEEP if the launcher has ended the mount with that. */
 const serveLaunch = Effect.fnUntraced(function* (
-  { directory, isTemporary, options, archiveLength, warnsOfSeed }: Launch,
+  { directory, isTemporary, options, archiveLength, warnsOfSeed, tellsProgress }: Launch,
   channel: Channel,
   thread: ServingThread,
 ): Effect.fn.Return<number | typeof KEEP, Problem, Scope.Scope> {
@@ -72,7 +72,7 @@ const serveLaunch = Effect.fnUntraced(function* (
   const serve = Effect.gen(function* () {
     const chosen = yield* Effect.fromResult(settingsOf(options));
     const seeds = archive === undefined ? chosen.seeds : [...chosen.seeds, archive];
-    const settings = { ...chosen, seeds, warnsOfSeed };
+    const settings = { ...chosen, seeds, warnsOfSeed, tellsProgress };
     const path = isTemporary ? yield* temporaryDirectory(directory) : directory;
     const onReady = Effect.sync(() => {
       report({ path });

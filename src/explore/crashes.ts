@@ -11,8 +11,8 @@ import { type Conclusion, mustStop, type Search } from "./search.ts";
 import { tryStates } from "./try-states.ts";
 
 const NO_CHANGE = {
-  message: "the workload changed nothing in the mount, so no crash could lose anything.",
-  remedy: "Have it write to files in the mount. A script runs there, so relative paths do.",
+  message: "the workload changed nothing in the explored directory, so no crash could lose anything.",
+  remedy: "Have it write to files there. On a mount, a script runs there, so relative paths do.",
 };
 
 export const exploreCrashes = Effect.fnUntraced(function* (

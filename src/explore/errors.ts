@@ -52,8 +52,8 @@ const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: C
 });
 
 const NO_CALL = {
-  message: "the workload made no call in the mount that could fail, so no error was tried.",
-  remedy: "Have it work on files in the mount: it runs there, so relative paths do.",
+  message: "the workload made no call in the explored directory that could fail, so no error was tried.",
+  remedy: "Have it work on files there. On a mount, a script runs there, so relative paths do.",
 };
 
 const runUndisturbed = Effect.fnUntraced(function* (search: Search) {

@@ -87,8 +87,8 @@ export class Runner {
     const { result, recording } = yield* this.#record(recorder, outer);
     if (recorder.isOverfull) {
       const limit = formatBytes(fs.space.historyLimit * BLOCK_SIZE);
-      return yield* noVerdict(`the record of the workload has outgrown the mount's snapshot memory of ${limit}.`, {
-        remedy: "Explore a smaller workload, or mount with a larger --snapshot-size.",
+      return yield* noVerdict(`the record of the workload has outgrown the snapshot memory of ${limit}.`, {
+        remedy: "Explore a smaller workload. On a mount of your own, you can also raise --snapshot-size.",
       });
     }
     const model = new Model(plan.model, recording);

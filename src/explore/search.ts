@@ -47,7 +47,7 @@ export const reportOf = Effect.fnUntraced(function* (
   const reservations = findings.count === 0 ? yield* verdicts.judge.reservations() : { notes: [] };
   const problem = conclusion.problem ?? reservations.problem;
   const notes = [...conclusion.notes, ...(problem === undefined ? reservations.notes : []), ...leftovers];
-  for (const id of findings.unkept) notes.push(`There was no snapshot memory left to keep ${id} for a replay.`);
+  for (const id of findings.unkept) notes.push(`There was no snapshot memory left to keep the state of ${id}.`);
   if (mustStop(search)) notes.push(stopNote(verdicts.hasHung ? "a timeout" : `${MOST_FINDINGS} bugs`));
   if (looks.hasMissedChanges && problem === undefined) notes.push(missedChangesNote(plan));
   const watching = { isScript: plan.outputPath !== undefined, hasStoppedWatching: runner.hasStoppedWatching };

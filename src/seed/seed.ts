@@ -65,6 +65,9 @@ const forEach = <A, E>(
     (iterator) => Effect.sync(() => void iterator.return?.().catch(() => {})),
   );
 
+/** Gets how much has been loaded so far. */
+export type OnProgress = (files: number, bytes: number) => void;
+
 type Explanation = Pick<Problem, "message" | "remedy">;
 
 const explain = (failure: CannotBuild, path: string): Explanation => {
@@ -98,6 +101,7 @@ export const seed = Effect.fnUntraced(function* (
   fs: Filesystem,
   source: string,
   options: SeedOptions,
+  onProgress?: OnProgress,
 ): Effect.fn.Return<ReadonlyArray<string>, Problem> {
   const problem = (explanation: Explanation): Problem =>
     new Problem({ ...explanation, message: `cannot seed from ${source}: ${explanation.message}.` });
@@ -118,14 +122,22 @@ export const seed = Effect.fnUntraced(function* (
   };
 
   const builder = makeTreeBuilder(fs, options);
+  let files = 0;
+  let bytes = 0;
   yield* forEach(
     entriesOf(source, fs, warn),
     expected,
     Effect.fnUntraced(function* (entry) {
       const explained = Effect.mapError((failure: CannotBuild) => problem(explain(failure, entry.path)));
       const file = yield* explained(builder.add(adapted(entry)));
+      files++;
+      onProgress?.(files, bytes);
       if (file === undefined || entry.spans.length === 0) return;
-      yield* forEach(entry.pieces, expected, (piece) => explained(builder.fill(file, piece)));
+      yield* forEach(entry.pieces, expected, (piece) => {
+        bytes += piece.bytes.length;
+        onProgress?.(files, bytes);
+        return explained(builder.fill(file, piece));
+      });
     }),
   );
   yield* Effect.orDie(builder.finish());

@@ -32,6 +32,8 @@ export interface Settings {
   readonly log: LogSettings;
   /** Whether to log at the level "warn" while the seeds load, whatever `log` says. */
   readonly warnsOfSeed?: boolean | undefined;
+  /** Whether to tell the launcher how far the seeds have been loaded. */
+  readonly tellsProgress?: boolean | undefined;
   readonly listen: Address | undefined;
   /** Whether to create a missing mountpoint. */
   readonly mayCreate: boolean;

@@ -12,6 +12,8 @@ export interface Mount {
   readonly type: string;
   /** What df(1) shows as the device. */
   readonly source: string;
+  /** The mount's flags, such as `nosuid`. */
+  readonly flags: ReadonlyArray<string>;
   /** The filesystem's own options, such as `user_id=0`. */
   readonly options: ReadonlyArray<string>;
   /** The directory of the filesystem that shows here. */
@@ -24,7 +26,7 @@ const unescaped = (field: string): string =>
 export const parseMountTable = (mountinfo: string): ReadonlyArray<Mount> =>
   mountinfo.split("\n").flatMap((line) => {
     const fields = line.split(" ");
-    const [id, parent, device = "", root = "", path] = fields;
+    const [id, parent, device = "", root = "", path, flags = ""] = fields;
     const [type = "", source = "", options = ""] = fields.slice(fields.indexOf("-", 6) + 1);
     if (path === undefined) return [];
     return {
@@ -35,6 +37,7 @@ export const parseMountTable = (mountinfo: string): ReadonlyArray<Mount> =>
       path: unescaped(path),
       type,
       source: unescaped(source),
+      flags: flags.split(","),
       options: options.split(","),
     };
   });

@@ -40,7 +40,7 @@ holds(
       `${id} ${parentId} ${device} ${escaped(root)} ${escaped(path)} rw,nosuid ${optional}- ${type} ${source} ${options}`;
     const text = rows.map((row) => `${Array.isArray(row) ? lineOf(row) : row}\n`).join("");
     expect(parseMountTable(text)).toEqual(
-      rows.filter(Array.isArray).map(([mount, , source]) => ({ ...mount, source })),
+      rows.filter(Array.isArray).map(([mount, , source]) => ({ ...mount, source, flags: ["rw", "nosuid"] })),
     );
     for (const row of rows) count(Array.isArray(row) ? "accepted" : "refused");
   },

@@ -3,14 +3,33 @@
  * descendant, so it can find and kill the *leftovers*, also when the command has been killed. A host that *watches* has a
  * seccomp filter, which its scripts inherit.
  *
- * The two talk in lines of JSON. For `sync && echo saved`, the command sends "run". The host sends "call" when `sync`
- * stops in the filter, and gets "continue" once the daemon knows. Then it sends "output", and at last "ended".
+ * The two talk in lines of JSON. For `sync && echo saved`, the command sends "run". The host sends "started", then "call"
+ * when `sync` stops in the filter, and gets "continue" once the daemon knows. Then it sends "output", and at last "ended".
  */
 import type { StoppedCall } from "../../../ffi/seccomp.ts";
 import type { RunResult } from "../../control/exploring.ts";
 
 /** The host's end of a second socket, which carries only descriptors. */
 export const DESCRIPTORS_FD = 4;
+
+/** A part of a copy, and the path that it is to hide. */
+export interface Cover {
+  readonly copy: string;
+  readonly real: string;
+}
+
+/** Sets of capabilities, as hexadecimal masks. */
+export interface Privileges {
+  readonly bounding: string;
+  readonly permitted: string;
+}
+
+/** What a host does to itself before it runs anything on a copy. It is the host's last argument, as JSON. */
+export interface Confinement {
+  readonly covers: ReadonlyArray<Cover>;
+  /** Set if the host has more than these, which its scripts must not get. */
+  readonly privileges: Privileges | undefined;
+}
 
 export interface RunRequest {
   readonly kind: "run";
@@ -24,7 +43,12 @@ export interface RunRequest {
   readonly hasStdout: boolean;
 }
 
-export type ToHost = RunRequest | { readonly kind: "continue"; readonly id: string } | { readonly kind: "stop" };
+/** A descriptor has been sent, which the host is to keep open until it ends, after its scripts. */
+interface Hold {
+  readonly kind: "hold";
+}
+
+export type ToHost = RunRequest | Hold | { readonly kind: "continue"; readonly id: string } | { readonly kind: "stop" };
 
 /** The first message. */
 export interface Ready {
@@ -58,4 +82,17 @@ export interface Ended extends Leftovers {
   readonly status: number | undefined;
 }
 
-export type FromHost = Ready | WatchedCall | Output | Ended | { readonly kind: "not started"; readonly errno: number };
+/** The host's last message, if it cannot keep scripts from the real files. */
+interface Unsafe {
+  readonly kind: "unsafe";
+  readonly reason: string;
+}
+
+export type FromHost =
+  | Ready
+  | Unsafe
+  | { readonly kind: "started"; readonly group: number }
+  | WatchedCall
+  | Output
+  | Ended
+  | { readonly kind: "not started"; readonly errno: number };

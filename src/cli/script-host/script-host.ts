@@ -2,6 +2,7 @@
 import { check, describeErrno } from "../../../ffi/errno.ts";
 import { close, memfdCreate, pwrite } from "../../../ffi/io.ts";
 import { sendDescriptor, socketPair } from "../../../ffi/sockets.ts";
+import { attempt } from "../../support/attempts.ts";
 import type { Channel } from "../../support/channel.ts";
 import { SCRIPT_HOST } from "../../support/entry-points.ts";
 import { startHelper } from "../../support/helper-process.ts";
@@ -9,7 +10,7 @@ import { PlainProblem } from "../../support/plain-problem.ts";
 import { ownStrings } from "../../support/proc.ts";
 import { encodePath } from "../../support/text.ts";
 import { setDeadline } from "./deadline.ts";
-import type { Ended, FromHost, Ready, ToHost, WatchedCall } from "./messages.ts";
+import type { Confinement, Ended, FromHost, Ready, ToHost, WatchedCall } from "./messages.ts";
 
 /** About how much is kept of a script's stdout, and as much of its stderr. */
 const MOST_OUTPUT_BYTES = 2 ** 20;
@@ -52,8 +53,18 @@ class KeptOutput {
 const receive = async (channel: Channel): Promise<FromHost> => {
   const line = await channel.nextLine();
   if (line === undefined) throw new PlainProblem("the process that runs the scripts has ended.");
-  return JSON.parse(line);
+  const message: FromHost = JSON.parse(line);
+  if (message.kind === "unsafe") throw new PlainProblem(`${message.reason}.`);
+  return message;
 };
+
+/** A program could not be started. */
+export class NotStarted extends PlainProblem {
+  constructor(program: string, cwd: string, errno: number) {
+    const remedy = /\s/.test(program) ? "For a line of shell, write: -- sh -c 'LINE'" : undefined;
+    super(`cannot run ${program} in ${cwd}: ${describeErrno(errno)}.`, remedy);
+  }
+}
 
 const survivorsProblem = (survivors: ReadonlyArray<string>): PlainProblem =>
   new PlainProblem(
@@ -70,9 +81,10 @@ export class ScriptHost {
   #lastEnvironment: ReadonlyArray<string> | undefined = undefined;
 
   /** The host and its scripts have the namespaces and the user that this process has now. */
-  static async start(mode: "plain" | "watch"): Promise<ScriptHost> {
+  static async start(mode: "plain" | "watch", confinement?: Confinement): Promise<ScriptHost> {
+    const args = confinement === undefined ? [mode] : [mode, JSON.stringify(confinement)];
     const [ours, theirs] = socketPair();
-    const starting = startHelper([SCRIPT_HOST, mode], { cwd: "/", stderr: "inherit", descriptor: theirs });
+    const starting = startHelper([SCRIPT_HOST, ...args], { cwd: "/", stderr: "inherit", descriptor: theirs });
     const { channel } = await starting.finally(() => close(theirs));
     const { watching } = (await receive(channel)) as Ready;
     return new ScriptHost(channel, ours, watching);
@@ -99,6 +111,12 @@ export class ScriptHost {
       cancelDeadline();
       signal.removeEventListener("abort", this.#stop);
     }
+  }
+
+  /** Has the host keep a descriptor open for as long as it or any script lives. */
+  hold(fd: number): void {
+    check("sendmsg", sendDescriptor(this.#descriptors, fd));
+    this.#send({ kind: "hold" });
   }
 
   close(): void {
@@ -135,16 +153,24 @@ export class ScriptHost {
     const stderr = new KeptOutput();
     const takers = { stdout: typeof options.stdout === "function" ? options.stdout : stdout.add, stderr: stderr.add };
     const answers: Array<Promise<void>> = [];
+    let group: number | undefined;
+    const killOrphans = (error: unknown): never => {
+      // The host has gone, and cannot kill the script any more.
+      attempt(() => group && process.kill(-group, "SIGKILL"));
+      throw error;
+    };
     for (;;) {
-      const message = await receive(this.#channel);
-      if (message.kind === "output") {
+      const message = await receive(this.#channel).catch(killOrphans);
+      if (message.kind === "started") {
+        group = message.group;
+      } else if (message.kind === "output") {
         takers[message.stream](Buffer.from(message.base64, "base64"));
       } else if (message.kind === "call") {
         const answer = this.#answer(message, options);
         answer.catch(this.#stop);
         answers.push(answer);
       } else if (message.kind === "not started") {
-        throw PlainProblem.cannot(`run ${argv[0]} in ${options.cwd}`, describeErrno(message.errno));
+        throw new NotStarted(argv[0] ?? "", options.cwd, message.errno);
       } else if (message.kind === "ended") {
         const { status, killed, survivors } = message;
         if (survivors.length > 0) throw survivorsProblem(survivors);

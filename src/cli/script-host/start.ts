@@ -2,7 +2,7 @@
 import { O_RDONLY } from "../../../ffi/constants.ts";
 import { blockingPipe, close, open } from "../../../ffi/io.ts";
 import { receiveDescriptor } from "../../../ffi/sockets.ts";
-import { chdir, spawn } from "../../../ffi/spawn.ts";
+import { chdir, spawnCommand } from "../../../ffi/spawn.ts";
 import { DESCRIPTORS_FD, type Output, type RunRequest } from "./messages.ts";
 
 export interface StartedScript {
@@ -32,7 +32,7 @@ export const startScript = (request: RunRequest, environment: ReadonlyArray<stri
   ];
   const entered = chdir(request.cwd);
   // In a group of its own, a script's `kill 0` spares the host.
-  const pid = entered < 0 ? entered : spawn(request.args, environment, { stdio, hasOwnGroup: true });
+  const pid = entered < 0 ? entered : spawnCommand(request.args, environment, { stdio, hasOwnGroup: true });
   // The host must not keep the mount busy.
   chdir("/");
   stdio.forEach(close);

@@ -49,10 +49,10 @@ export class Looks {
   problemOf(script: "check" | "dump"): string | undefined {
     if (!this.#hasWatched) return undefined;
     const remedy = `Have the ${script} read the files, or start the server anew in each state.`;
-    if (!this.#hasLooked) return `the ${script} never looked at the mount, in any state. ${remedy}`;
+    if (!this.#hasLooked) return `the ${script} never looked at the explored directory, in any state. ${remedy}`;
     if (this.#outsider === undefined || this.#hasSeenChange) return undefined;
     const writer = `${this.#outsider.command}, which was not restarted`;
-    return `the ${script} never looked at the files in the mount that were changed by ${writer}. ${remedy}`;
+    return `the ${script} never looked at the files that were changed by ${writer}. ${remedy}`;
   }
 
   /** Whether checks have run, and have looked at nothing that could tell one state from another. */

@@ -34,6 +34,11 @@ export class Snapshots {
     return [...this.#byName.keys()];
   }
 
+  /** The journal stays the snapshot's, and is emptied when that is deleted. */
+  journalOf(name: string): Journal | undefined {
+    return this.#byName.get(name);
+  }
+
   take(name: string): Result.Result<void, Problem> {
     const { space } = this.#fs;
     if (name === "" || name.length > MAX_NAME_LENGTH) {

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { readIfPresent } from "../../../src/support/proc.ts";
 import { isAlive, memfsd, runCommand, scratchDirectory } from "../../support/cli.ts";
 import { faulty } from "../../support/exploring.ts";
 import { BINARY, until } from "../../support/mounts.ts";
@@ -106,6 +107,40 @@ needs("fuse").describe("memfsd explore", () => {
     if (signal === "SIGKILL") await until("the tree is back", () => !existsSync(`${fs.path}/junk`));
     expect(await fs.tree()).toEqual({ notes: "old" });
     expect(await crashes(fs, "touch new", "ls")).toMatchObject({ status: 0 });
+  });
+
+  test("undoes nothing after SIGKILL until the workload has gone", async () => {
+    await using fs = await faulty({ notes: "old" });
+    using outside = scratchDirectory();
+    const workload = `touch junk; echo $PPID > ${outside.path}/host; while :; do true > junk; done`;
+    const child = Bun.spawn([BINARY, "explore", "crashes", fs.path, "--workload", workload]);
+    const readHost = () => Number(readIfPresent(`${outside.path}/host`));
+    await until("it writes", () => readHost() > 0);
+    process.kill(readHost(), "SIGSTOP");
+    child.kill("SIGKILL");
+    await child.exited;
+    const meanwhile = await crashes(fs, "touch new", "ls");
+    process.kill(readHost(), "SIGCONT");
+    expect(meanwhile.stderr).toContain("is being explored");
+    await until("the tree is back", () => !isAlive(readHost()) && !existsSync(`${fs.path}/junk`));
+    expect(await fs.tree()).toEqual({ notes: "old" });
+  });
+
+  test("saves a finding's state outside the mount, and leaves the tree as it was", async () => {
+    await using fs = await faulty({ notes: "old" });
+    using outside = scratchDirectory();
+    const saveTo = (directory) => crashes(fs, "printf new > t; mv t notes", "test -s notes", "--save", directory);
+    const { status, stdout } = await saveTo(`${outside.path}/found`);
+    await using saved = await faulty({}, { seed: /saved as (.*)/.exec(stdout)[1] });
+    expect([status, await saved.tree()]).toEqual([1, { notes: "" }]);
+    expect(await saveTo(`${fs.path}/found`)).toMatchObject({ status: 2, stderr: expect.stringContaining("lies in") });
+    expect(await fs.tree()).toEqual({ notes: "old" });
+  });
+
+  test("says where scripts run if one is not found, and takes a mountpoint after --", async () => {
+    await using fs = await faulty();
+    const { status, stderr } = await memfsd("explore", "crashes", "--workload", "./save", "--", fs.path);
+    expect([status, stderr]).toEqual([2, expect.stringContaining(`Scripts run inside the mount, ${fs.path}`)]);
   });
 
   needs("script").test("shows its progress on a terminal", async () => {

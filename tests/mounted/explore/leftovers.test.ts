@@ -35,7 +35,7 @@ needs("root", "fuse", "fusermount3", "setpriv", "setsid").describe("what a scrip
       ["KILL", "check"],
     ])("is killed after SIG%s to the command in the %s", async (signal, part) => {
       const script = `${ALIVE}
-        $AS "$MEMFSD" explore crashes mnt --workload "$WORKLOAD" --check "$CHECK" & command=$!
+        $AS "$MEMFSD" explore crashes mnt --workload "$WORKLOAD" --check "$CHECK" > /dev/null & command=$!
         until test -e out/hanging; do sleep 0.01; done
         kill -${signal} $command; wait $command || true
         ${signal === "KILL" ? 'until test -z "$(alive)"; do sleep 0.01; done' : ""}

@@ -4,7 +4,7 @@ import type { Executors } from "../../../control/command.ts";
 import type { Explorer } from "../../../explore/explorer.ts";
 import type { LiveRecording } from "../../../explore/record/live-recording.ts";
 import type { Faults } from "../../../faults/faults.ts";
-import { Snapshots } from "../../../fs/history/snapshots.ts";
+import type { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import type { ProblemText } from "../../../support/plain-problem.ts";
@@ -25,11 +25,11 @@ export const exploreExecutors = (
   session: Session,
   doorbell: Doorbell,
   enabled: Faults | undefined,
+  /** The findings of the last exploration, each as a snapshot of its own. */
+  replays: Snapshots,
   others: Pick<Executors, "restore" | "powerCut" | "faultAdd" | "exportStart">,
 ) => {
   const withFaults = requiringFaults(enabled);
-  /** The findings of the last exploration, each as a snapshot of its own. */
-  const replays = new Snapshots(session.fs);
   let current: Explorer | undefined;
 
   const whenIdle =

@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect";
 import type { Executors } from "../../../control/command.ts";
 import { Journal } from "../../../fs/history/journal.ts";
+import type { Snapshots } from "../../../fs/history/snapshots.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
 import { Problem } from "../../../support/problem.ts";
@@ -11,21 +12,36 @@ import { entriesAt } from "../export-entries.ts";
 import { Leases } from "../leases.ts";
 
 interface Export {
-  readonly journal: Journal;
-  readonly pieces: Generator<Uint8Array>;
+  readonly pieces: Iterator<Uint8Array>;
+  release(): void;
 }
 
-export const exportExecutors = (session: Session, doorbell: Doorbell) => {
+/** `replays` has the states of the last exploration's findings. */
+export const exportExecutors = (session: Session, doorbell: Doorbell, replays: Snapshots) => {
   const { fs } = session;
-  const exports = new Leases<Export>("export", doorbell, ({ journal }) => {
-    fs.unwatch(journal);
-    journal.clear();
-  });
+  const exports = new Leases<Export>("export", doorbell, ({ release }) => release());
 
   const start = (): Export => {
     const journal = new Journal(fs.space);
     fs.watch(journal);
-    return { journal, pieces: writeTar(entriesAt(journal, fs.root)) };
+    const release = (): void => {
+      fs.unwatch(journal);
+      journal.clear();
+    };
+    return { pieces: writeTar(entriesAt(journal, fs.root)), release };
+  };
+
+  const startFinding = (finding: string) => {
+    const journal = replays.journalOf(finding);
+    if (journal === undefined) {
+      return new Problem({ message: `cannot export the finding ${finding}: its state has not been kept.` });
+    }
+    const pieces = writeTar(entriesAt(journal, fs.root));
+    const next = (): IteratorResult<Uint8Array> => {
+      if (replays.journalOf(finding) !== journal) throw new ArchiveError("another exploration has begun");
+      return pieces.next();
+    };
+    return exports.grant(() => ({ pieces: { next }, release() {} }));
   };
 
   const nextPiece = ({ pieces }: Export): Effect.Effect<Uint8Array, Problem> =>
@@ -38,7 +54,8 @@ export const exportExecutors = (session: Session, doorbell: Doorbell) => {
     );
 
   return {
-    exportStart: () => Effect.flatten(session.whenQuiet(() => exports.grant(start))),
+    exportStart: ({ finding }) =>
+      finding === undefined ? Effect.flatten(session.whenQuiet(() => exports.grant(start))) : startFinding(finding),
     exportRead: ({ id }) => Effect.flatMap(exports.use(id), nextPiece),
     exportEnd: ({ id }) =>
       Effect.as(

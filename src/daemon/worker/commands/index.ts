@@ -20,13 +20,14 @@ export const makeExecutors = (
   choices: Choices,
 ): Executors => {
   const snapshots = new Snapshots(session.fs);
+  const replays = new Snapshots(session.fs);
   const basic = {
     ...usageExecutors(session, snapshots, faults),
     ...limitExecutors(session, choices, faults),
     ...snapshotExecutors(session, snapshots, faults),
     ...faultExecutors(session, faults),
     ...traceExecutors(session, doorbell),
-    ...exportExecutors(session, doorbell),
+    ...exportExecutors(session, doorbell, replays),
   };
-  return { ...basic, ...exploreExecutors(session, doorbell, faults, basic) };
+  return { ...basic, ...exploreExecutors(session, doorbell, faults, replays, basic) };
 };
