@@ -17,12 +17,19 @@ const respondWithBytes = (bytes: Uint8Array): Response => {
 
 const isCommand = (name: string): name is CommandName => Object.hasOwn(commands, name);
 
+const decoderOf = (name: CommandName) => {
+  const schema: Schema.Codec<unknown, string> = Schema.fromJsonString(commands[name].request);
+  return Schema.decodeUnknownResult(schema);
+};
+
+/** An exploration sends the same command for every state. */
+const decoders = new Map<CommandName, ReturnType<typeof decoderOf>>();
+
 export const dispatch = async (ask: Ask, { method, url, signal }: Request, body: string): Promise<Response> => {
   const name = url.slice(url.lastIndexOf("/") + 1);
   if (method !== "POST") return refuse(405, { message: "a command is sent by POST." });
   if (!isCommand(name)) return refuse(404, { message: `this daemon has no command ${name}.` });
-  const schema: Schema.Codec<unknown, string> = Schema.fromJsonString(commands[name].request);
-  const request = Schema.decodeUnknownResult(schema)(body, { onExcessProperty: "error" });
+  const request = decoders.getOrInsertComputed(name, decoderOf)(body, { onExcessProperty: "error" });
   if (request._tag === "Failure") {
     const reason = request.failure.message.replace(/\s*\n\s*/g, " ");
     return refuse(400, { code: "MEMFSD_INVALID", message: `invalid request: ${reason}.` });

@@ -57,6 +57,7 @@ export class Explorer {
   #search: Search | undefined = undefined;
   #share: number | undefined = 0;
   #lastTaskAt = 0;
+  #chore: (() => void) | undefined = undefined;
 
   constructor(plan: Plan, mount: Explored) {
     this.#plan = plan;
@@ -119,13 +120,22 @@ export class Explorer {
     return isDue ? Effect.asVoid(this.#perform({ kind: "wait" })) : Effect.void;
   }
 
+  #withChore<A>(chore: () => void, judging: Effect.Effect<A>): Effect.Effect<A> {
+    const set = (to: (() => void) | undefined) =>
+      Effect.sync(() => {
+        this.#chore = to;
+      });
+    return Effect.andThen(set(chore), Effect.ensuring(judging, set(undefined)));
+  }
+
   readonly #perform: Perform = (order) =>
     Effect.suspend(() => {
       this.#lastTaskAt = performance.now();
       const result = Deferred.makeUnsafe<RunResult>();
       this.#result = result;
-      const offered = Deferred.succeed(this.#task, { ...order, progress: this.#takeProgress() });
-      return Effect.andThen(offered, Deferred.await(result));
+      Deferred.doneUnsafe(this.#task, Effect.succeed({ ...order, progress: this.#takeProgress() }));
+      this.#chore?.();
+      return Deferred.await(result);
     });
 
   readonly #explore = Effect.fnUntraced(
@@ -150,6 +160,7 @@ export class Explorer {
         looks,
         leftovers,
         findings: new Findings(stage, verdicts, replays),
+        meanwhile: (chore, judging) => this.#withChore(chore, judging),
         progress: (share) => this.#tellProgress(share),
       };
       this.#search = search;

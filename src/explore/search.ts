@@ -18,6 +18,8 @@ export interface Search {
   readonly looks: Looks;
   /** A sentence on each process that a script has left running. */
   readonly leftovers: ReadonlySet<string>;
+  /** Runs `judging`, and `chore` whenever that has handed the client a task. The state is in the mount by then. */
+  meanwhile<A>(chore: () => void, judging: Effect.Effect<A>): Effect.Effect<A>;
   /** Says how much of the search is done, from 0 to 1, if that is known. */
   progress(share: number | undefined): Effect.Effect<void>;
 }

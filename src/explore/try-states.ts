@@ -1,20 +1,16 @@
 import * as Effect from "effect/Effect";
 import type { Shapes } from "../control/exploring.ts";
 import type { Problem } from "../support/problem.ts";
-import { seededRandom } from "../support/random.ts";
 import { stateOf } from "./judges/judge.ts";
-import { shapesOf } from "./order/shapes.ts";
-import { Sweeps } from "./order/sweeps.ts";
+import { type Candidate, Lineup } from "./order/lineup.ts";
+import { pause } from "./pause.ts";
 import type { Run } from "./runner.ts";
 import type { Search } from "./search.ts";
-import { type Crash, killAt } from "./states/crash.ts";
+import type { Crash } from "./states/crash.ts";
 import type { Model } from "./states/model.ts";
 
-/** Many candidates leave the same state. A search looks at no more than this many for each state that it may try. */
-const MOST_CANDIDATES_PER_STATE = 20;
-
-/** A sweep takes at least this share of the limit, since each goes through the whole record. */
-const SMALLEST_SWEEP = 1 / 8;
+/** The mount is not served meanwhile. A script takes about this long to start. */
+const LONGEST_LOOK_AHEAD_MS = 1;
 
 export interface Coverage {
   /** How many different states were tried. */
@@ -32,46 +28,38 @@ export const tryStates = Effect.fnUntraced(function* (
   model: Model,
   onBad: OnBad,
 ): Effect.fn.Return<Coverage, Problem> {
-  const { verdicts } = search;
-  const { maxStates, seed } = search.plan;
-  const random = seededRandom(seed);
-  const sweeps = yield* Sweeps.of(model, random);
-  const shapes = yield* shapesOf(model, random);
-  const mostCandidates = Math.min(sweeps.total, MOST_CANDIDATES_PER_STATE * maxStates);
+  const { plan, verdicts } = search;
+  const lineup = yield* Lineup.of(model, plan);
   const tried = new Set<string>();
-  let covered = 0;
-  let swept = 0;
+  const shapes = { covered: 0, total: lineup.shapeCount };
+  const candidates = lineup
+    .candidates(() => plan.maxStates - tried.size)
+    .map((candidate) => ({ ...candidate, key: verdicts.keyOf(stateOf(run, candidate.crash)) }));
 
-  const tryCrash = Effect.fnUntraced(function* (crash: Crash) {
-    yield* search.progress(Math.max(tried.size / maxStates, swept / mostCandidates));
-    const state = stateOf(run, crash);
-    const key = verdicts.keyOf(state);
-    if (tried.size >= maxStates && !tried.has(key)) return "at limit";
+  // Most candidates leave a state that has been tried. Finding the next new one can be done while a check runs.
+  const ahead: Array<Candidate & { readonly key: string }> = [];
+  const lookAhead = (): void => {
+    const deadline = performance.now() + LONGEST_LOOK_AHEAD_MS;
+    while (ahead.every(({ key }) => tried.has(key)) && performance.now() < deadline) {
+      const { value } = candidates.next();
+      if (value === undefined) return;
+      ahead.push(value);
+    }
+  };
+  const take = () => ahead.shift() ?? candidates.next().value;
+
+  for (let next = take(); next !== undefined; next = take()) {
+    const { crash, key, isExample } = next;
+    if (tried.size >= plan.maxStates && !tried.has(key)) return { states: tried.size, isSample: true, shapes };
     tried.add(key);
-    const complaint = yield* verdicts.of(state);
-    return complaint === undefined ? "go on" : yield* onBad(crash, complaint);
-  });
-
-  function* crashes(): Generator<Crash> {
-    yield* [killAt(run.end), killAt(0)];
-    for (const shape of shapes) {
-      yield shape.crash();
-      covered++;
+    if (isExample) shapes.covered++;
+    if (!verdicts.has(key)) yield* search.meanwhile(lookAhead, verdicts.on(run, crash));
+    const complaint = verdicts.complaintFor(key);
+    if (complaint !== undefined && (yield* onBad(crash, complaint)) === "stop") {
+      return { states: tried.size, isSample: false, shapes };
     }
-    while (!sweeps.isDone && swept <= mostCandidates) {
-      const room = Math.max(maxStates - tried.size, Math.ceil(SMALLEST_SWEEP * maxStates));
-      for (const crash of sweeps.next(sweeps.total <= maxStates ? Number.POSITIVE_INFINITY : room)) {
-        swept++;
-        if (crash !== undefined) yield crash;
-      }
-    }
+    yield* search.progress(Math.max(tried.size / plan.maxStates, lineup.share));
+    yield* pause;
   }
-
-  let next: "go on" | "stop" | "at limit" = "go on";
-  for (const crash of crashes()) {
-    next = yield* tryCrash(crash);
-    if (next !== "go on") break;
-  }
-  const isSample = next === "at limit" || (next === "go on" && !sweeps.isDone);
-  return { states: tried.size, isSample, shapes: { covered, total: shapes.length } };
+  return { states: tried.size, isSample: lineup.isCutShort, shapes };
 });

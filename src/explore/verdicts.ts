@@ -46,15 +46,21 @@ export class Verdicts {
     return `${tree.fingerprint} ${this.judge.contextOf(run, crash.point)}`;
   }
 
-  /** What is wrong with a state, or nothing if it is good. */
-  readonly of = Effect.fnUntraced({ self: this as Verdicts }, function* (state: State) {
-    const key = this.keyOf(state);
-    if (!this.#complaints.has(key)) this.#complaints.set(key, yield* this.judge.complaintOf(state));
-    yield* pause;
-    return this.#complaints.get(key);
-  });
-
-  on(run: Run, crash: Crash): Effect.Effect<string | undefined> {
-    return Effect.suspend(() => this.of(stateOf(run, crash)));
+  has(key: string): boolean {
+    return this.#complaints.has(key);
   }
+
+  /** What is wrong with a state that has been judged, or nothing if it is good. */
+  complaintFor(key: string): string | undefined {
+    return this.#complaints.get(key);
+  }
+
+  /** What is wrong with the state that a crash leaves, or nothing if it is good. */
+  readonly on = Effect.fnUntraced({ self: this as Verdicts }, function* (run: Run, crash: Crash) {
+    yield* pause;
+    const state = stateOf(run, crash);
+    const key = this.keyOf(state);
+    if (!this.has(key)) this.#complaints.set(key, yield* this.judge.complaintOf(state));
+    return this.complaintFor(key);
+  });
 }

@@ -8,7 +8,7 @@ import type { Tree } from "../states/trees.ts";
 export interface State {
   readonly run: Run;
   readonly crash: Crash;
-  /** Can be put into the mount only until the run's `trees` have built another. */
+  /** Can be put into the mount only until the run's `trees` have built another, as they may during any task. */
   readonly tree: Tree;
 }
 
