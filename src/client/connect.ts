@@ -8,7 +8,7 @@ import { type Mount, ownerOf } from "../support/mount-table.ts";
 import { PlainProblem, type ProblemCode } from "../support/plain-problem.ts";
 import { findMount } from "./find-mount.ts";
 import { flushByHelper } from "./flushers.ts";
-import { post } from "./http.ts";
+import { Connection, type Post, postTo } from "./http.ts";
 
 export interface Client {
   readonly mount: Mount;
@@ -24,9 +24,9 @@ export interface Client {
 const SOCKET_SEARCH = { intervalMs: 20, timeoutMs: 1500 };
 
 const askAt =
-  (socket: string, path: string): Client["ask"] =>
+  (post: Post, path: string): Client["ask"] =>
   async (name, request, signal) => {
-    const answer = await post(socket, name, JSON.stringify(request), signal);
+    const answer = await post(name, JSON.stringify(request), signal);
     if (answer === undefined) throw new PlainProblem(`the daemon of ${path} has gone.`).coded("MEMFSD_DAEMON_GONE");
     const { status, isJson, body } = answer;
     const value = isJson ? attempt(() => JSON.parse(body.toString())) : undefined;
@@ -36,6 +36,12 @@ const askAt =
     if (value instanceof Object) return value;
     throw new PlainProblem(`the daemon of ${path} gave an answer that this version cannot read.`);
   };
+
+/** For many commands in a row, each after the answer to the last. It saves a connection for each. */
+export const converse = ({ socket, mount }: Client): Pick<Client, "ask"> & { close(): void } => {
+  const connection = new Connection(socket);
+  return { ask: askAt(connection.post, mount.path), close: connection.close };
+};
 
 /** Fails unless the serving thread answers soon. */
 export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<A>): Promise<A> => {
@@ -51,7 +57,7 @@ export const promptly = <A>(path: string, ask: (signal: AbortSignal) => Promise<
 /** Tries each socket that may be a mount's once. Rejects if its daemon is stuck. */
 export const reach = async (mount: Mount, given: string): Promise<Pick<Client, "socket" | "ask"> | undefined> => {
   for (const socket of findSockets(mount)) {
-    const ask = askAt(socket, given);
+    const ask = askAt(postTo(socket), given);
     const answer = await promptly(given, (signal) => ask("ping", {}, signal).catch(ignore));
     if (answer !== undefined) return { socket, ask };
   }

@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import type { MappedRange, Plan, Progress, Report, RunResult, Terminal } from "../control/exploring.ts";
 import { ignore } from "../support/attempts.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
-import type { Client } from "./connect.ts";
+import { type Client, converse } from "./connect.ts";
 import { DumpText } from "./dump-text.ts";
 import { type ExploreOptions, settingsOf } from "./explore-settings.ts";
 import { replaceTree } from "./snapshots.ts";
@@ -107,6 +107,7 @@ export const explore = async (
   const lifeline = new AbortController();
   if (subject.holdLifeline) subject.holdLifeline(id);
   else client.ask("exploreEnd", { id, onDisconnect: true }, lifeline.signal).catch(ignore);
+  const conversation = converse(client);
   try {
     await client.flush();
     const plan = { id, kind, ...settings, outputPath: subject.prints ? outputPath : undefined };
@@ -128,10 +129,11 @@ export const explore = async (
         const state = { timeout, output: output.subarray(0, task.printed), marks: marks.slice(0, task.marked) };
         outcome = await check(state);
       }
-      task = await client.ask("exploreNext", { id, outcome: abridged(outcome) }, signal);
+      task = await conversation.ask("exploreNext", { id, outcome: abridged(outcome) }, signal);
     }
     return task.report;
   } finally {
+    conversation.close();
     await client.ask("exploreEnd", { id }).catch(ignore);
     lifeline.abort();
   }
