@@ -9,6 +9,7 @@ import { PlainProblem } from "../support/plain-problem.ts";
 import { ownStrings } from "../support/proc.ts";
 import { printable } from "../support/text.ts";
 import { makeCopy } from "./copy/copy.ts";
+import { redirectedInput } from "./copy/input.ts";
 import { showOnTerminal } from "./output.ts";
 import { prepareToSave, type Saved, saveFindings } from "./save-findings.ts";
 import { type Place, type Scripts, scriptSubject } from "./script-subject.ts";
@@ -67,6 +68,7 @@ export const exploreCopy = async (
   signal: AbortSignal,
 ): Promise<Explored> => {
   requireValidOptions(exploration);
+  const scripts = { ...exploration.scripts, input: redirectedInput() };
   const { daemon, place, intro } = await makeCopy({ ...where, ...exploration }, signal);
   // A workload on a dead mount may well go on until its time is up.
   const death = new AbortController();
@@ -75,7 +77,7 @@ export const exploreCopy = async (
     showOnTerminal("");
     attempt(() => writeSync(2, `${intro.map(printable).join("\n")}\n`));
     const client = await connect(daemon.path, "explore", syncfs);
-    return await exploreIn(client, place, exploration, AbortSignal.any([signal, death.signal]));
+    return await exploreIn(client, place, { ...exploration, scripts }, AbortSignal.any([signal, death.signal]));
   } catch (error) {
     const isUnanswered = error instanceof PlainProblem && error.code === "MEMFSD_DAEMON_GONE";
     if (isUnanswered && !signal.aborted) await within(DEATH_NOTICE_MS, daemon.gone, ignore);

@@ -16,6 +16,8 @@ import { reportSync } from "./script-host/syncs.ts";
 export interface Scripts {
   /** A program and its arguments. */
   readonly workload: ReadonlyArray<string>;
+  /** The workload's stdin. */
+  readonly input?: Uint8Array | undefined;
   readonly check: string | undefined;
   readonly dump: string | undefined;
 }
@@ -106,6 +108,7 @@ export const scriptSubject = async (
         const result = await host.run(scripts.workload, {
           ...common,
           environment: run.terminal === undefined ? environment : withoutPagers(environment),
+          input: scripts.input,
           stdout,
           timeout: run.timeout,
           extraTime: run.heldTime,

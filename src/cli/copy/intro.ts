@@ -5,6 +5,7 @@ import { formatCount } from "../../support/text.ts";
 import { destinationOf } from "../destination.ts";
 import type { Scripts } from "../script-subject.ts";
 import { variablesNaming } from "./elsewhere.ts";
+import { isInputPiped } from "./input.ts";
 import type { Namespace } from "./namespace.ts";
 import { isInOriginal, type Original } from "./original.ts";
 import type { Survey } from "./survey.ts";
@@ -55,6 +56,7 @@ export const introOf = (situation: Situation): ReadonlyArray<string> => {
     ...listed("Devices, which are real", found.devices),
     ...listed("Sockets, on which nothing listens in the copy", found.sockets),
     ...listed("Other users' files, which are yours in the copy", keepsOwners ? [] : found.ofOtherUsers),
+    ...(isInputPiped() ? ["The command gets nothing from the pipe on stdin. To give it input, redirect a file."] : []),
     ...(needsRoot ? ["sudo and su cannot work here, in a user namespace. If they must, run memfsd as root."] : []),
   ];
 };

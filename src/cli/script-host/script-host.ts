@@ -21,7 +21,7 @@ export interface HostedOptions {
   readonly cwd: string;
   /** `NAME=value` entries in which each character holds one raw byte. The default is this process's own. */
   readonly environment?: ReadonlyArray<string>;
-  readonly input?: Uint8Array;
+  readonly input?: Uint8Array | undefined;
   /** A descriptor for its stdout, which the caller closes, or a function that takes all of it. By default it is kept. */
   readonly stdout?: number | ((piece: Buffer) => void);
   /** In milliseconds. */

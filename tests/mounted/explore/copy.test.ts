@@ -34,6 +34,16 @@ needs("root", "fuse", "fusermount3", "setpriv", "pgrep").describe("exploring a c
     expect((await inProject("root", script)).stdout).toBe("status 0\n--json|--|$HOME; a|mkdir||M-^?|");
   });
 
+  test("gives each run the file that is its stdin, and says that it gives no pipe", async () => {
+    const script = `
+      printf 'skip\\nnew\\n' > "$OUT/input"
+      { read -r _; explore errors --check ls -- sh -c 'cat >> "$OUT/seen"; mkdir made' | tail -1; cat; } < "$OUT/input"
+      sort -u "$OUT/seen"; echo new | explore -- tee notes >/dev/null`;
+    const { stdout, stderr } = await inProject("root", script);
+    expect(stdout).toBe("status 0\nnew\nnew\n");
+    expect(stderr.match(/nothing from the pipe/g)).toHaveLength(1);
+  });
+
   test("tries errors on a program that lies in the copy, and keeps JSON apart from the rest", async () => {
     const script = `cp /bin/dash shell; "$MEMFSD" explore errors --json -- ./shell -c '${SAFE_SAVE}'`;
     const { status, stdout, stderr } = await inProject("root", script);
