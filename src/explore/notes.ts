@@ -41,7 +41,7 @@ export const notesOnWatching = (
   // A server that was started earlier is no part of a watched script.
   const unseen = result.watching === undefined ? steps : steps.filter(({ program }) => program?.isUnfiltered);
   const mapped = new Set(steps.flatMap(({ isMapped, inode }) => (isMapped ? inode : [])));
-  const rangeless = [...unseen, ...steps.filter(({ program }) => program?.hidesMappings)];
+  const rangeless = [...unseen, ...steps.filter(({ isRangeHidden }) => isRangeHidden)];
   if (rangeless.some(({ op, inode }) => op === "fdatasync" && mapped.has(inode))) notes.push(MSYNC_NOTE);
   const hasLosses = findings.some(({ calls }) => calls.some(({ fate }) => LOSSES.has(fate)));
   if (hasLosses && unseen.length > 0) notes.push(SYNC_NOTE);

@@ -6,6 +6,7 @@ import type { Run } from "../runner.ts";
 import { damagedSteps } from "../states/crash.ts";
 import { type Dumps, killStateOf } from "./dumps.ts";
 import type { Judge, State } from "./judge.ts";
+import type { Promised } from "./promised-lines.ts";
 import type { Promises, Window } from "./promises.ts";
 
 const UNSTEADY = {
@@ -21,6 +22,10 @@ const UNREPEATED = {
 const HUNG = "the dump timed out in a state with nothing lost.";
 
 const SAME_NOTE = "The dump was the same in every state, so it has shown only that it succeeds.";
+
+const idleNote = ({ text }: Promised): string =>
+  `The data at the promise ${JSON.stringify(text.slice(0, 60))} is as it was before. ` +
+  "If that promised a change, the change never reached the files, and is lost even with no crash.";
 
 /** Holds the user's dump in each state to what it gives in the run itself, with nothing lost. */
 export class DumpJudge implements Judge {
@@ -92,11 +97,13 @@ export class DumpJudge implements Judge {
   });
 
   readonly reservations = Effect.fnUntraced({ self: this as DumpJudge }, function* () {
-    const doubt = yield* this.#doubt();
+    const { idle, changesLater } = yield* this.#firstIdlePromise();
+    const doubt = idle && changesLater ? this.#promises.doubtOn(idle) : undefined;
     const { digests } = this.#dumps;
     const isEmpty = digests.size === 1 && digests.has("");
     const empty = `the dump gave nothing, in any state. Have it give the data, or use ${optionName(this.#plan, "check")}.`;
     const notes = [...this.#promises.notes];
+    if (idle !== undefined && !idle.isEnd) notes.push(idleNote(idle));
     if (digests.size === 1 && !isEmpty) notes.push(SAME_NOTE);
     if (this.#hasAcceptedBetween) {
       const atomic = optionName(this.#plan, "atomic");
@@ -107,18 +114,18 @@ export class DumpJudge implements Judge {
     return { problem: this.hasHung ? HUNG : isEmpty ? empty : doubt, notes };
   });
 
-  /** Looks for a promise that may have come before its write. Each costs a run, so the limit on states holds here too. */
-  readonly #doubt = Effect.fnUntraced({ self: this as DumpJudge }, function* () {
+  /** Finds a promise at which the data is as at the one before. Each costs a run, so the limit on states holds here too. */
+  readonly #firstIdlePromise = Effect.fnUntraced({ self: this as DumpJudge }, function* () {
     const { undisturbed, all } = this.#promises;
     let before = yield* this.#dumps.at(undisturbed, 0);
-    let idle: (typeof all)[number] | undefined;
+    let idle: Promised | undefined;
     for (const promise of [...all.slice(0, this.#plan.maxStates), { point: undisturbed.end, text: "", isEnd: true }]) {
       const digest = yield* this.#dumps.at(undisturbed, promise.point);
-      if (digest !== before && idle !== undefined) return this.#promises.doubtOn(idle);
+      if (digest !== before && idle !== undefined) return { idle, changesLater: true };
       if (digest === before) idle ??= promise;
       before = digest;
     }
-    return undefined;
+    return { idle, changesLater: false };
   });
 
   #failureOf({ result, output }: RunResult): string {

@@ -11,6 +11,7 @@ import type { OperationName, ReplyOf, RequestOf } from "../../protocol/operation
 import type { InHeader } from "../../protocol/structs.ts";
 import { makeDescribers } from "../../server/calls/describe.ts";
 import type { Handler, Handlers } from "../../server/pipeline.ts";
+import { readProcLink } from "../../server/proc-reader/readers.ts";
 import type { Interceptor } from "../../server/session.ts";
 import type { LiveRecording } from "./live-recording.ts";
 import { ancestorsOf, fsyncOf, type Program, type Rebinding } from "./record.ts";
@@ -89,7 +90,9 @@ const hooksOf = (fs: Filesystem, live: LiveRecording): Hooks => {
     const scope = isDataOnly && inode.kind === "file" ? ({ scope: "data", inode, range } as const) : fsyncOf(inode);
     const op = range ? "msync" : isDataOnly ? "fdatasync" : "fsync";
     const detail = range && `${range.end - range.start}@${range.start}`;
-    return (label: Label) => live.sync({ ...label, op, inode, detail }, scope);
+    // This link needs the same permission as `maps`, and does not wait for the process's memory.
+    const isRangeHidden = op === "fdatasync" && pid !== 0 && readProcLink(pid, "exe") === undefined;
+    return (label: Label) => live.sync({ ...label, op, inode, detail, isRangeHidden }, scope);
   };
 
   return {

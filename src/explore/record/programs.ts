@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect";
-import { readCommandLine, readProcFile, readProcLink } from "../../server/proc-reader/readers.ts";
+import { readCommandLine, readProcFile } from "../../server/proc-reader/readers.ts";
 import type { Session } from "../../server/session.ts";
 import { fieldOf } from "../../support/proc.ts";
 import type { Program } from "./record.ts";
@@ -58,14 +58,11 @@ export class Programs {
   #lookUp(thread: number): Effect.Effect<Program> {
     const name = this.#nameOf(thread);
     const status = readProcFile(thread, "status");
-    // This link needs the same permission as `maps`, and does not wait for the process's memory.
-    const hidesMappings = status !== undefined && readProcLink(thread, "exe") === undefined;
     return Effect.map(this.#session.awaitReader(readCommandLine(thread)), (commandLine) => {
       const program = {
         pid: Number(fieldOf(status, "Tgid") ?? 0),
         command: commandOf(commandLine || (name ?? "")),
         isUnfiltered: fieldOf(status, "Seccomp") === "0",
-        hidesMappings,
       };
       this.#byThread.set(thread, { program, name, lastCallAt: performance.now() });
       this.#charge(PROGRAM_BYTES + 2 * program.command.length);

@@ -40,8 +40,6 @@ export interface Program {
   readonly command: string;
   /** Whether it is known to have no seccomp filter, so that its `sync` and `msync` cannot have been seen. */
   readonly isUnfiltered: boolean;
-  /** Whether its mappings cannot be read, as with a process that is not dumpable. Then no `msync` has a range. */
-  readonly hidesMappings: boolean;
 }
 
 /** How a call was made to fail. */
@@ -66,6 +64,8 @@ export interface Step {
   readonly program?: Program | undefined;
   /** Whether it is a write by which the kernel has sent stores through a mapping. */
   readonly isMapped?: boolean | undefined;
+  /** Whether it may be an `msync` of a process whose mappings cannot be read, as when that is not dumpable. */
+  readonly isRangeHidden?: boolean | undefined;
   /** Whether it is a truncation to 0. That has no change if the file was empty already. */
   readonly isEmptying?: boolean | undefined;
   readonly changes: ReadonlyArray<Change>;

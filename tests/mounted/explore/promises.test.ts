@@ -42,6 +42,13 @@ needs("fuse", "perl").describe("a promise", () => {
       passes("at once"),
     ],
     ["on stderr is no verdict", OLD, `${SAVE}; echo saved >&2`, [...promise("saved"), "--durable"], declines("2>&1")],
+    [
+      "of what is never written has a note",
+      OLD,
+      `${SAVE}; echo saved 1; echo saved 2`,
+      promise("saved"),
+      passes('"saved 2"'),
+    ],
     ["before its write is no verdict", OLD, `echo saved; ${SAVE}`, promise("saved"), declines("before its write")],
   ]);
 });

@@ -98,6 +98,21 @@ needs("root", "fuse", "fusermount3", "setpriv").describe("a watched workload", (
     expect(stdout).toContain(SYNC_CAVEAT);
   });
 
+  test("of root that fails under a filter, as one with its own listener does, is run unwatched", async () => {
+    const { workload, check } = saveWith("sync tmp . 2> /dev/null; true");
+    const scripts = { workload: `grep -q '^Seccomp:.0' /proc/self/status || exit; ${workload}`, check };
+    expect(await exploreSave("root", scripts)).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining("run again unwatched"),
+    });
+  });
+
+  needs("/usr/bin/python3").test("that is not dumpable gets the caveat on msync", async () => {
+    const calls = "libc.prctl(4, 0); ctypes.memset(pages, 1, 1); msync(pages, PAGE, MS_SYNC)";
+    const { stdout } = await exploreMsync("an ordinary user", calls);
+    expect(stdout).toContain("The range of an msync could not be seen");
+  });
+
   test("runs unwatched where there is no listener to be had, with the caveat", async () => {
     // A process can have only one listener, so an exploration within a workload gets none.
     const script = `
