@@ -70,5 +70,5 @@ export const MNT_DETACH = 2;
 export const UMOUNT_NOFOLLOW = 8;
 
 /** The bit number of each capability that memfsd checks, as in the `CapEff` mask of /proc/PID/status. */
-export const capabilities = { FOWNER: 3, FSETID: 4, SYS_ADMIN: 21, SYS_RESOURCE: 24 } as const;
+export const capabilities = { FOWNER: 3, FSETID: 4, SYS_PTRACE: 19, SYS_ADMIN: 21, SYS_RESOURCE: 24 } as const;
 export type Capability = keyof typeof capabilities;

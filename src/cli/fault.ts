@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
 import type { ReplyOf, RuleSpec } from "../control/schema.ts";
 import { printable, printableJson } from "../support/text.ts";
+import { parseTime } from "../support/time-limit.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
 import { described, directory, selection, toggle, valued } from "./parameters.ts";
@@ -10,17 +11,47 @@ import { described, directory, selection, toggle, valued } from "./parameters.ts
 const number = (name: string, metavar: string, description: string): Flag.Flag<number | undefined> =>
   described(Flag.Finite(name), metavar, description);
 
+/** A bare number may be written in any way, such as `1e3`. The daemon checks its range. */
+const parseDelay = (text: string): number | undefined =>
+  text.trim() !== "" && Number.isFinite(Number(text)) ? Number(text) : parseTime(text, "ms");
+
+/** In `1-2s`, the unit could be meant for both times or for one, so that is refused. */
+const parseLatency = (text: string): RuleSpec["latency"] => {
+  const [first = "", second, ...others] = text.split("-");
+  const least = parseTime(first, "ms");
+  if (second === undefined || least === undefined) return least;
+  const most = parseTime(second, "ms");
+  const isAmbiguous = least > 0 && /\d$/.test(first) && !/(\d|ms)$/.test(second);
+  return most === undefined || others.length > 0 || isAmbiguous ? undefined : [least, most];
+};
+
+const parsed = <A>(name: string, parse: (text: string) => A | undefined, expected: string): Flag.Flag<A> =>
+  Flag.String(name).pipe(
+    Flag.filterMap(
+      (text) => Option.fromUndefinedOr(parse(text)),
+      () => expected,
+    ),
+  );
+
+const delay = parsed("delay", parseDelay, "milliseconds, or a time such as 500ms or 2s");
+const latency = parsed("latency", parseLatency, "a time such as 5ms or 2s, or two such as 1ms-50ms");
+
 /** A flag for each field of a rule: the type makes sure that none is missing. */
 const ruleFlags = {
   ...selection,
+  offset: valued("offset", "SIZE", "Only reads and writes that touch the bytes from here"),
+  length: valued("length", "SIZE", "How many bytes from --offset (default: 512)"),
   after: number("after", "N", "Let the first N matching calls pass"),
   times: number("times", "N", "Fire at most N times"),
   probability: number("probability", "P", "Fire on this share of the calls, from 0 to 1"),
-  seed: number("seed", "N", "Repeats --probability and --corrupt, and lets some writes survive --power-cut"),
+  seed: number("seed", "N", "Repeats --probability, --corrupt and --latency, and lets some writes survive --power-cut"),
   errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
   dropData: toggle("drop-data", "With --errno on fsync or close: no later sync saves the file's unsynced data"),
-  delay: number("delay", "MILLISECONDS", "Make the call wait"),
+  delay: described(delay, "TIME", "Make the call wait, until a signal at most. A bare number is milliseconds"),
   hold: toggle("hold", "Make the call wait for `fault release`"),
+  latency: described(latency, "TIME[-TIME]", "Make each call take this long, as a disk does: no signal ends it"),
+  bandwidth: valued("bandwidth", "SIZE", "Let the reads and writes share this many bytes a second"),
+  iops: number("iops", "N", "Let at most N of the calls through in a second"),
   short: number("short", "BYTES", "Read or write at most this many bytes"),
   corrupt: toggle("corrupt", "Invert one byte of what is read or written"),
   powerCut: valued("power-cut", "WHEN", "Cut the power before or after the call"),
@@ -38,11 +69,20 @@ const add = Command.make(
   }),
 ).pipe(
   Command.withDescription("Add a rule, and print its id"),
-  Command.withExamples([{ command: "memfsd fault add /scratch --op read --path '**/*.db' --errno EIO --times 1" }]),
+  Command.withExamples([
+    { command: "memfsd fault add /scratch --op read --path '**/*.db' --errno EIO --times 1" },
+    { command: "memfsd fault add /scratch --op read --path data.db --offset 1M --errno EIO" },
+    { command: "memfsd fault add /scratch --latency 10ms-30ms --bandwidth 4M --iops 100" },
+  ]),
 );
 
+const describeField = (key: string, value: unknown): string => {
+  if (key === "latency") return `latency=${[value].flat().join("ms-")}ms`;
+  return value === true ? key : `${key}=${value}`;
+};
+
 const describeRule = ({ id, rule, matched, fired, waiting }: ReplyOf<"faultList">[number]): string => {
-  const words = Object.entries(rule).map(([key, value]) => (value === true ? key : `${key}=${value}`));
+  const words = Object.entries(rule).map(([key, value]) => describeField(key, value));
   return printable(`${id}: ${words.join(" ")} (matched ${matched}, fired ${fired}, waiting ${waiting})`);
 };
 
@@ -75,7 +115,7 @@ export const faultCommand = Command.make("fault").pipe(
   Command.withSubcommands([
     add,
     list,
-    onRules("release", "faultRelease", "Let the calls go on that rules hold or delay now"),
+    onRules("release", "faultRelease", "Let the calls go on that rules make wait now"),
     onRules("clear", "faultClear", "Remove rules, and let their waiting calls go on"),
   ]),
 );

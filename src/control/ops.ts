@@ -19,8 +19,8 @@ export const CHANGING_OPS = [
   "removexattr",
 ] as const;
 
-/** What a rule can select. */
-export const FAULT_OPS = [
+/** What a rule or a trace selects if it names no operation. */
+export const DEFAULT_OPS = [
   ...CHANGING_OPS,
   "fdatasync",
   "open",
@@ -35,7 +35,7 @@ export const FAULT_OPS = [
   "listxattr",
 ] as const;
 
-/** A lookup is one step along a path. The kernel repeats one that fails, so no rule could say what the program sees. */
-export const TRACE_OPS = [...FAULT_OPS, "lookup"] as const;
+/** A lookup is one step along a path. It and `access` are selected only by name. */
+export const OPS = [...DEFAULT_OPS, "lookup", "access"] as const;
 
-export type Op = (typeof TRACE_OPS)[number];
+export type Op = (typeof OPS)[number];

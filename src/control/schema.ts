@@ -5,6 +5,8 @@ import { Exploration, MappedRange, Plan, RunResult, Task } from "./exploring.ts"
 const Count = Schema.Natural;
 const MaybeText = Schema.optional(Schema.String);
 const MaybeNumber = Schema.optional(Schema.Finite);
+/** Bytes, or text such as `4K`. */
+const MaybeSize = Schema.optional(Schema.Union([Schema.Finite, Schema.String]));
 const MaybeSwitch = Schema.optional(Schema.Boolean);
 
 /** `allowed` is null where there is no limit. */
@@ -67,6 +69,8 @@ export type Selection = typeof Selection.Type;
  */
 const Rule = Schema.Struct({
   ...Selection.fields,
+  offset: MaybeSize,
+  length: MaybeSize,
   after: MaybeNumber,
   times: MaybeNumber,
   probability: MaybeNumber,
@@ -74,6 +78,9 @@ const Rule = Schema.Struct({
   errno: MaybeText,
   delay: MaybeNumber,
   hold: MaybeSwitch,
+  latency: Schema.optional(Schema.Union([Schema.Finite, Schema.Tuple([Schema.Finite, Schema.Finite])])),
+  bandwidth: MaybeSize,
+  iops: MaybeNumber,
   short: MaybeNumber,
   corrupt: MaybeSwitch,
   powerCut: MaybeText,

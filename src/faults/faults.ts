@@ -2,29 +2,43 @@ import * as Effect from "effect/Effect";
 import * as Latch from "effect/Latch";
 import type { RuleSpec } from "../control/schema.ts";
 import { EIO, ENOSYS, type Errno, failure } from "../fs/errno.ts";
+import { isCached } from "../fs/history/stale.ts";
 import type { RegularFile } from "../fs/inode.ts";
 import { hostRequestTimeout } from "../protocol/request-timeout.ts";
 import type { Call } from "../server/calls/describe.ts";
-import { type Interception, ifFromProgram, intercepting, type Proceed } from "../server/calls/intercept.ts";
-import { needsNoCache } from "../server/calls/selector.ts";
+import { type Interception, ifSelected, intercepting, type Proceed } from "../server/calls/intercept.ts";
 import type { Session } from "../server/session.ts";
 import { Problem } from "../support/problem.ts";
 import { Disk } from "./disk.ts";
+import { RepeatedLookups } from "./lookups.ts";
 import type { MountSync } from "./mount-sync.ts";
+import { bytesBefore } from "./place.ts";
 import { Rule } from "./rule.ts";
-import { corrupted, isPaging, shortened } from "./transfers.ts";
+import { corrupted, type Span, shortened, type Transfer, transferOf } from "./transfers.ts";
 import { Waits } from "./waits.ts";
+import { warningFor } from "./warnings.ts";
 
 /** Each call visits every rule. */
 const MOST_RULES = 1000;
 
+/** Paths still resolve while the power is off, so that commands can find the mount. */
+const WORKING_WITHOUT_POWER: ReadonlySet<string> = new Set(["lookup", "stat", "access"]);
+
+/** How many bytes a call moves once a rule has acted on it. */
+const bytesMoved = ({ spec, errno, place }: Rule, transfer: Transfer | undefined): number => {
+  if (transfer === undefined) return 0;
+  if (errno !== undefined) return place === undefined ? 0 : bytesBefore(transfer, place);
+  return Math.min(Number(transfer.end - transfer.start), spec.short ?? Number.POSITIVE_INFINITY);
+};
+
 /** The interceptor that `--faults` puts around the handlers: rules, and the power. */
 export class Faults {
   readonly disk: Disk;
-  readonly waits: Waits = new Waits();
+  readonly waits: Waits;
   /** Told of each call whose failure has dropped a file's data. */
   onDrop: ((call: Call, file: RegularFile, errno: string, thread: number) => void) | undefined = undefined;
   readonly #session: Session;
+  readonly #lookups: RepeatedLookups;
   #rules: ReadonlyArray<Rule> = [];
   #lastId = 0;
   readonly #resumeCache = new Map<Rule, () => void>();
@@ -38,6 +52,8 @@ export class Faults {
 
   constructor(session: Session, mountSync?: MountSync) {
     this.#session = session;
+    this.waits = new Waits(session);
+    this.#lookups = new RepeatedLookups(session.fs);
     this.disk = new Disk(session.fs, mountSync);
     session.addInterceptor(this.disk.interceptor);
     const isIdle = (): boolean => this.#rules.length === 0 && Latch.isOpen(this.#powered);
@@ -60,21 +76,14 @@ export class Faults {
     }
     const rule = yield* Effect.fromResult(Rule.parse(this.#lastId + 1, spec));
     this.#lastId = rule.id;
-    // A cut by a rule cannot wait for the cache to be taken back, and taking it back cannot wait for a held call.
-    if (needsNoCache(spec) || spec.powerCut !== undefined || spec.hold || spec.delay !== undefined) {
-      this.#resumeCache.set(rule, yield* this.#session.metadataCache.suspend);
-    }
+    if (rule.needsNoCache) this.#resumeCache.set(rule, yield* this.#session.metadataCache.suspend);
+    if (rule.place !== undefined) yield* this.#dropCachedPages(rule.place);
     this.#rules = [...this.#rules, rule];
     return rule;
   });
 
-  /** Warns of a rule that could make a call outlast the host's request timeout. The delays of several rules add up. */
-  warningFor({ spec: { hold, delay } }: Rule): string | undefined {
-    if (this.#timeout === undefined || !(hold || delay)) return undefined;
-    const { seconds, setting } = this.#timeout;
-    const allDelaysMs = this.#rules.reduce((sum, { spec }) => sum + (spec.delay ?? 0), 0);
-    if (!hold && allDelaysMs < seconds * 1000) return undefined;
-    return `If a call waits for ${seconds} s, this host's ${setting} aborts the mount, and its files are lost.`;
+  warningFor(rule: Rule): string | undefined {
+    return warningFor(rule, this.#rules, this.#timeout);
   }
 
   /** Removes one rule or all. Their waiting calls go on, and power that they have kept off comes back. */
@@ -85,6 +94,7 @@ export class Faults {
       this.#resumeCache.delete(each);
     }
     this.#rules = this.#rules.filter(({ isRemoved }) => !isRemoved);
+    if (this.#rules.length === 0) this.#lookups.reset();
     this.waits.end(Effect.void, rule);
   }
 
@@ -115,41 +125,47 @@ export class Faults {
     );
   }
 
+  /** A mapping or `sendfile` may have left pages in the kernel, which would hide a new rule's place. */
+  #dropCachedPages({ start }: Span): Effect.Effect<void> {
+    // The kernel would make this wait for any page that another rule keeps waiting.
+    if (this.#rules.some((rule) => rule.makesCallsWait)) return Effect.void;
+    const { fs } = this.#session;
+    const files = fs.allInodes().filter((inode) => inode.kind === "file" && inode.size > start && isCached(fs, inode));
+    return this.#session.invalidatePages(files);
+  }
+
   #intercept(interception: Interception): Effect.Effect<unknown, Errno> {
     const { call, request, proceed } = interception;
     if (!Latch.isOpen(this.#powered)) {
       return Effect.andThen(this.#session.park(this.#powered.await), () => this.#intercept(interception));
     }
-    if (call.op === "lookup" || this.#pauses > 0) return proceed(request);
-    if (this.isPowerOff && call.op !== "stat") return EIO;
-    if (!call.mayBePermissionCheck) return this.#applyFrom(this.#rules, 0, interception);
-    if (!this.#rules.some((rule) => rule.selects(call))) return proceed(request);
+    if (this.#pauses > 0) return proceed(request);
+    if (this.isPowerOff && !WORKING_WITHOUT_POWER.has(call.op)) return EIO;
+    const applyRules = (): Effect.Effect<unknown, Errno> => this.#applyFrom(this.#rules, 0, interception);
+    if (call.op === "lookup") return this.#lookups.answer(interception, applyRules);
+    if (!call.mayBePermissionCheck) return applyRules();
+    const isSelected = (call: Call): boolean => this.#rules.some((rule) => rule.selects(call));
     // It starts again, since the power and the rules can change while this waits.
-    const confirmed = { ...interception, call: { ...call, mayBePermissionCheck: false } };
-    return ifFromProgram(this.#session, interception, () => this.#intercept(confirmed));
+    return ifSelected(this.#session, interception, isSelected, (confirmed) => this.#intercept(confirmed));
   }
 
-  /** Each rule that fires passes the call on to the later ones, unless it fails it. */
+  /** Each rule that acts passes the call on to the later ones, unless it fails it. */
   #applyFrom(rules: ReadonlyArray<Rule>, first: number, interception: Interception): Effect.Effect<unknown, Errno> {
     const { call, request, proceed } = interception;
-    const isSpared = (rule: Rule): boolean =>
-      rule.spec.short !== undefined && (call.op === "read" || call.op === "write") && isPaging(call, request);
+    const transfer = transferOf(this.#session.fs, interception);
     const index = rules.findIndex(
-      (rule, index) => index >= first && !rule.isRemoved && !isSpared(rule) && rule.fires(call),
+      (rule, index) => index >= first && !rule.isRemoved && rule.actsOn(interception, transfer),
     );
     const rule = rules[index];
     if (rule === undefined) return proceed(request);
     const rest: Proceed = (altered) => this.#applyFrom(rules, index + 1, { ...interception, request: altered });
-    const { delay, hold } = rule.spec;
-    const takeEffect = (): Effect.Effect<unknown, Errno> => this.#takeEffect(rule, interception, rest);
-    if (delay === undefined && !hold) return takeEffect();
-    // A release ends a delay too, so with both the hold comes first.
-    const held = hold ? this.waits.wait(rule) : Effect.void;
-    const wait =
-      delay === undefined
-        ? held
-        : Effect.andThen(held, () => (rule.isRemoved ? Effect.void : this.waits.wait(rule, delay)));
-    return Effect.andThen(this.#session.park(wait), takeEffect);
+    const bytes = bytesMoved(rule, transfer);
+    const stopsAtBadSector = rule.errno !== undefined && bytes > 0;
+    const takeEffect = (): Effect.Effect<unknown, Errno> =>
+      stopsAtBadSector ? shortened(call, bytes, rest)(request) : this.#takeEffect(rule, interception, rest);
+    return rule.makesCallsWait
+      ? Effect.andThen(this.waits.impose(rule, interception, bytes), takeEffect)
+      : takeEffect();
   }
 
   #takeEffect(rule: Rule, { call, header, request }: Interception, rest: Proceed): Effect.Effect<unknown, Errno> {

@@ -1,87 +1,61 @@
 import * as Result from "effect/Result";
-import { type ErrnoName, errnos } from "../../ffi/errno.ts";
-import { FAULT_OPS } from "../control/ops.ts";
-import type { RuleSpec } from "../control/schema.ts";
+import type { ErrnoName } from "../../ffi/errno.ts";
+import type { RuleSpec, Selection } from "../control/schema.ts";
 import type { Call } from "../server/calls/describe.ts";
-import { parseSelector, type Selector } from "../server/calls/selector.ts";
-import { Problem } from "../support/problem.ts";
+import type { Interception } from "../server/calls/intercept.ts";
+import { needsNoCache, parseSelector, type Selector } from "../server/calls/selector.ts";
+import type { Problem } from "../support/problem.ts";
 import { seededRandom } from "../support/random.ts";
-import { DAY_MS } from "../support/time-limit.ts";
+import { exactBytes } from "../support/units.ts";
+import { Pace } from "./pace.ts";
+import { BadSector, SECTOR_BYTES, touches } from "./place.ts";
+import { countEffects, countWaits, flawOf, latencyRange } from "./rule-checks.ts";
+import { type Span, TRANSFER_OPS, type Transfer } from "./transfers.ts";
 
-const DAMAGING: Readonly<Record<string, string>> = {
-  ENOSYS: "it makes the kernel turn the operation off for good",
-  ENOTCONN: "it is the sign of a dead mount, which a new daemon would clear",
-  ECONNABORTED: "it is the sign of a dead mount, which a new daemon would clear",
+const UNLIMITED = Number.POSITIVE_INFINITY;
+
+/** Without `op`, a rule that can only concern reads and writes selects no others. */
+const selectionOf = (spec: RuleSpec): Selection => {
+  const hasOnlyBandwidth = spec.bandwidth !== undefined && countEffects(spec) + countWaits(spec) === 1;
+  const isOnTransfers = spec.offset !== undefined || hasOnlyBandwidth;
+  return isOnTransfers && !spec.op?.length ? { op: TRANSFER_OPS, path: spec.path } : spec;
 };
 
-const DROPPING_OPS = ["fsync", "fdatasync", "close"];
+/** For a size that `flawOf` has passed. */
+const bytesOf = (size: number | string): bigint => exactBytes(size) as bigint;
 
-const isWhole = (least: number) => (value: number) => Number.isSafeInteger(value) && value >= least;
+const placeOf = ({ offset, length = SECTOR_BYTES }: RuleSpec): Span | undefined =>
+  offset === undefined ? undefined : { start: bytesOf(offset), end: bytesOf(offset) + bytesOf(length) };
 
-const NUMBERS = {
-  after: [isWhole(0), "a whole number from 0 up"],
-  times: [isWhole(1), "a whole number from 1 up"],
-  seed: [isWhole(0), "a whole number from 0 up"],
-  short: [isWhole(1), "a number of bytes from 1 up"],
-  probability: [(value: number) => value >= 0 && value <= 1, "a number from 0 to 1"],
-  delay: [(value: number) => value >= 0 && value <= DAY_MS, `milliseconds, from 0 to ${DAY_MS}`],
-} as const;
-
-const flawOfErrno = (errno: string): Problem | undefined => {
-  if (Object.hasOwn(DAMAGING, errno))
-    return new Problem({ code: "MEMFSD_INVALID", message: `a rule cannot give ${errno}: ${DAMAGING[errno]}.` });
-  if (Object.hasOwn(errnos, errno)) return undefined;
-  const valid = Object.keys(errnos).filter((name) => !Object.hasOwn(DAMAGING, name));
-  return new Problem({
-    code: "MEMFSD_INVALID",
-    message: `unknown errno "${errno}".`,
-    remedy: `The errnos are: ${valid.join(", ")}.`,
-  });
-};
-
-const flawOf = (spec: RuleSpec): Problem | undefined => {
-  const { op = [], errno, short, corrupt, powerCut, delay, hold, stayOff, dropData } = spec;
-  const problem = (message: string): Problem => new Problem({ code: "MEMFSD_INVALID", message });
-  for (const [key, [isValid, expected]] of Object.entries(NUMBERS)) {
-    const value = spec[key as keyof typeof NUMBERS];
-    if (value !== undefined && !isValid(value)) return problem(`invalid ${key} "${value}": expected ${expected}.`);
-  }
-  if (dropData && (errno === undefined || op.length === 0 || op.some((name) => !DROPPING_OPS.includes(name)))) {
-    return problem(`only a rule that gives an errno, on no operations but ${DROPPING_OPS.join(", ")}, can drop data.`);
-  }
-  const effectCount = [errno, short, corrupt || undefined, powerCut].filter((effect) => effect !== undefined).length;
-  if (effectCount > 1)
-    return problem("a rule gives only one of an errno, a short count, corrupted bytes and a power cut.");
-  if (effectCount === 0 && delay === undefined && !hold) {
-    return problem(
-      "the rule does nothing: give it an errno, a delay, a hold, a short count, corruption or a power cut.",
-    );
-  }
-  if ((short !== undefined || corrupt) && (op.length === 0 || op.some((name) => name !== "read" && name !== "write"))) {
-    return problem("only the operations read and write can be short or corrupted.");
-  }
-  if (powerCut !== undefined && powerCut !== "before" && powerCut !== "after") {
-    return problem(`invalid power cut "${powerCut}": expected before or after.`);
-  }
-  if (stayOff && powerCut === undefined) return problem("only a power cut can stay off.");
-  return errno === undefined ? undefined : flawOfErrno(errno);
+const paceOf = ({ latency, bandwidth, iops, seed = 0 }: RuleSpec): Pace | undefined => {
+  if (latency === undefined && bandwidth === undefined && iops === undefined) return undefined;
+  const speed = {
+    latencyMs: latencyRange(latency ?? 0),
+    bytesPerSecond: bandwidth === undefined ? UNLIMITED : Number(bytesOf(bandwidth)),
+    callsPerSecond: iops ?? UNLIMITED,
+  };
+  return new Pace(speed, seed);
 };
 
 /** A rule and its counts. */
 export class Rule {
   readonly id: number;
   readonly spec: RuleSpec;
+  /** By operation and path. */
   readonly selects: Selector;
   readonly random: () => number;
-  /** A call that was delayed or held keeps the old list of rules, and must skip those removed since. */
+  readonly place: Span | undefined;
+  readonly pace: Pace | undefined;
+  /** A call that has waited keeps the old list of rules, and must skip those removed since. */
   isRemoved = false;
   matched = 0;
   fired = 0;
   /** The call on which it last fired. */
   lastCall: { readonly op: string; readonly path: string } | undefined = undefined;
+  readonly #badSector: BadSector | undefined;
 
   static parse(id: number, spec: RuleSpec): Result.Result<Rule, Problem> {
-    return Result.flatMap(parseSelector(spec, FAULT_OPS), (selects) => {
+    return Result.flatMap(parseSelector(selectionOf(spec)), (selects) => {
       const flaw = flawOf(spec);
       return flaw === undefined ? Result.succeed(new Rule(id, spec, selects)) : Result.fail(flaw);
     });
@@ -92,16 +66,37 @@ export class Rule {
     this.spec = spec;
     this.random = seededRandom(spec.seed ?? 0);
     this.selects = selects;
+    this.place = placeOf(spec);
+    this.pace = paceOf(spec);
+    this.#badSector = this.place && spec.errno !== undefined ? new BadSector(this.place) : undefined;
   }
 
   get errno(): ErrnoName | undefined {
     return this.spec.errno as ErrnoName | undefined;
   }
 
-  /** Counts a call, and says whether the rule fires on it. A power cut fires once unless told otherwise. */
-  fires(call: Call): boolean {
-    const { after = 0, powerCut, times = powerCut ? 1 : Number.POSITIVE_INFINITY, probability } = this.spec;
+  get makesCallsWait(): boolean {
+    return countWaits(this.spec) > 0;
+  }
+
+  /** A cut by a rule cannot wait for the cache to be taken back, and taking it back cannot wait for a held call. */
+  get needsNoCache(): boolean {
+    return needsNoCache(selectionOf(this.spec)) || this.spec.powerCut !== undefined || this.makesCallsWait;
+  }
+
+  /** Counts a call, and says whether the rule acts on it. `transfer` is given for a read or a write. */
+  actsOn({ call, header }: Interception, transfer: Transfer | undefined): boolean {
     if (!this.selects(call)) return false;
+    if (this.spec.short !== undefined && transfer?.isPaging) return false;
+    if (this.place === undefined) return this.#fires(call);
+    if (transfer === undefined) return false;
+    if (this.#badSector !== undefined) return this.#badSector.stops(transfer, header, () => this.#fires(call));
+    return touches(transfer, this.place) && this.#fires(call);
+  }
+
+  /** A power cut fires once unless told otherwise. */
+  #fires(call: Call): boolean {
+    const { after = 0, powerCut, times = powerCut ? 1 : UNLIMITED, probability } = this.spec;
     this.matched++;
     if (this.matched <= after || this.fired >= times) return false;
     if (probability !== undefined && this.random() >= probability) return false;

@@ -19,6 +19,7 @@ export const E2BIG: Failure<"E2BIG"> = failure("E2BIG");
 export const EDQUOT: Failure<"EDQUOT"> = failure("EDQUOT");
 export const EEXIST: Failure<"EEXIST"> = failure("EEXIST");
 export const EFBIG: Failure<"EFBIG"> = failure("EFBIG");
+export const EINTR: Failure<"EINTR"> = failure("EINTR");
 export const EINVAL: Failure<"EINVAL"> = failure("EINVAL");
 export const EIO: Failure<"EIO"> = failure("EIO");
 export const EISDIR: Failure<"EISDIR"> = failure("EISDIR");

@@ -33,6 +33,27 @@ const isOwnProc = (): boolean => {
 
 let hasOwnProc: boolean | undefined;
 
+/** A file in /proc of the thread with the request's number. A request from outside the mounter's PID namespace has 0. */
+export const readCallerFile = ({ pid }: InHeader, file: string): string | undefined => {
+  hasOwnProc ??= isOwnProc();
+  return hasOwnProc && pid !== 0 ? readProcFile(pid, file) : undefined;
+};
+
+const hasCapability = (status: string | undefined, capability: Capability): boolean => {
+  const effective = BigInt(`0x${fieldOf(status, "CapEff") ?? 0}`);
+  return (effective & (1n << BigInt(capabilities[capability]))) !== 0n;
+};
+
+/** Why /proc does not show even the system calls of our own user's processes, if it does not. */
+export const whySystemCallsAreHidden = (): string | undefined => {
+  if (!isOwnProc()) return "/proc does not show the daemon's PID namespace";
+  if (readIfPresent("/proc/self/syscall") === undefined) return "this kernel has no /proc/PID/syscall";
+  const scope = Number(readIfPresent("/proc/sys/kernel/yama/ptrace_scope") ?? 0);
+  if (scope === 3) return "kernel.yama.ptrace_scope is 3";
+  if (scope === 0 || hasCapability(readIfPresent("/proc/self/status"), "SYS_PTRACE")) return undefined;
+  return `kernel.yama.ptrace_scope is ${scope}, and the daemon lacks CAP_SYS_PTRACE`;
+};
+
 /** Whether a line of a uid_map or gid_map covers an id of our own namespace. */
 const isMapped = (map: string | undefined, id: number): boolean =>
   (map ?? "").split("\n").some((line) => {
@@ -58,10 +79,8 @@ export class CallerThread implements Owner {
     this.isOverridden = header.uid !== HIDDEN_ID && (header.uid !== this.uid || header.gid !== this.gid);
   }
 
-  /** The thread with the request's number. A request from outside the mounter's PID namespace has the number 0. */
   static #numbered(header: InHeader): CallerThread | undefined {
-    hasOwnProc ??= isOwnProc();
-    const status = hasOwnProc && header.pid !== 0 ? readProcFile(header.pid, "status") : undefined;
+    const status = readCallerFile(header, "status");
     // A kernel thread, such as the NFS server's, has no memory of its own, and always works for someone else.
     return status?.includes("\nVmSize:") ? new CallerThread(header, status) : undefined;
   }
@@ -99,8 +118,7 @@ export class CallerThread implements Owner {
    * whose owner and group the thread's namespace maps.
    */
   isCapable(capability: Capability, file?: Owner): boolean {
-    const effective = BigInt(`0x${fieldOf(this.#status, "CapEff") ?? 0}`);
-    if ((effective & (1n << BigInt(capabilities[capability]))) === 0n) return false;
+    if (!hasCapability(this.#status, capability)) return false;
     const namespace = this.readLink("ns/user");
     if (namespace === undefined ? this.uid === 0 : namespace === readLinkIfPresent("/proc/self/ns/user")) return true;
     return file !== undefined && isMapped(this.read("uid_map"), file.uid) && isMapped(this.read("gid_map"), file.gid);

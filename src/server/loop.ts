@@ -39,7 +39,7 @@ export const serve = async (
   doorbell: Doorbell,
   onAgreed: () => void,
 ): Promise<Ending> => {
-  const { pipeline, backlog, fs } = session;
+  const { pipeline, backlog, alarms, fs } = session;
   const collector = new Collector(fs);
   const poll = makePoll([device.fd, doorbell.parts.fd]);
   const isAnyoneWaiting = (): boolean => pipeline.waitingCount > 0 || doorbell.hasJobs || backlog.hasWaiters;
@@ -67,8 +67,8 @@ export const serve = async (
       const hasMoreToReclaim = fs.store.reclaim(BLOCKS_PER_RECLAIM);
       if (isAnyoneWaiting()) {
         if (doorbell.answer()) lastActiveMs = performance.now();
-        if (!hasMoreToReclaim)
-          poll.wait(Math.min(Math.max((performance.now() - lastActiveMs) / 4, MIN_POLL_MS), MAX_POLL_MS));
+        const timeoutMs = Math.min(Math.max((performance.now() - lastActiveMs) / 4, MIN_POLL_MS), MAX_POLL_MS);
+        if (!hasMoreToReclaim) poll.wait(Math.min(timeoutMs, alarms.msUntilNext));
         return undefined;
       }
       if (hasMoreToReclaim) continue;
@@ -82,6 +82,7 @@ export const serve = async (
   for (;;) {
     const ending = serveUntilYield();
     if (ending !== undefined) return ending;
+    if (alarms.ringDue()) lastActiveMs = performance.now();
     await nextTurn();
     lastYieldMs = performance.now();
   }

@@ -63,6 +63,8 @@ export class Pipeline {
   readonly #writer = new Writer();
   readonly #routes: Array<Route | undefined> = [];
   readonly #waiting = new Map<bigint, Fiber.Fiber<unknown, Errno>>();
+  /** Those of the waiting requests whose caller has had a signal. */
+  readonly #interrupted = new Set<bigint>();
   readonly #send: Send;
   readonly #fork: ReturnType<typeof Effect.runForkWith<never>>;
   #agreement: Agreement | undefined = undefined;
@@ -113,7 +115,15 @@ export class Pipeline {
 
   /** Handles INTERRUPT. If the request is not suspended, it has been answered already, and nothing is done. */
   interrupt(unique: bigint): void {
-    this.#waiting.get(unique)?.interruptUnsafe();
+    const fiber = this.#waiting.get(unique);
+    if (fiber === undefined) return;
+    this.#interrupted.add(unique);
+    fiber.interruptUnsafe();
+  }
+
+  /** Whether INTERRUPT has come for a request that still waits. */
+  wasInterrupted(unique: bigint): boolean {
+    return this.#interrupted.has(unique);
   }
 
   /**
@@ -158,6 +168,7 @@ export class Pipeline {
     this.#waiting.set(header.unique, fiber);
     fiber.addObserver((exit) => {
       this.#waiting.delete(header.unique);
+      this.#interrupted.delete(header.unique);
       this.#finish(route, header, exit, startMs);
     });
   }

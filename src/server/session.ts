@@ -4,6 +4,7 @@ import type { Filesystem } from "../fs/filesystem.ts";
 import type { Stale } from "../fs/history/stale.ts";
 import type { Inode } from "../fs/inode.ts";
 import { type Cached, deleteEntry, invalidateEntry, invalidateInode } from "../protocol/notifications.ts";
+import { Alarms } from "./alarms.ts";
 import { Backlog } from "./backlog.ts";
 import type { CachePolicy } from "./cache-policy.ts";
 import type { Device } from "./device.ts";
@@ -22,6 +23,7 @@ export class Session {
   readonly policy: CachePolicy;
   readonly pipeline: Pipeline;
   readonly backlog: Backlog = new Backlog();
+  readonly alarms: Alarms = new Alarms();
   readonly startTime: number = Date.now();
   readonly fullness: Fullness;
   readonly metadataCache: MetadataCache;
@@ -73,6 +75,11 @@ export class Session {
     return this.#whileParked(Effect.interruptible(wait));
   }
 
+  /** Like `park`, but a signal does not end the wait. */
+  parkThroughSignals<E>(wait: Effect.Effect<void, E>): Effect.Effect<void, E> {
+    return this.#whileParked(wait);
+  }
+
   /**
    * Makes a request wait, before it has begun its work, for a thread that reads its caller's memory. That thread may be
    * waiting for a page from this mount when the daemon is killed, so it needs the guard. A signal does not end the wait,
@@ -115,6 +122,10 @@ export class Session {
 
   invalidate(inode: Inode, what: Cached): Effect.Effect<void> {
     return this.#notifier.send(invalidateInode(inode.id, what));
+  }
+
+  invalidatePages(files: ReadonlyArray<Inode>): Effect.Effect<void> {
+    return this.#notifier.sendAll(files.map(({ id }) => invalidateInode(id, "everything")));
   }
 
   /** Names go first: the kernel makes them wait for listings and lookups that are still on their way into its cache. */

@@ -1,17 +1,9 @@
 /** Parsers for option values. On failure, each returns a description of the input that it expected. */
 import * as Result from "effect/Result";
 import { BLOCK_SIZE } from "../store/block-store.ts";
+import { parseWithUnit } from "../support/units.ts";
 
 export type Parsed<Value> = Result.Result<Value, string>;
-
-const UNITS = "kmgtpe";
-
-/** A number with an optional binary unit: `512`, `8m`, `8Mi`, `8MiB`, `8 MB`, `1.5G`. */
-const parseWithUnit = (text: string): number | undefined => {
-  const [, digits, unit] = /^(\d+(?:\.\d+)?)(?: ?([kmgtpe])i?b?| ?b)?$/i.exec(text) ?? [];
-  if (digits === undefined || (unit === undefined && digits.includes("."))) return undefined;
-  return Number(digits) * (unit === undefined ? 1 : 1024 ** (UNITS.indexOf(unit.toLowerCase()) + 1));
-};
 
 /** Parses a size into bytes, up to 8 EiB. A percentage is relative to `memory`. */
 export const parseBytes = (text: string, memory: number): Parsed<number> => {

@@ -1,4 +1,4 @@
-/** The time that a user allows a workload or a check, as text on the command line and as a number in a test. */
+/** Times that a user gives: text on the command line, and milliseconds in a test. */
 import { PlainProblem } from "./plain-problem.ts";
 
 export const DAY_MS = 24 * 60 * 60 * 1000;
@@ -8,10 +8,15 @@ const UNITS_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, 
 const isTimeLimit = (milliseconds: unknown): boolean =>
   typeof milliseconds === "number" && milliseconds > 0 && milliseconds <= DAY_MS;
 
-/** Text such as `30`, which is seconds, `500ms` or `2m`, in milliseconds. Undefined if it is no valid limit. */
+/** Text such as `500ms`, `2s`, or a number of `bareUnit`, in milliseconds. Undefined if it is no time. */
+export const parseTime = (text: string, bareUnit: "ms" | "s"): number | undefined => {
+  const [, number, unit = bareUnit] = /^(\d*\.?\d+) ?(ms|s|m|h)?$/.exec(text) ?? [];
+  return number === undefined ? undefined : Number(number) * (UNITS_MS[unit] ?? 0);
+};
+
+/** The time allowed to a workload or a check. A bare number is seconds. Undefined if it is no valid limit. */
 export const parseTimeLimit = (text: string): number | undefined => {
-  const [, number, unit = "s"] = /^(\d*\.?\d+) ?(ms|s|m|h)?$/.exec(text) ?? [];
-  const milliseconds = Number(number) * (UNITS_MS[unit] ?? 0);
+  const milliseconds = parseTime(text, "s");
   return isTimeLimit(milliseconds) ? milliseconds : undefined;
 };
 

@@ -4,7 +4,8 @@ import { errnoName, errnos } from "../../ffi/errno.ts";
 import type { TraceRecord } from "../control/schema.ts";
 import type { Errno } from "../fs/errno.ts";
 import { CallerThread } from "../server/caller-thread.ts";
-import { type Interception, ifFromProgram, intercepting } from "../server/calls/intercept.ts";
+import type { Call } from "../server/calls/describe.ts";
+import { type Interception, ifSelected, intercepting } from "../server/calls/intercept.ts";
 import type { Selector } from "../server/calls/selector.ts";
 import { errnoOf } from "../server/pipeline.ts";
 import type { Interceptor, Session } from "../server/session.ts";
@@ -76,10 +77,11 @@ export class Tracer {
   }
 
   #intercept(interception: Interception): Effect.Effect<unknown, Errno> {
-    const { call, request, proceed } = interception;
-    const interested = [...this.#traces].filter(({ selects }) => selects(call));
-    if (interested.length === 0) return proceed(request);
-    return ifFromProgram(this.#session, interception, () => this.#record(interception, interested));
+    const interestedIn = (call: Call): ReadonlyArray<Trace> => [...this.#traces].filter(({ selects }) => selects(call));
+    const isOfInterest: Selector = (call) => interestedIn(call).length > 0;
+    return ifSelected(this.#session, interception, isOfInterest, (confirmed) =>
+      this.#record(confirmed, interestedIn(confirmed.call)),
+    );
   }
 
   #record(

@@ -27,6 +27,7 @@ const SIGNATURES = {
   linkat: "isisi",
   renameat2: "isisi",
   access: "si",
+  faccessat: "isii",
   chmod: "si",
   fchmod: "ii",
   chown: "sii",

@@ -8,7 +8,6 @@ import * as Result from "effect/Result";
 import * as Schema from "effect/Schema";
 import * as fc from "fast-check";
 import { splitOptions } from "../../src/control/given-options.ts";
-import { FAULT_OPS } from "../../src/control/ops.ts";
 import { commands } from "../../src/control/schema.ts";
 import { dispatch } from "../../src/daemon/dispatch.ts";
 import { makeExecutors } from "../../src/daemon/worker/commands/index.ts";
@@ -180,7 +179,7 @@ holds(
   { runs: 2000, shares: { accepted: 0.15, refused: 0.2 } },
   joined(fc.constantFrom(..."*?[]{},!\\/a", "**", "*a".repeat(20))),
   (path, count) => {
-    const matches = Result.map(parseSelector({ path }, FAULT_OPS), (selects) =>
+    const matches = Result.map(parseSelector({ path }), (selects) =>
       selects({ op: "read", paths: [`${"a".repeat(200)}/a/b`] }),
     );
     count(Result.isSuccess(matches) ? "accepted" : "refused");
@@ -219,7 +218,7 @@ holds(
   fc.tuple(twoAtMost(globPart), globFlaw, anyOf("", "./"), twoAtMost(anyOf("a", "b", "ab", ".b", "[", "{"))),
   ([parts, flawed, prefix, names], count) => {
     const [glob, expression] = [0, 1].map((column) => parts.map((part) => part[column]).join("/"));
-    const selector = parseSelector({ path: flawed ? flawed(glob) : prefix + glob }, FAULT_OPS);
+    const selector = parseSelector({ path: flawed ? flawed(glob) : prefix + glob });
     if (flawed) {
       expect(selector.failure?.message).toStartWith("invalid glob");
       return count("refused");

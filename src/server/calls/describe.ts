@@ -24,7 +24,7 @@ export interface Call {
   /** The new name, for rename and link. */
   readonly to?: string | undefined;
   readonly offset?: bigint;
-  /** Whether the kernel may have sent the request for a check of its own. `ifFromProgram` finds out. */
+  /** Whether the kernel may have sent the request for a check of its own. `ifSelected` finds out. */
   readonly mayBePermissionCheck?: boolean;
 }
 

@@ -6,7 +6,8 @@ import type { InHeader } from "../../protocol/structs.ts";
 import { isMemoryReader } from "../proc-reader/readers.ts";
 import type { Interceptor, Session } from "../session.ts";
 import { type Call, makeDescribers } from "./describe.ts";
-import { isStat } from "./stat-calls.ts";
+import type { Selector } from "./selector.ts";
+import { causeOfGetattr, GETATTR_OPS } from "./stat-calls.ts";
 
 /** Runs the request, or an altered one. */
 export type Proceed = (request: unknown) => Effect.Effect<unknown, Errno>;
@@ -40,14 +41,20 @@ export const intercepting =
   };
 
 /**
- * Runs `act` if the program made the call, and otherwise only the request. Finding that out is slow, and other requests
- * may be served meanwhile, so ask only about a call that is selected.
+ * Runs `act` if the program made a call that is selected, and otherwise only the request. `act` is told which call it
+ * was. For a GETATTR that is slow to find out, and other requests may be served meanwhile.
  */
-export const ifFromProgram = (
+export const ifSelected = (
   session: Session,
-  { call, header, request, proceed }: Interception,
-  act: () => Effect.Effect<unknown, Errno>,
-): Effect.Effect<unknown, Errno> =>
-  call.mayBePermissionCheck
-    ? Effect.flatMapEager(isStat(session, header), (isFromProgram) => (isFromProgram ? act() : proceed(request)))
-    : act();
+  interception: Interception,
+  selects: Selector,
+  act: (confirmed: Interception) => Effect.Effect<unknown, Errno>,
+): Effect.Effect<unknown, Errno> => {
+  const { call, header, request, proceed } = interception;
+  if (!call.mayBePermissionCheck) return selects(call) ? act(interception) : proceed(request);
+  const wanted = GETATTR_OPS.filter((op) => selects({ ...call, op }));
+  if (wanted.length === 0) return proceed(request);
+  return Effect.flatMapEager(causeOfGetattr(session, header, wanted), (op) =>
+    op === undefined ? proceed(request) : act({ ...interception, call: { ...call, op, mayBePermissionCheck: false } }),
+  );
+};

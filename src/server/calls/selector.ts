@@ -1,7 +1,7 @@
 /** Selects the calls that a fault rule or a trace applies to, by operation and by path. */
 
 import * as Result from "effect/Result";
-import { FAULT_OPS, type Op } from "../../control/ops.ts";
+import { DEFAULT_OPS, OPS, type Op } from "../../control/ops.ts";
 import type { Selection } from "../../control/schema.ts";
 import { invalid, Problem } from "../../support/problem.ts";
 import { decodePath } from "../../support/text.ts";
@@ -51,22 +51,18 @@ const selectorOfGlob = (glob: Bun.Glob): Selector => {
 
 /** Whether a selection includes calls that the kernel answers itself while it caches names and attributes. */
 export const needsNoCache = ({ op = [] }: Selection): boolean =>
-  op.length === 0 || op.includes("stat") || op.includes("lookup");
+  op.length === 0 || op.includes("stat") || op.includes("lookup") || op.includes("access");
 
-/** `valid` lists the operations that `op` may name. An empty `op` selects every operation that fault rules support. */
-export const parseSelector = (
-  { op = [], path }: Selection,
-  valid: ReadonlyArray<Op>,
-): Result.Result<Selector, Problem> => {
-  const unknown = op.find((name) => !valid.includes(name as Op));
+export const parseSelector = ({ op = [], path }: Selection): Result.Result<Selector, Problem> => {
+  const unknown = op.find((name) => !OPS.includes(name as Op));
   if (unknown !== undefined) {
-    const remedy = `The operations are: ${valid.toSorted().join(", ")}.`;
+    const remedy = `The operations are: ${OPS.toSorted().join(", ")}.`;
     return Result.fail(new Problem({ code: "MEMFSD_INVALID", message: `unknown operation "${unknown}".`, remedy }));
   }
   const parsed = path === undefined ? Result.succeed(undefined) : parseGlob(path);
   if (Result.isFailure(parsed)) return Result.fail(parsed.failure);
 
-  const ops = new Set<string | undefined>(op.length > 0 ? op : FAULT_OPS);
+  const ops = new Set<string | undefined>(op.length > 0 ? op : DEFAULT_OPS);
   const isOnPath = parsed.success === undefined ? () => true : selectorOfGlob(parsed.success);
   return Result.succeed((call) => (ops.has(call.op) || ops.has(call.alias)) && isOnPath(call));
 };

@@ -1,6 +1,6 @@
 /**
- * Distinguishes a GETATTR caused by stat(2) from those that the kernel sends to check permissions, which it does for
- * each component of a path and on each open.
+ * Distinguishes a GETATTR caused by stat(2) or access(2) from those that the kernel sends to check permissions, which it
+ * does for each component of a path and on each open.
  */
 import * as Effect from "effect/Effect";
 import type { Filesystem } from "../../fs/filesystem.ts";
@@ -13,40 +13,44 @@ import { CallerThread, type SystemCall } from "../caller-thread.ts";
 import { readPathInMemory } from "../proc-reader/readers.ts";
 import type { Session } from "../session.ts";
 
-/**
- * The system call numbers of newfstatat, fstat and statx, and on x64 also of stat and lstat. Each maps to how its first
- * arguments identify the file: by descriptor, by path, or by both.
- */
-const STAT_CALLS: ReadonlyMap<number, "both" | "descriptor" | "path"> = new Map(
-  process.arch === "arm64"
-    ? [
-        [79, "both"],
-        [80, "descriptor"],
-        [291, "both"],
-      ]
-    : [
-        [262, "both"],
-        [5, "descriptor"],
-        [332, "both"],
-        [4, "path"],
-        [6, "path"],
-      ],
-);
+/** The calls of a program that arrive as a GETATTR. */
+export const GETATTR_OPS = ["stat", "access"] as const;
+type GetattrOp = (typeof GETATTR_OPS)[number];
+
+interface Variant {
+  readonly name: string;
+  readonly op: GetattrOp;
+  /** How its first arguments identify the file. */
+  readonly form: "descriptor" | "path" | "both";
+  readonly x64: number;
+  readonly arm64?: number;
+}
+
+const VARIANTS: ReadonlyArray<Variant> = [
+  { name: "stat", op: "stat", form: "path", x64: 4 },
+  { name: "lstat", op: "stat", form: "path", x64: 6 },
+  { name: "fstat", op: "stat", form: "descriptor", x64: 5, arm64: 80 },
+  { name: "newfstatat", op: "stat", form: "both", x64: 262, arm64: 79 },
+  { name: "statx", op: "stat", form: "both", x64: 332, arm64: 291 },
+  { name: "access", op: "access", form: "path", x64: 21 },
+  { name: "faccessat", op: "access", form: "both", x64: 269, arm64: 48 },
+  { name: "faccessat2", op: "access", form: "both", x64: 439, arm64: 439 },
+];
+
+const variantOf = ({ number }: SystemCall): Variant | undefined =>
+  VARIANTS.find(({ x64, arm64 }) => number === (process.arch === "arm64" ? arm64 : x64));
 
 const MAX_SYMLINKS = 40;
 
-/** How a call of stat(2) names its file: by a path in the caller's memory, from a directory or a descriptor. */
-interface StatArguments {
+/** How a call names its file: by a path in the caller's memory, from a directory or a descriptor. */
+interface FileArguments {
   /** The link in /proc/PID at which a relative path starts. */
   readonly base: string;
   /** Zero if there is no path. */
   readonly pathAddress: bigint;
 }
 
-/** Undefined for any call but stat(2) and its variants. */
-const statArgumentsOf = ({ number, args }: SystemCall): StatArguments | undefined => {
-  const form = STAT_CALLS.get(number);
-  if (form === undefined) return undefined;
+const fileArgumentsOf = ({ form }: Variant, { args }: SystemCall): FileArguments => {
   const [first = 0n, second = 0n] = args.map(BigInt);
   if (form === "path") return { base: "cwd", pathAddress: first };
   const fd = BigInt.asIntN(32, first);
@@ -95,25 +99,32 @@ const leadsTo = (fs: Filesystem, thread: CallerThread, path: string, directory: 
 };
 
 /**
- * Whether a GETATTR is for the file that the caller passed to stat(2). If /proc does not show the caller's system call,
- * the answer is yes for anything but a directory. Only a directory can be on the way to another file, so only for one
- * does this wait for the path.
+ * Which of the `wanted` calls a GETATTR is for, if it is for the file that the caller passed to one. If /proc does not
+ * show the caller's system call, that is taken to be `stat` for anything but a directory. Only a directory can be on the
+ * way to another file, so only for one does this wait for the path.
  */
-export const isStat = (session: Session, header: InHeader): Effect.Effect<boolean> => {
+export const causeOfGetattr = (
+  session: Session,
+  header: InHeader,
+  wanted: ReadonlyArray<GetattrOp>,
+): Effect.Effect<GetattrOp | undefined> => {
   const { fs } = session;
   const isDirectory = fs.find(header.nodeid)?.kind === "directory";
   const thread = CallerThread.of(header);
-  if (thread?.systemCall === undefined) return Effect.succeed(!isDirectory);
-  const stat = statArgumentsOf(thread.systemCall);
-  if (stat === undefined) return Effect.succeed(false);
-  if (!isDirectory) return Effect.succeed(true);
+  if (thread?.systemCall === undefined)
+    return Effect.succeed(!isDirectory && wanted.includes("stat") ? "stat" : undefined);
+  const variant = variantOf(thread.systemCall);
+  if (variant === undefined || !wanted.includes(variant.op)) return Effect.undefined;
+  if (!isDirectory) return Effect.succeed(variant.op);
 
+  const { base, pathAddress } = fileArgumentsOf(variant, thread.systemCall);
   const givenPath =
-    stat.pathAddress === 0n ? Effect.succeed("") : session.awaitReader(readPathInMemory(header.pid, stat.pathAddress));
+    pathAddress === 0n ? Effect.succeed("") : session.awaitReader(readPathInMemory(header.pid, pathAddress));
   return Effect.mapEager(givenPath, (given) => {
-    const path = given === undefined ? undefined : absolutePath(thread, stat.base, given);
+    const path = given === undefined ? undefined : absolutePath(thread, base, given);
     // A restore may have replaced the directory meanwhile.
     const directory = fs.find(header.nodeid);
-    return path !== undefined && directory !== undefined && leadsTo(fs, thread, path, directory);
+    const isItsFile = path !== undefined && directory !== undefined && leadsTo(fs, thread, path, directory);
+    return isItsFile ? variant.op : undefined;
   });
 };

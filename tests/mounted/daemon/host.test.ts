@@ -80,6 +80,19 @@ needs("root", "fuse").describe("a host's request timeout", () => {
     expect(stdout).toBe("0\n0\n1\n1\n");
   });
 
+  test("brings a warning for a disk that is slow enough", async () => {
+    const { stdout } = await withTimeouts(
+      0,
+      30,
+      `"$MEMFSD" mnt --size 1M --faults & mounted
+      for rule in "--latency 1s --bandwidth 10M --iops 200" "--latency 1s-30s" "--bandwidth 10K" "--iops 0.1"; do
+        "$MEMFSD" fault add mnt --op write $rule 2>&1 | grep -c '30 s.*max_request_timeout' || true
+        "$MEMFSD" fault clear mnt
+      done`,
+    );
+    expect(stdout).toBe("0\n1\n1\n1\n");
+  });
+
   test("brings a warning in a test too", async () => {
     const program = `
       import { mount } from "${join(import.meta.dir, "../../../src/fixture/index.ts")}";

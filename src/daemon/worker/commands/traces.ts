@@ -1,7 +1,6 @@
 /** The commands by which a client pulls a trace. A reader that is slow only loses records. */
 import * as Effect from "effect/Effect";
 import type { Executors } from "../../../control/command.ts";
-import { TRACE_OPS } from "../../../control/ops.ts";
 import { needsNoCache, parseSelector } from "../../../server/calls/selector.ts";
 import type { Session } from "../../../server/session.ts";
 import type { Doorbell } from "../../../support/doorbell.ts";
@@ -20,7 +19,7 @@ export const traceExecutors = (session: Session, doorbell: Doorbell) => {
   );
   return {
     traceStart: Effect.fnUntraced(function* (request) {
-      const selects = yield* Effect.fromResult(parseSelector(request, TRACE_OPS));
+      const selects = yield* Effect.fromResult(parseSelector(request));
       const resumeCache = needsNoCache(request) ? yield* session.metadataCache.suspend : () => {};
       const granted = traces.grant(() => ({ trace: tracer.start(selects), resumeCache }), request.neverExpires);
       return yield* Effect.tapError(granted, () => Effect.sync(resumeCache));
