@@ -47,7 +47,7 @@ const ruleFlags = {
   seed: number("seed", "N", "Repeats --probability, --corrupt and --latency, and lets some writes survive --power-cut"),
   errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
   dropData: toggle("drop-data", "With --errno on fsync or close: no later sync saves the file's unsynced data"),
-  delay: described(delay, "TIME", "Make the call wait, until a signal at most. A bare number is milliseconds"),
+  delay: described(delay, "TIME", "Make the call wait this long, such as 500ms or 2s. A signal ends it with EINTR"),
   hold: toggle("hold", "Make the call wait for `fault release`"),
   latency: described(latency, "TIME[-TIME]", "Make each call take this long, as a disk does: no signal ends it"),
   bandwidth: valued("bandwidth", "SIZE", "Let the reads and writes share this many bytes a second"),

@@ -9,11 +9,12 @@ import { explore } from "./explore.ts";
 import { fixture } from "./fixture.ts";
 import { growth } from "./growth.ts";
 import { operations } from "./operations.ts";
+import { pace } from "./pace.ts";
 import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
 import { cpuTable, slowdownTable, speedTable } from "./report.ts";
 
-const SUITES = ["operations", "programs", "profile", "growth", "fixture", "explore"];
+const SUITES = ["operations", "programs", "profile", "growth", "fixture", "explore", "pace"];
 
 const USAGE = `Usage: bun run bench [${SUITES.join("] [")}] [flags]
   --peer NAME=DIR       a mounted filesystem that memfsd is compared with
@@ -66,3 +67,4 @@ if (suites.includes("profile")) console.log(await profile(Number(values.rounds))
 if (suites.includes("growth")) console.log(await growth());
 if (suites.includes("fixture")) console.log(await fixture());
 if (suites.includes("explore")) console.log(await explore());
+if (suites.includes("pace")) console.log(await pace());

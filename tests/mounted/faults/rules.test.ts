@@ -219,7 +219,7 @@ needs("fuse").describe("a rule", () => {
     await fs.fault({ op: "read", errno: "EIO" });
     const before = await fs.faults();
     for (const [rule, message] of [
-      [{ op: "reed", errno: "EIO" }, /unknown operation "reed".\nThe operations are: chmod, .*write/],
+      [{ op: "reed", errno: "EIO" }, /unknown operation "reed".\nThe operations are: access, chmod, .*write/],
       [{ errno: "EOOPS" }, /unknown errno "EOOPS".\nThe errnos are: .*EIO/],
       [{ errno: "constructor" }, "unknown errno"],
       [{ errno: "ENOSYS" }, "turn the operation off for good"],
