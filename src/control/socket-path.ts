@@ -47,10 +47,11 @@ export const makerOf = (socket: string): string | undefined => /-(\d+\.\d+)-\w+\
 export const removeSocket = (socket: string): void =>
   attempt(() => rmSync(dirname(socket), { recursive: true, force: true }));
 
+/** For a daemon that has just mounted: the device number is its own now, so any socket with it is of an earlier mount. */
+export const removeEarlierSockets = (device: string): void => socketsOwnedBy([self()], device).forEach(removeSocket);
+
 /** Makes the directory for a new socket in the first place that allows it, and returns the socket's path. */
 export const reserveSocket = (device: string): string | undefined => {
-  // The device number is ours now, so any socket with it was left by a dead daemon.
-  socketsOwnedBy([self()], device).forEach(removeSocket);
   for (const place of placesFor([self()])) {
     const directory = attempt(() => mkdtempSync(join(place, `memfsd-${device}-${ownIdentity()}-`)));
     if (directory !== undefined) return join(directory, SOCKET);

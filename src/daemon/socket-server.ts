@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
 import type * as Scope from "effect/Scope";
 import type { Ask } from "../control/command.ts";
-import { removeSocket, reserveSocket } from "../control/socket-path.ts";
+import { removeEarlierSockets, removeSocket, reserveSocket } from "../control/socket-path.ts";
 
 const MAX_REQUEST_BYTES = 64 * 1024;
 
@@ -57,10 +57,13 @@ const listen = Effect.fnUntraced(function* (device: string, ask: Ask) {
  */
 export const serveControl = Effect.fnUntraced(
   function* (device: string, ask: Ask): Effect.fn.Return<void, string, Scope.Scope> {
+    // Only now: later this mount may have gone, and its number may be that of another daemon's.
+    removeEarlierSockets(device);
     let current = yield* listen(device, ask);
     const replace = Effect.map(listen(device, ask), (next) => {
       // Commands that are under way on the old socket still finish.
       void current.server.stop();
+      removeSocket(current.unix);
       current = next;
     });
     const check = Effect.when(
