@@ -2,6 +2,7 @@ import type { Timestamp } from "../../../ffi/clock.ts";
 import type { Filesystem } from "../../fs/filesystem.ts";
 import { attributesOf, capture, type Image, type State } from "../../fs/history/image.ts";
 import type { Inode, RegularFile } from "../../fs/inode.ts";
+import { offsetInBlock } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
 import { splitAtSyncedRanges } from "./msync-ranges.ts";
 import { type Alteration, type Change, type Recording, SECTOR, type Step } from "./record.ts";
@@ -12,7 +13,7 @@ const STEP_BYTES = 1024;
 /** The same for one entry of a map of extended attributes, apart from its text. */
 const XATTR_BYTES = 64;
 
-/** A smaller write is copied to the heap. Sharing would cost a whole block for each, and fragment the file. */
+/** A smaller write of a part of a block is copied to the heap. Sharing would cost a whole block for each, and fragment the file. */
 const MOST_BYTES_COPIED = 8192;
 
 const MOST_TEXT_SHOWN = 60;
@@ -186,7 +187,8 @@ export class Recorder {
     const end = ((to + SECTOR - 1n) / SECTOR) * SECTOR;
     const length = Number(end - start);
     const source = file.data as FileData;
-    if (length <= MOST_BYTES_COPIED) {
+    const isWholeBlocks = offsetInBlock(start) === 0 && offsetInBlock(end) === 0;
+    if (length <= MOST_BYTES_COPIED && !isWholeBlocks) {
       const bytes = new Uint8Array(length);
       source.read(start, bytes);
       this.charge(length);

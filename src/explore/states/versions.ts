@@ -10,6 +10,9 @@ import type { Crash, Tear } from "./crash.ts";
 /** A larger file is not read just to see whether it equals another one. */
 const MOST_BLOCKS_COMPARED = 256;
 
+/** Each flush frees blocks with a system call of its own, and each read looks through the writes that are queued. */
+const CHANGES_PER_FLUSH = 32;
+
 const BLOCKS_PER_READ = 64;
 const scratch = new Uint8Array(BLOCKS_PER_READ * BLOCK_SIZE);
 const ZERO_HASH = Bun.hash(new Uint8Array(BLOCK_SIZE));
@@ -214,8 +217,8 @@ export class Versions {
   /** A copy of the settled version, with these changes. */
   #apply(changes: ReadonlyArray<Change>, tear: Tear | undefined): Version {
     let version: Version = { ...this.#settled, data: this.#settled.data?.share("past") };
-    for (const change of changes) {
-      version = withChange(version, change, tear);
+    for (let start = 0; start < changes.length; start += CHANGES_PER_FLUSH) {
+      for (const change of changes.slice(start, start + CHANGES_PER_FLUSH)) version = withChange(version, change, tear);
       if (!this.#store.flush()) throw new Error("the system has no memory left");
     }
     return version;
