@@ -15,7 +15,7 @@ const box = (x, y, width, height, fill) =>
   `<rect x="${x}" y="${y}" width="${width.toFixed(1)}" height="${height}" fill="${fill}"/>`;
 
 export const drawChart = (rows) => {
-  const shown = (results) => results.filter(({ role }) => role !== "reference");
+  const shown = (results) => results.filter(({ role }) => role === "ours" || role === "peer");
   const names = shown(rows[0].results).map(({ name }) => name);
   const colour = (index) => (index === 0 ? OURS : PEERS[(index - 1) % PEERS.length]);
   const rowHeight = names.length * BAR + GAP;

@@ -22,7 +22,7 @@ export const geometricMean = (values) =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
 /** A virtual machine's first touch of a page costs many times a later one, and would fall on whoever came first. */
-export const warmMemory = (size = 1.5 * GiB) => {
+export const warmMemory = (size = GiB) => {
   const fd = check("memfd_create", memfdCreate("warm"));
   const bytes = Buffer.alloc(MiB, 1);
   for (let offset = 0; offset < size; offset += MiB) write(fd, bytes, offset);
@@ -31,13 +31,15 @@ export const warmMemory = (size = 1.5 * GiB) => {
 
 /**
  * `suite(directory, measure)` calls `measure(row, amount, action)` for each workload, where `row` has a name and a unit.
- * The first round warms up and is not counted. Returns, for each row, each contestant's rate and processor time.
+ * An extra first round, which is not counted, lets memfsd's JavaScript be compiled. Returns, for each row, each
+ * contestant's rate and processor time.
  */
 export const runContest = (suite, contestants, rounds) => {
   const samples = new Map();
   for (let round = 0; round <= rounds; round++) {
     for (const turn of contestants.keys()) {
       const contestant = contestants[(turn + round) % contestants.length];
+      if (round === 0 && contestant.role !== "ours" && contestant.role !== "mode") continue;
       const directory = mkdtempSync(join(contestant.path, "bench-"));
       const cpu = () => (contestant.pid === undefined ? Number.NaN : cpuSeconds(contestant.pid));
       warmMemory();

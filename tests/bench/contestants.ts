@@ -1,12 +1,16 @@
-/** The filesystems that are measured. A role is "ours", "peer" (the ratio is against the best) or "reference". */
+/**
+ * The filesystems that are measured. A role is "ours", "mode" (memfsd with other flags), "peer" (the ratio is against
+ * the best) or "reference".
+ */
 
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { exitWith } from "../../scripts/support.ts";
 import { locateIfPresent } from "../../src/support/locate.ts";
 import { listIfPresent, readIfPresent } from "../../src/support/proc.ts";
 import { startDaemon, startMemfsd } from "../long/daemons.ts";
 import { mountTmpfs } from "../support/mounts.ts";
+import { KiB } from "./client.ts";
 
 const readOrEmpty = (path) => readIfPresent(path) ?? "";
 
@@ -16,6 +20,9 @@ export const cpuSeconds = (pid) =>
     (sum, thread) => sum + Number(readOrEmpty(`/proc/${pid}/task/${thread}/schedstat`).split(" ")[0]) / 1e9,
     0,
   );
+
+export const statusBytes = (pid, field) =>
+  Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "latin1"))[1]) * KiB;
 
 /** The process that serves a FUSE mount. Linux shows that from 6.16 on. */
 const daemonOf = ({ device }) => {
@@ -45,27 +52,24 @@ const alreadyMounted = (role) => (argument) => {
   return { name, role, path, pid: daemonOf(mount) };
 };
 
-/** Mounts memfsd, tmpfs and bindfs, and makes a directory on the disk, for as long as `stack` lives, and adds those named on the command line. */
+/** Mounts what it can for as long as `stack` lives, and adds the mounts that are named on the command line. */
 export const gatherContestants = async (stack, { peer, reference, modes, disk }) => {
-  if (Bun.which("bindfs") === null) exitWith("The benchmark needs bindfs: install Debian's package of that name.");
-  const memfsd = async (name, role, ...flags) => ({
+  const memfsd = async (name, role, flags = []) => ({
     name,
     role,
     ...stack.use(await startMemfsd(["--size", "8G", ...flags])),
   });
+  const variants = [await memfsd("memfsd", "ours")];
+  for (const name of modes ? ["--faults", "--cache writeback", "--cache none"] : ["--faults"]) {
+    variants.push(await memfsd(name, "mode", name.split(" ")));
+  }
   const backing = stack.use(await freshTmpfs());
   const bindfs = stack.use(await startDaemon((path) => ["bindfs", "-f", "--no-allow-other", backing.path, path]));
-  const otherModes = [];
-  for (const mode of modes ? ["writeback", "none"] : []) {
-    otherModes.push(await memfsd(`memfsd, cache ${mode}`, "reference", "--cache", mode));
-  }
   return [
-    await memfsd("memfsd", "ours"),
-    await memfsd("--faults", "reference", "--faults"),
+    ...variants,
     { name: "bindfs", role: "peer", ...bindfs },
     ...peer.map(alreadyMounted("peer")),
     ...reference.map(alreadyMounted("reference")),
-    ...otherModes,
     { role: "reference", ...stack.use(freshDirectory(disk)) },
     { name: "tmpfs", role: "reference", path: stack.use(await freshTmpfs()).path },
   ];

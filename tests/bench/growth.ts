@@ -1,5 +1,5 @@
 /** What memfsd costs at rest, and how it grows. Each measurement gets a daemon of its own. */
-import { constants, mkdirSync, readdirSync, readFileSync, readlinkSync, statfsSync, statSync } from "node:fs";
+import { constants, mkdirSync, readdirSync, readlinkSync, statfsSync, statSync } from "node:fs";
 import { startMemfsd } from "../long/daemons.ts";
 import { run } from "../support/commands.ts";
 import { sys } from "../support/syscalls.ts";
@@ -22,7 +22,7 @@ import {
   write,
 } from "./client.ts";
 import { median, warmMemory } from "./contest.ts";
-import { cpuSeconds, freshTmpfs } from "./contestants.ts";
+import { cpuSeconds, freshTmpfs, statusBytes } from "./contestants.ts";
 import { figure, table } from "./report.ts";
 
 const { O_CREAT, O_RDONLY, O_RDWR, O_WRONLY } = constants;
@@ -36,9 +36,6 @@ const freshMemfsd = async () => {
   statfsSync(daemon.path);
   return daemon;
 };
-
-const statusBytes = (pid, field) =>
-  Number(new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(readFileSync(`/proc/${pid}/status`, "latin1"))[1]) * KiB;
 
 const [SEEK_DATA, SEEK_HOLE] = [3, 4];
 
@@ -223,15 +220,16 @@ const copying = async () => {
   return [["`cp` of 1 GiB", `${figure(ours * 1000)} ms, ${figure(tmpfs / ours)} times as fast as tmpfs`]];
 };
 
+export const memory = async () =>
+  table(["measure", "result"], [...(await atRest()), ...(await touchedFiles(200_000, 1))]);
+
 export const growth = async () => {
   const rows = [
-    ...(await atRest()),
-    ...(await touchedFiles(200_000, 1)),
     ...(await touchedFiles(200_000, 200)),
     ...(await oneFile("a file of 6 GiB", sequential(6 * GiB), MiB)),
     ...(await oneFile("100,000 scattered blocks", scattered(100_000), PAGE)),
     ...(await growingLog()),
     ...(await copying()),
   ];
-  return `${table(["measure", "result"], rows)}\n${await fileCounts()}`;
+  return [table(["under load", "result"], rows), await fileCounts()];
 };

@@ -24,12 +24,11 @@ const LARGE_MIB = 256;
 const RANDOM_WRITES = 20_000;
 const PAGE = 4 * KiB;
 
-/** A row with `isExtra` is printed, but left out of the mean and the chart. */
 const ROWS = {
   create: { name: "create, write, close", unit: "files/s" },
   stat: { name: "stat", unit: "files/s" },
   read: { name: "open, read, close", unit: "files/s" },
-  reread: { name: "open, read, close again", unit: "files/s", isExtra: true },
+  reread: { name: "open, read, close again", unit: "files/s" },
   list: { name: "list", unit: "entries/s" },
   unlink: { name: "unlink", unit: "files/s" },
   write: { name: "sequential 1 MiB writes", unit: "MiB/s" },

@@ -10,20 +10,19 @@ const DIRECTORIES = 100;
 const FILES_IN_EACH = 50;
 const FILES = DIRECTORIES * FILES_IN_EACH;
 const UNITS = 30;
-const TRANSACTIONS = 2000;
+const TRANSACTIONS = 1000;
 const LARGE_MIB = 256;
 const CLIENTS = 4;
 const CLIENT_OPERATIONS = 8192;
 
-/** The everyday rows are those of the mean by which `--faults` is compared. */
 const ROWS = {
-  unpack: { name: "unpack a source tree", unit: "files/s", isEveryday: true },
-  search: { name: "search it", unit: "files/s", isEveryday: true },
+  unpack: { name: "unpack a source tree", unit: "files/s" },
+  search: { name: "search it", unit: "files/s" },
   compile: { name: "compile", unit: "units/s" },
-  remove: { name: "delete the tree", unit: "files/s", isEveryday: true },
-  clone: { name: "git clone", unit: "files/s", isEveryday: true },
+  remove: { name: "delete the tree", unit: "files/s" },
+  clone: { name: "git clone", unit: "files/s" },
   status: { name: "git status", unit: "files/s" },
-  sqlite: { name: "SQLite transactions", unit: "commits/s", isEveryday: true },
+  sqlite: { name: "SQLite transactions", unit: "commits/s" },
   copy: { name: "copy a large file, and compare", unit: "MiB/s" },
   clients: { name: "four fio clients, random 4 KiB", unit: "calls/s" },
 };

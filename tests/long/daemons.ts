@@ -10,6 +10,8 @@ export const BINARY: string = join(import.meta.dir, "../../dist/memfsd");
 export interface Daemon extends AsyncDisposable {
   readonly path: string;
   readonly pid: number;
+  /** Ends a memfsd that may be too busy to stop by itself, and clears its mount. */
+  kill(): Promise<void>;
 }
 
 /** Runs a filesystem daemon that stays in the foreground and unmounts on SIGTERM, and waits for its mount. */
@@ -26,6 +28,11 @@ export const startDaemon = async (command: (path: string) => ReadonlyArray<strin
   return {
     path,
     pid: daemon.pid,
+    async kill() {
+      daemon.kill("SIGKILL");
+      await daemon.exited;
+      Bun.spawnSync([BINARY, "unmount", path, "--lazy"], { stderr: "inherit" });
+    },
     async [Symbol.asyncDispose]() {
       daemon.kill("SIGTERM");
       await daemon.exited;
@@ -34,5 +41,5 @@ export const startDaemon = async (command: (path: string) => ReadonlyArray<strin
   };
 };
 
-export const startMemfsd = (flags: ReadonlyArray<string>): Promise<Daemon> =>
-  startDaemon((path) => [BINARY, "mount", path, ...flags]);
+export const startMemfsd = (flags: ReadonlyArray<string>, binary: string = BINARY): Promise<Daemon> =>
+  startDaemon((path) => [binary, "mount", path, ...flags]);
