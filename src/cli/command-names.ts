@@ -1,7 +1,6 @@
 /** The names are kept apart from the commands, so that `main.ts` can recognize a mount without loading those. */
 import { closeSync, constants, openSync } from "node:fs";
 import { O_PATH } from "../../ffi/constants.ts";
-import { bare } from "../control/given-options.ts";
 import { attempt } from "../support/attempts.ts";
 import { nearest } from "../support/nearest.ts";
 
@@ -38,16 +37,16 @@ export const isDirectory = (path: string): boolean => {
   return fd !== undefined;
 };
 
-/** Whether 0.1.0 would have taken this for a mount that can succeed. */
+/** Whether 0.1.0 would have taken these words for a mount that can succeed. */
 const mountedBefore = ([first = "", ...rest]: ReadonlyArray<string>): boolean => {
   // What follows `--` is a command, and no flag of ours.
   if (rest.slice(0, -1).includes("--")) return false;
   // A second word is an argument of the command, unless mount(8) is calling: `SOURCE DIR -o OPTIONS`.
   if (rest[0]?.startsWith("-") === false) return rest[1] === "-o";
   if (rest.some((word) => OWN_FLAG.test(word))) return false;
-  const { MEMFSD_MKDIR = "", MEMFSD_OPTIONS = "" } = process.env;
-  const makesIt = [...rest, MEMFSD_OPTIONS].some((word) => /(^|^--|^-o|[,="'])mkdir($|[,="'\r])/.test(word));
-  return makesIt || /^(1|true|yes|on)$/i.test(bare(MEMFSD_MKDIR)) || isDirectory(first);
+  // Only the command line counts. A variable such as the image's MEMFSD_MKDIR is there for every command.
+  const makesIt = rest.some((word) => /(^|^--|^-o|[,="'])mkdir($|[,="'\r])/.test(word));
+  return makesIt || isDirectory(first);
 };
 
 /** Whatever does not begin with a command, or with a flag about the program itself, is a mount. */
@@ -70,7 +69,7 @@ export const ambiguityWarnings = (first = ""): ReadonlyArray<string> =>
   LATER_NAMES.has(first)
     ? [
         `Mounting the directory "${first}", though that is also a command. For the command, run it where there is ` +
-          `no such directory, and without --mkdir or MEMFSD_MKDIR. To mount without this warning, write ./${first}.`,
+          `no such directory, and without --mkdir. To mount without this warning, write ./${first}.`,
       ]
     : [];
 

@@ -26,6 +26,12 @@ describe("a command", () => {
     const result = await runIn(cwd.path, args);
     expect([result.status, result.stdout + result.stderr]).toEqual([status, expect.stringMatching(text)]);
   });
+
+  test.each(["list", "version", "help"])("%s is not made a directory by a variable", async (command) => {
+    using cwd = scratchDirectory();
+    const result = await runIn(cwd.path, [command], { MEMFSD_MKDIR: "true", MEMFSD_OPTIONS: "mkdir" });
+    expect([result.status, readdirSync(cwd.path)]).toEqual([0, []]);
+  });
 });
 
 needs("fuse").describe("on a mount", () => {
