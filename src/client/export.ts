@@ -33,11 +33,24 @@ export const withExport = async <A>(
   return use(pieces()).finally(() => client.ask("exportEnd", lease).catch(ignore));
 };
 
-const writeArchive = async (
+/** Passes a whole archive to `write`, one piece at a time. */
+export const copyExport = (
   client: Client,
-  file: string,
+  write: (piece: Uint8Array) => Promise<void>,
   { signal, finding, onProgress }: ExportOptions,
 ): Promise<void> => {
+  const copy = async (pieces: AsyncIterable<Uint8Array>): Promise<void> => {
+    let written = 0;
+    for await (const piece of pieces) {
+      await write(piece);
+      written += piece.length;
+      onProgress?.(written);
+    }
+  };
+  return withExport(client, copy, signal, finding);
+};
+
+const writeArchive = async (client: Client, file: string, options: ExportOptions): Promise<void> => {
   const problem = (reason: string, remedy?: string): Error =>
     PlainProblem.cannot(`export to ${file}`, reason, remedy).coded("MEMFSD_INVALID");
   if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
@@ -59,21 +72,13 @@ const writeArchive = async (
 
   const draft = join(folder.path, `.${basename(target).slice(0, 50)}.${crypto.randomUUID()}.tmp`);
   const output = await open(draft, "wx", former?.mode ?? 0o666);
-  const copy = async (pieces: AsyncIterable<Uint8Array>): Promise<void> => {
-    let written = 0;
-    for await (const piece of pieces) {
-      await output.writeFile(piece);
-      written += piece.length;
-      onProgress?.(written);
-    }
-  };
   try {
     if (former !== undefined) {
       // Only root may give a file away.
       await output.chown(former.uid, former.gid).catch(ignore);
       await output.chmod(former.mode & 0o777).catch(ignore);
     }
-    await withExport(client, copy, signal, finding);
+    await copyExport(client, (piece) => output.writeFile(piece), options);
     await output.sync();
     await rename(draft, target);
   } finally {
