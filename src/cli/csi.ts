@@ -1,3 +1,4 @@
+import * as Config from "effect/Config";
 import { Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { cannot, invalid } from "../support/problem.ts";
@@ -18,8 +19,8 @@ export const csiCommand = Command.make(
     endpoint: required(
       "endpoint",
       "unix:///PATH",
-      "The socket to serve. In the kubelet's plugins_registry it is found",
-    ),
+      "The socket to serve. In the kubelet's plugins_registry it is found. Default: $CSI_ENDPOINT",
+    ).pipe(Flag.withFallbackConfig(Config.String("CSI_ENDPOINT"))),
     nodeId: required("node-id", "NAME", "The name of this node"),
     "log-level": mountFlags["log-level"],
     "log-format": mountFlags["log-format"],
@@ -29,7 +30,7 @@ export const csiCommand = Command.make(
     yield* adoptSettings(givenOptions({ ...log, options: [] }).filter(({ name }) => name.startsWith("log_")));
     const path = /^(?:unix:(?:\/\/)?)?(\/[^\0]*[^\0/])$/.exec(endpoint)?.[1];
     if (path === undefined || Buffer.byteLength(path) > LONGEST_PATH) {
-      const message = `invalid --endpoint "${endpoint}": expected unix:///PATH, with at most ${LONGEST_PATH} bytes of path.`;
+      const message = `invalid --endpoint or CSI_ENDPOINT "${endpoint}": expected unix:///PATH, with at most ${LONGEST_PATH} bytes of path.`;
       return yield* invalid(message);
     }
     if (nodeId === "" || Buffer.byteLength(nodeId) > LONGEST_NODE_ID) {

@@ -16,7 +16,12 @@ const root = protobuf.Root.fromJSON({
     Readiness: message({ ready: field(1, "BoolValue") }),
     NodeInfo: message({ nodeId: field(1, "string") }),
     MountVolume: message({ mountFlags: { ...field(2, "string"), rule: "repeated" } }),
-    Capability: message({ block: field(1, "Empty"), mount: field(2, "MountVolume") }),
+    AccessMode: message({ mode: field(1, "int32") }),
+    Capability: message({
+      block: field(1, "Empty"),
+      mount: field(2, "MountVolume"),
+      accessMode: field(3, "AccessMode"),
+    }),
     Publish: message({
       volumeId: field(1, "string"),
       targetPath: field(4, "string"),
@@ -35,16 +40,28 @@ const root = protobuf.Root.fromJSON({
   },
 });
 
+/** Those from 3 to 5 are for several nodes. */
+export const ACCESS_MODES = {
+  UNKNOWN: 0,
+  SINGLE_NODE_WRITER: 1,
+  SINGLE_NODE_READER_ONLY: 2,
+  SINGLE_NODE_SINGLE_WRITER: 6,
+  SINGLE_NODE_MULTI_WRITER: 7,
+} as const;
+
+export interface Capability {
+  readonly block: object | null;
+  readonly mount: { readonly mountFlags: ReadonlyArray<string> } | null;
+  readonly accessMode: { readonly mode: number } | null;
+}
+
 export interface Unpublish {
   readonly volumeId: string;
   readonly targetPath: string;
 }
 
 export interface Publish extends Unpublish {
-  readonly volumeCapability: {
-    readonly block: object | null;
-    readonly mount: { readonly mountFlags: ReadonlyArray<string> } | null;
-  } | null;
+  readonly volumeCapability: Capability | null;
   readonly readonly: boolean;
   readonly volumeContext: Readonly<Record<string, string>>;
 }

@@ -2,6 +2,7 @@
 import { basename, isAbsolute } from "node:path";
 import * as Effect from "effect/Effect";
 import { version } from "../../package.json";
+import { accessOf } from "./capability.ts";
 import type { Method, Publish, RegistrationStatus, Unpublish } from "./messages.ts";
 import { Refusal } from "./refusal.ts";
 import type { Volumes } from "./volumes.ts";
@@ -25,6 +26,10 @@ const requireTarget = ({ volumeId, targetPath }: Unpublish): Effect.Effect<void,
     : invalid(`target_path must be an absolute path of at most ${LONGEST_PATH} bytes, without ".."`);
 };
 
+/** The kubelet's own, and those that the policy in deploy/csi/sidecar-policy.yaml reads. */
+const isKnownAttribute = (key: string): boolean =>
+  key.startsWith("csi.storage.k8s.io/") || key === "memory" || key === "size";
+
 export const methodsOf = (
   volumes: Volumes,
   nodeId: string,
@@ -39,23 +44,16 @@ export const methodsOf = (
   "csi.v1.Node/NodePublishVolume": Effect.fnUntraced(function* (request: Publish) {
     const { volumeId, targetPath, volumeCapability, readonly, volumeContext } = request;
     yield* requireTarget(request);
-    if (volumeCapability?.block) {
-      return yield* new Refusal({
-        status: "FAILED_PRECONDITION",
-        message: "a volume is a directory, not a block device",
-      });
-    }
-    if (!volumeCapability?.mount) return yield* invalid("volume_capability is missing, or has no access type");
-    const ignored = [
-      ...Object.keys(volumeContext).filter((key) => !key.startsWith("csi.storage.k8s.io/")),
-      ...volumeCapability.mount.mountFlags,
-    ];
+    const { isReadOnly, hasMountFlags } = yield* accessOf(volumeCapability);
+    const ignored = Object.keys(volumeContext).filter((key) => !isKnownAttribute(key));
+    // Mount flags may hold secrets, so the specification forbids showing them.
+    if (hasMountFlags) ignored.unshift("mount flags");
     if (ignored.length > 0) {
       yield* Effect.logWarning(
         `${volumeId}: options belong to the sidecar, so these are ignored: ${ignored.join(", ").slice(0, 200)}.`,
       );
     }
-    return yield* Effect.as(volumes.publish(volumeId, targetPath, readonly), {});
+    return yield* Effect.as(volumes.publish(volumeId, targetPath, readonly || isReadOnly), {});
   }),
 
   "csi.v1.Node/NodeUnpublishVolume": (request: Unpublish) =>

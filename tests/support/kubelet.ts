@@ -14,7 +14,8 @@ export const field = (number, ...parts) => {
   return Buffer.concat([Buffer.from([number * 8 + 2, ...varint(bytes.length)]), bytes]);
 };
 
-export const MOUNT_CAPABILITY = field(5, field(2), field(3, [8, 1]));
+export const capabilityOf = (accessMode) => field(5, field(2), field(3, [8, accessMode]));
+export const MOUNT_CAPABILITY = capabilityOf(1);
 export const READ_ONLY = Buffer.from([6 * 8, 1]);
 
 const NOBODY = "--reuid=1000 --regid=1000 --clear-groups --inh-caps=-all --bounding-set=-all --no-new-privs";
@@ -59,8 +60,8 @@ export const startNode = async () => {
     spawn,
     driver: undefined,
 
-    async startDriver() {
-      node.driver = spawn([binary, "csi", "--endpoint", `unix://${socket}`, "--node-id", "node-1"]);
+    async startDriver(command = [binary, "csi", "--endpoint", `unix://${socket}`, "--node-id", "node-1"]) {
+      node.driver = spawn(command);
       await until("the driver listens", () => close(connectTo(socket)) === 0);
       client?.close();
       client = new grpc.Client(`unix://${socket}`, grpc.credentials.createInsecure(), {
@@ -86,12 +87,14 @@ export const startNode = async () => {
         binary,
         ...args,
       ];
+      const publishAs = (...fields) =>
+        statusOf("csi.v1.Node/NodePublishVolume", field(1, id), field(4, target), ...fields);
       return {
         target,
         scratch,
         asPod,
-        publish: (...more) =>
-          statusOf("csi.v1.Node/NodePublishVolume", field(1, id), field(4, target), MOUNT_CAPABILITY, ...more),
+        publish: (...more) => publishAs(MOUNT_CAPABILITY, ...more),
+        publishAs,
         unpublish: () => statusOf("csi.v1.Node/NodeUnpublishVolume", field(1, id), field(2, target)),
         mounts: () => mountsAt(scratch),
         /** Starts a sidecar with no privilege and no /dev/fuse, and waits until it serves. */

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { dirname } from "node:path";
 import { version } from "../../../package.json";
 import { memfsd, runCommand } from "../../support/cli.ts";
-import { field, kill, MOUNT_CAPABILITY, READ_ONLY, startNode } from "../../support/kubelet.ts";
+import { capabilityOf, field, kill, MOUNT_CAPABILITY, READ_ONLY, startNode } from "../../support/kubelet.ts";
 import { overfill } from "../../support/mounts.ts";
 import { needs } from "../../support/requirements.ts";
 
@@ -112,10 +112,35 @@ needs("root", "fuse", "setpriv").describe("the CSI driver", () => {
   test("honours readonly, and no flag or attribute of the pod's", async () => {
     await using node = await startNode();
     const volume = node.volume("a");
-    const asked = [READ_ONLY, field(5, field(2, field(2, "suid"))), field(8, field(1, "options"), field(2, "dev"))];
-    expect(await volume.publish(...asked)).toBe("OK");
+    const capability = field(5, field(2, field(2, "suid"), field(2, "password=secret")), field(3, [8, 1]));
+    const attributes = ["options", "memory", "size"].map((key) => field(8, field(1, key), field(2, "dev")));
+    expect(await volume.publishAs(capability, READ_ONLY, ...attributes)).toBe("OK");
     await volume.startSidecar();
     expect(volume.mounts()).toEqual([expect.stringContaining(" ro,nosuid,nodev,")]);
+    await kill(node.driver, "SIGTERM");
+    const log = await node.driver.stderr.text();
+    expect(log).toContain("these are ignored: mount flags, options.");
+    expect(log).not.toContain("secret");
+  });
+
+  test("serves the access modes of one node, and gives readers a read-only mount", async () => {
+    await using node = await startNode();
+    const statuses = [];
+    for (let mode = 0; mode <= 8; mode++) statuses.push(await node.volume(`v${mode}`).publishAs(capabilityOf(mode)));
+    const refused = "FAILED_PRECONDITION";
+    expect(statuses).toEqual(["INVALID_ARGUMENT", "OK", "OK", refused, refused, refused, "OK", "OK", refused]);
+    const readers = node.volume("v2");
+    await readers.startSidecar();
+    expect(() => writeFileSync(`${readers.scratch}/file`, "")).toThrow("EROFS");
+  });
+
+  test("takes its socket from CSI_ENDPOINT, unless --endpoint is given", async () => {
+    await using node = await startNode();
+    for (const [variable, ...flags] of [[`unix://${node.socket}`], ["nonsense", "--endpoint", node.socket]]) {
+      await kill(node.driver, "SIGTERM");
+      await node.startDriver(["env", `CSI_ENDPOINT=${variable}`, node.binary, "csi", "--node-id", "a", ...flags]);
+      expect(await node.call("csi.v1.Node/NodeGetInfo")).toEqual({ status: "OK", reply: field(1, "a") });
+    }
   });
 
   test("answers bad input with the status that the specification names", async () => {
@@ -129,6 +154,7 @@ needs("root", "fuse", "setpriv").describe("the CSI driver", () => {
       ["INVALID_ARGUMENT", "NodePublishVolume", other, MOUNT_CAPABILITY],
       ["INVALID_ARGUMENT", "NodePublishVolume", other, free],
       ["INVALID_ARGUMENT", "NodePublishVolume", other, free, field(5)],
+      ["INVALID_ARGUMENT", "NodePublishVolume", other, free, field(5, field(2))],
       ["INVALID_ARGUMENT", "NodePublishVolume", field(1, "x".repeat(129)), free, MOUNT_CAPABILITY],
       ...["relative", "/", `${node.root}/a\0b`, `${node.root}/pods/..`, node.socket].map((bad) => [
         "INVALID_ARGUMENT",
