@@ -5,6 +5,7 @@ import { close, read, write } from "../../ffi/io.ts";
 import { accept, listenAt, peerOf, sendDescriptor } from "../../ffi/sockets.ts";
 import { ANSWER_LENGTH, type Answer, REQUEST, SOCKET_NAME } from "../mount/handover.ts";
 import { attempt } from "../support/attempts.ts";
+import { Grants } from "./grants.ts";
 import { type Refusal, systemCall } from "./refusal.ts";
 import { lockVolume, mountScratch, pathIn, type Volume } from "./scratch.ts";
 
@@ -19,6 +20,10 @@ const REQUEST_TIMEOUT_MS = 2000;
 /** A volume gets this many mounts at once, and then one for each interval. */
 const MOUNT_BURST = 5;
 const MOUNT_INTERVAL_MS = 1000;
+
+/** A volume gets no further mount while its pod holds on to this many. */
+const MOST_HELD = 8;
+const TOO_MANY_HELD = "the pod still holds too many earlier mounts of this volume, and must close its files in them";
 
 interface Connection {
   readonly socket: number;
@@ -36,6 +41,7 @@ const answer = (socket: number, content: Answer): void =>
 export class HandoverSocket {
   readonly volume: Volume;
   readonly #listener: number;
+  readonly #grants = new Grants();
   #waiting: Array<Connection> = [];
   /** When the allowance of mounts will be full again. */
   #allowanceFullAt = 0;
@@ -89,6 +95,7 @@ export class HandoverSocket {
   close(): void {
     for (const { socket } of this.#waiting.splice(0)) close(socket);
     close(this.#listener);
+    this.#grants.close();
   }
 
   /** Reads what has arrived. Returns whether there is nothing more to wait for. */
@@ -109,10 +116,12 @@ export class HandoverSocket {
       // A sidecar that has just been killed keeps its lock for a moment.
       const lock = yield* lockVolume(this.volume);
       if (lock === undefined) return refuse("another process is serving this volume", true);
+      if (this.#grants.countHeld() >= MOST_HELD) return refuse(TOO_MANY_HELD, true);
       const now = performance.now();
       if (this.#allowanceFullAt - now > (MOUNT_BURST - 1) * MOUNT_INTERVAL_MS) return refuse("too many requests", true);
       this.#allowanceFullAt = Math.max(this.#allowanceFullAt, now) + MOUNT_INTERVAL_MS;
       const { fuse, device } = yield* mountScratch(this.volume, peerOf(socket));
+      yield* this.#grants.add(device, [fuse, lock]);
       answer(socket, { device });
       for (const fd of [fuse, lock]) sendDescriptor(socket, fd);
       yield* Effect.logInfo(`Mounted in ${this.volume.mount.path}.`);

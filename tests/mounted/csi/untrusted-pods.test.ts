@@ -116,6 +116,36 @@ needs("root", "fuse", "setpriv").describe("a pod", () => {
     }
   });
 
+  test.each([
+    ["the mount", (volume) => [open(volume.scratch, O_PATH)]],
+    ["/dev/fuse", (_, grant) => grant.fds.splice(0, 1)],
+  ])("that keeps %s of each grant gets no more than a few, until it lets go", async (_, keep) => {
+    await using machine = await startNode();
+    const [volume, neighbour] = [await published(machine), await published(machine, "b")];
+    const kept = [];
+    await until("it is refused for what it holds", async () => {
+      using grant = await ask(volume);
+      if (grant.error === undefined) kept.push(...keep(volume, grant));
+      return grant.error?.includes("still holds");
+    });
+    expect(kept).toHaveLength(8);
+    await neighbour.startSidecar();
+    kept.forEach(close);
+    await volume.startSidecar();
+  });
+
+  test("whose sidecar keeps crashing is never locked out, though it has a file of the first mount", async () => {
+    await using machine = await startNode();
+    const volume = await published(machine);
+    const first = await volume.startSidecar();
+    const file = node.openSync(`${volume.scratch}/file`, "w");
+    await kill(first);
+    for (let crashes = 0; crashes < 10; crashes++) await kill(await volume.startSidecar());
+    await volume.startSidecar();
+    close(file);
+    expect(node.readdirSync(volume.scratch)).toEqual([]);
+  });
+
   test("whose sidecar never answers, and has moved its mount, is still deleted", async () => {
     await using machine = await startNode();
     const volume = await published(machine);
