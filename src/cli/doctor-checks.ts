@@ -82,9 +82,12 @@ const requestTimeout = (): CheckResult => {
   });
 };
 
+const diagnose = (checks: Readonly<Record<string, () => CheckResult>>): ReadonlyArray<Diagnosis> =>
+  Object.entries(checks).map(([subject, check]) => ({ subject, ...check() }));
+
 /** The checks that need no mount. */
 export const inspect = (): ReadonlyArray<Diagnosis> =>
-  Object.entries({
+  diagnose({
     kernel,
     device,
     capabilities,
@@ -92,7 +95,10 @@ export const inspect = (): ReadonlyArray<Diagnosis> =>
     user_allow_other: allowOther,
     AppArmor: appArmor,
     "request timeout": requestTimeout,
-  }).map(([subject, check]) => ({ subject, ...check() }));
+  });
+
+/** Those that still matter when someone else mounts. */
+export const inspectKernel = (): ReadonlyArray<Diagnosis> => diagnose({ kernel, "request timeout": requestTimeout });
 
 /** Which way of exploring on a copy works. This may move the thread to another namespace, so it must come last. */
 export const tryCopy = (mount: Diagnosis): Diagnosis => {

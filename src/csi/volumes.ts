@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect";
 import { MNT_DETACH, MS_NODEV, MS_NOEXEC, MS_NOSUID, UMOUNT_NOFOLLOW } from "../../ffi/constants.ts";
 import { close, mkfifo } from "../../ffi/io.ts";
 import { mount, umount } from "../../ffi/mount.ts";
-import { MOUNTPOINT_NAME } from "../mount/handover.ts";
+import { isVolume, MOUNTPOINT_NAME } from "../mount/handover.ts";
 import { attempt } from "../support/attempts.ts";
 import { type Mount, mountTable } from "../support/mount-table.ts";
 import { describeError } from "../support/plain-problem.ts";
@@ -16,12 +16,10 @@ import { detachScratch, lockPathOf, openDirectory, pathIn, type Volume } from ".
 /** Room for the root, the socket and the mountpoint, and next to nothing else. */
 const TMPFS_OPTIONS = "size=4k,nr_inodes=8,mode=755";
 
-/** A volume's tmpfs says in its source what it is, so the mount table is all the state that the driver has. */
-const SOURCE = /^memfsd-csi-([\da-f]{32})-(ro|rw)$/;
-
 const hashOf = (id: string): string => createHash("sha256").update(id).digest("hex").slice(0, 32);
+
+/** A volume's tmpfs says in its source what it is, so the mount table is all that a restarted driver needs. */
 const sourceOf = (id: string, isReadOnly: boolean): string => `memfsd-csi-${hashOf(id)}-${isReadOnly ? "ro" : "rw"}`;
-const isVolume = ({ type, source, root }: Mount): boolean => type === "tmpfs" && root === "/" && SOURCE.test(source);
 const hasId = (mount: Mount, id: string): boolean => isVolume(mount) && mount.source.includes(hashOf(id));
 
 const mountedOn = (path: string): Mount | undefined => mountTable().findLast((mount) => mount.path === path);

@@ -7,7 +7,7 @@ import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { close, open, read, write } from "../../ffi/io.ts";
 import { connectTo, receiveDescriptor } from "../../ffi/sockets.ts";
 import { attempt } from "../support/attempts.ts";
-import { mountTable } from "../support/mount-table.ts";
+import { mountTable, ownerOf } from "../support/mount-table.ts";
 import { ANSWER_LENGTH, type Answer, MOUNTPOINT_NAME, REQUEST, SOCKET_NAME } from "./handover.ts";
 import type { Connection } from "./mount.ts";
 import { isAboutAccessTimes, type KernelOptions } from "./mount-flags.ts";
@@ -33,6 +33,11 @@ const NO_ANSWER: HandoverFailure = {
 const NOT_PROPAGATED: Obstacle = {
   reason: "the CSI driver has mounted it, but the mount does not show in this container",
   remedy: "Set mountPropagation: HostToContainer on this volume mount, and Bidirectional in the driver.",
+};
+
+const OTHER_USERS: Obstacle = {
+  reason: "this pod has a user namespace of its own, in which the CSI driver's mount would show the wrong owners",
+  remedy: "Remove hostUsers: false from the pod.",
 };
 
 /** Repeats a call that does not block until it gives a value. */
@@ -77,6 +82,14 @@ const ask = Effect.fnUntraced(function* (volume: string) {
   return { fd, device: answer.device };
 }, Effect.scoped);
 
+const connectionOf = (fd: number, device: string): Effect.Effect<Connection, Obstacle> => {
+  const mount = mountTable().find((mount) => mount.device === device);
+  if (mount === undefined) return Effect.fail(NOT_PROPAGATED);
+  // The mount's owner is our own user, as the driver's namespace numbers it. Every id on the wire is numbered so.
+  if (ownerOf(mount) !== process.geteuid?.()) return Effect.fail(OTHER_USERS);
+  return Effect.succeed({ fd, device, mount: undefined });
+};
+
 /** Checks a mountpoint and the options, and returns the step that asks the driver for the mount. */
 export const planHandover = (
   given: string,
@@ -93,11 +106,5 @@ export const planHandover = (
     schedule: Schedule.spaced(100).pipe(Schedule.upTo({ duration: HANDOVER_TIMEOUT_MS })),
     while: ({ isTemporary }: HandoverFailure) => isTemporary === true,
   });
-  return Effect.succeed(
-    Effect.flatMap(handover, ({ fd, device }) =>
-      mountTable().some((mount) => mount.device === device)
-        ? Effect.succeed({ fd, device, mount: undefined })
-        : Effect.fail(NOT_PROPAGATED),
-    ),
-  );
+  return Effect.succeed(Effect.flatMap(handover, ({ fd, device }) => connectionOf(fd, device)));
 };

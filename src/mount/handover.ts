@@ -4,9 +4,14 @@
  * /dev/fuse, and a lock that shows the driver that the sidecar is alive. Drivers and sidecars are upgraded separately,
  * so both must keep understanding this.
  */
+import type { Mount } from "../support/mount-table.ts";
 
 export const SOCKET_NAME = "socket";
 export const MOUNTPOINT_NAME = "scratch";
+
+/** A volume is a tmpfs whose source has a hash of its id, and says whether it is read-only. */
+export const isVolume = ({ type, source, root }: Mount): boolean =>
+  type === "tmpfs" && root === "/" && /^memfsd-csi-[\da-f]{32}-(ro|rw)$/.test(source);
 
 /** It has no parameters: a pod chooses nothing about the mount. */
 export const REQUEST = "memfsd mount 1\n";
