@@ -1,7 +1,15 @@
 /**
  * The only way in which the serving thread reads /proc/PID of another process. Such a read can wait for this very mount,
  * or for a lock that the process holds while it waits for this mount, so another thread makes it, and the wait for that
- * thread is bounded. docs/architecture.md lists what each file can wait for.
+ * thread is bounded. A read can wait for these:
+ *
+ * - `mem`: a page of a file that the process maps, which may be in this mount.
+ * - `mem`, `cmdline`, `environ`, `maps`: `mmap_lock`, which a thread can hold while it waits for such a page.
+ * - `syscall`, `mem`, `environ`, `maps`, and with recent fixes `stat`, `wchan`, `cwd`, `exe`, `fd` and `ns`:
+ *   `exec_update_lock`, which `execve` holds while it unmaps and closes files, and so sends WRITE and FLUSH. Older
+ *   kernels take `cred_guard_mutex`, which is held from before the program is opened.
+ * - `status`, and any other that looks at the process's memory: if the process exits meanwhile, the reader is left to
+ *   unmap its files, and waits for their write-back.
  */
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import * as Effect from "effect/Effect";
