@@ -51,6 +51,8 @@ export const traceCommand = Command.make(
   { directory, ...selection, json: toggle("json", "Print one JSON object for each line") },
   Effect.fnUntraced(function* ({ directory, op, path, json = false }) {
     const { ask } = yield* connect(directory, "trace");
+    // A trace lasts as long as the mount, so it must not keep that busy.
+    process.chdir("/");
     const start = ask("traceStart", { op, path });
     let lease = yield* start;
     yield* Effect.addFinalizer(() => atMost(END_TIMEOUT_MS, ask("traceEnd", lease)));
@@ -71,5 +73,5 @@ export const traceCommand = Command.make(
   }, Effect.scoped),
 ).pipe(
   Command.withDescription("Print the calls that reach the daemon, as they happen"),
-  Command.withExamples([{ command: "memfsd trace /scratch --op fsync,rename --path 'data/**'" }]),
+  Command.withExamples([{ command: "memfsd trace scratch --op fsync,rename --path 'data/**'" }]),
 );
