@@ -1,8 +1,9 @@
-/** Compiles an executable for each platform into `dist/release/`, with a compressed copy and checksums. */
+/** Compiles an executable for each platform into `dist/release/`, with a compressed copy, the manual page and checksums. */
 import { mkdir, rm } from "node:fs/promises";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { formatBytes } from "../src/support/text.ts";
 import { compile } from "./compile.ts";
+import { MANUAL_PAGE, manualPage } from "./manual-page.ts";
 import { exitWith } from "./support.ts";
 
 const RELEASE = "dist/release";
@@ -47,4 +48,7 @@ for (const [platform, runtime] of PLATFORMS) {
   record(name, executable);
   record(`${name}.gz`, compressed);
 }
+const page = Buffer.from(manualPage());
+await Bun.write(join(RELEASE, basename(MANUAL_PAGE)), page);
+record(basename(MANUAL_PAGE), page);
 await Bun.write(join(RELEASE, "SHA256SUMS"), sums.join(""));

@@ -2,7 +2,8 @@
 import { basename } from "node:path";
 import { isCommandLine } from "./cli/command-names.ts";
 import { startWorkerEarly } from "./daemon/spare-worker.ts";
-import { FLUSHER, GUARD, LAUNCHED, SCRIPT_HOST, UNMOUNTER } from "./support/entry-points.ts";
+import { COMPLETE, FLUSHER, GUARD, LAUNCHED, SCRIPT_HOST, UNMOUNTER } from "./support/entry-points.ts";
+import { EXIT, failureStatus, setFailureStatus } from "./support/exit-statuses.ts";
 import { catchStopSignals } from "./support/signals.ts";
 
 const args = process.argv.slice(2);
@@ -18,7 +19,7 @@ const isMountHelper =
 const cannotLoad = (error: Error): never => {
   const remedy = error.message.includes("JIT") ? "\nBun needs more address space: raise ulimit -v and ulimit -d." : "";
   console.error(`memfsd: cannot start: ${error.message}${remedy}`);
-  process.exit(1);
+  process.exit(failureStatus());
 };
 
 if (first === LAUNCHED) {
@@ -33,11 +34,14 @@ if (first === LAUNCHED) {
   await (await import("./cli/unmounter.ts")).runUnmounter(Number(args[1]), args[2] ?? "");
 } else if (first === SCRIPT_HOST) {
   (await import("./cli/script-host/main.ts")).runScriptHost(args[1] === "watch", args[2]);
+} else if (first === COMPLETE) {
+  console.log((await import("./cli/completion/complete.ts")).complete(args[1] ?? "", args[2]).join("\n"));
 } else if (isMountHelper) {
   catchStopSignals("client");
   (await import("./cli/mount-helper.ts").catch(cannotLoad)).runMountHelper(args);
 } else {
   const isMount = first === "mount" || !isCommand;
+  if (isCommand && first === "explore") setFailureStatus(EXIT.noVerdict);
   catchStopSignals(isMount ? "daemon" : "client");
   // With --daemon it is another process that serves.
   if (isMount && !args.includes("--daemon")) startWorkerEarly();

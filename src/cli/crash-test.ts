@@ -1,15 +1,13 @@
-import { Command, Flag } from "effect/cli";
+import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { type CrashTest, crashTest, describePoint, TimedOut } from "../client/crash-test.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
 import { fromPromise } from "../support/problem.ts";
 import { connect } from "./connect.ts";
+import { explainMissingScripts } from "./missing-scripts.ts";
 import { print } from "./output.ts";
-import { directory, selection, tearingSeed, timeLimit } from "./parameters.ts";
+import { directory, script, selection, tearingSeed, timeLimit } from "./parameters.ts";
 import { runScript, type ScriptResult } from "./scripts.ts";
-
-const script = (name: string, description: string): Flag.Flag<string> =>
-  Flag.String(name).pipe(Flag.withMetavar("SCRIPT"), Flag.withDescription(description));
 
 const UNTRIED =
   "Untried: crashes that keep only some unsynced changes, such as a rename without its file's data.\n" +
@@ -27,10 +25,12 @@ export const crashTestCommand = Command.make(
   },
   Effect.fnUntraced(function* ({ directory, workload, check, op, path, seed, timeout }) {
     const { client } = yield* connect(directory, "crash-test");
+    const onResult = explainMissingScripts(client.mount.path);
     let last: ScriptResult = { status: 0, stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
     const points = yield* fromPromise((signal) => {
       const run = async (script: string, input: Uint8Array, failure: string): Promise<void> => {
         last = await runScript(script, { cwd: client.mount.path, input, timeout, signal });
+        onResult(script, last);
         if (last.status === undefined) throw new TimedOut(timeout as number);
         if (last.status !== 0) throw new PlainProblem(`${failure}, with status ${last.status}.`);
       };
@@ -51,7 +51,7 @@ export const crashTestCommand = Command.make(
   ),
   Command.withExamples([
     {
-      command: `memfsd crash-test /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,
+      command: `memfsd crash-test scratch --workload "$PWD/save && echo saved" --check '! grep -q saved || test -s data'`,
     },
   ]),
 );

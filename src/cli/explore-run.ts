@@ -10,6 +10,7 @@ import { ownStrings } from "../support/proc.ts";
 import { printable } from "../support/text.ts";
 import { makeCopy } from "./copy/copy.ts";
 import { redirectedInput } from "./copy/input.ts";
+import { explainMissingScripts } from "./missing-scripts.ts";
 import { showOnTerminal } from "./output.ts";
 import { prepareToSave, type Saved, saveFindings } from "./save-findings.ts";
 import { type Place, type Scripts, scriptSubject } from "./script-subject.ts";
@@ -57,8 +58,7 @@ export const exploreMount = async (
   requireValidOptions(exploration);
   const client = await connect(mountpoint, "explore", syncfs);
   const cwd = client.mount.path;
-  const whenNotFound = `Scripts run inside the mount, ${cwd}. Name a program that lies elsewhere by its absolute path.`;
-  const place = { cwd, environment: ownStrings("environ"), whenNotFound };
+  const place = { cwd, environment: ownStrings("environ"), onResult: explainMissingScripts(cwd) };
   return exploreIn(client, place, exploration, signal);
 };
 

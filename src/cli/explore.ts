@@ -2,35 +2,34 @@ import * as Cause from "effect/Cause";
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import { replay, syncTree } from "../client/explore.ts";
-import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS } from "../client/explore-settings.ts";
+import { DEFAULT_MAX_STATES, DEFAULT_TIMEOUT_MS, MODELS } from "../client/explore-settings.ts";
 import { describeReport, type Hint } from "../client/report.ts";
 import type { Plan, Report } from "../control/exploring.ts";
+import { EXIT } from "../support/exit-statuses.ts";
 import { reportProblem } from "../support/logging.ts";
 import { fromPromise, Problem } from "../support/problem.ts";
 import { printableJson } from "../support/text.ts";
+import { MOUNTS, Offer } from "./completion/offers.ts";
 import { connect } from "./connect.ts";
 import { type Explored, exploreCopy, exploreMount } from "./explore-run.ts";
 import { targetOf } from "./explore-target.ts";
 import { LiveReport } from "./live-report.ts";
 import { print, showOnTerminal } from "./output.ts";
-import { described, directory, timeLimit, toggle, valued } from "./parameters.ts";
+import { described, directory, oneOf, optionalScript, timeLimit, toggle, valued } from "./parameters.ts";
 import { savedHint } from "./save-findings.ts";
 import { shell } from "./script-subject.ts";
-
-/** 1 is kept for a finding, so that a script can tell a bug from a search that could not be made. */
-const FOUND = 1;
-const NO_VERDICT = 2;
 
 const flags = {
   words: Argument.String("COMMAND").pipe(
     Argument.withDescription("After --, the program to explore and its arguments. Or, with --workload, a mountpoint"),
+    Argument.annotate(Offer, MOUNTS),
     Argument.atLeast(0),
   ),
   dir: described(Flag.Directory("dir"), "DIR", "The directory that COMMAND gets a copy of (default: the present one)"),
   elsewhere: toggle("elsewhere", "Put the copy on a temporary path, with no namespace. Only relative paths are safe"),
   save: described(Flag.Directory("save"), "DIR", "Write the state of each finding there, as ID.tar"),
-  check: valued("check", "SCRIPT", "The shell command that judges each state. It reads what the workload had printed"),
-  dump: valued("dump", "SCRIPT", "The shell command that prints the data. Each state must have a version of the run"),
+  check: optionalScript("check", "The shell command that judges each state. It reads what the workload had printed"),
+  dump: optionalScript("dump", "The shell command that prints the data. Each state must have a version of the run"),
   atomic: toggle("atomic", "With --dump: accept no version from between two promises, or the start and the end"),
   durable: toggle("durable", "A successful end is a promise: nothing from before it may be lost"),
   promise: valued("promise", "REGEX", "A line of stdout that matches is a promise"),
@@ -39,12 +38,13 @@ const flags = {
     Flag.withDescription("Without --dump or --check the files are judged, except these"),
     Flag.atLeast(0),
   ),
-  model: valued(
+  model: oneOf(
     "model",
     "NAME",
+    MODELS,
     "What a crash can leave: linux (the default), the stricter posix, or kill: nothing is lost",
   ),
-  timeout: timeLimit(`How long one run of a script may take (default: ${DEFAULT_TIMEOUT_MS / 1000})`),
+  timeout: timeLimit(`How long one run of a script may take (default: ${DEFAULT_TIMEOUT_MS / 1000}s)`),
   maxStates: described(
     Flag.Int("max-states"),
     "N",
@@ -52,11 +52,7 @@ const flags = {
   ),
   seed: described(Flag.Int("seed"), "N", "Chooses that sample"),
   json: toggle("json", "Print the report as JSON"),
-  workload: valued(
-    "workload",
-    "SCRIPT",
-    "On a mount with --faults: the shell command to explore. It runs in the mount",
-  ),
+  workload: optionalScript("workload", "On a mount with --faults: the shell command to explore. It runs in the mount"),
   replay: valued(
     "replay",
     "ID",
@@ -70,9 +66,9 @@ const exitWith = (status: number): Effect.Effect<void> =>
   });
 
 const statusOf = ({ report, saved }: Explored): number => {
-  if (saved?.problem !== undefined) return NO_VERDICT;
-  if (report.findings.length > 0) return FOUND;
-  return report.problem === undefined ? 0 : NO_VERDICT;
+  if (saved?.problem !== undefined) return EXIT.noVerdict;
+  if (report.findings.length > 0) return EXIT.found;
+  return report.problem === undefined ? 0 : EXIT.noVerdict;
 };
 
 const subcommand = (kind: Plan["kind"], description: string) =>
@@ -124,7 +120,7 @@ const subcommand = (kind: Plan["kind"], description: string) =>
             problem: message,
           };
           const printed = json ? Effect.ignore(print(printableJson(report))) : Effect.void;
-          return Effect.all([printed, reportProblem(problem), exitWith(NO_VERDICT)], { discard: true });
+          return Effect.all([printed, reportProblem(problem), exitWith(EXIT.noVerdict)], { discard: true });
         }),
     ),
   ).pipe(
@@ -133,7 +129,7 @@ const subcommand = (kind: Plan["kind"], description: string) =>
       { command: `memfsd explore ${kind} -- sed -i s/old/new/ notes` },
       { command: `memfsd explore ${kind} --dump 'sqlite3 app.db .dump' --durable -- ./migrate` },
       {
-        command: `memfsd explore ${kind} /scratch --workload './save && echo saved' --check '! grep -q saved || test -s data'`,
+        command: `memfsd explore ${kind} scratch --workload "$PWD/save && echo saved" --check '! grep -q saved || test -s data'`,
       },
     ]),
   );
@@ -160,5 +156,5 @@ export const syncCommand = Command.make("sync", { directory }, ({ directory }) =
   Effect.flatMap(connect(directory, "sync"), ({ client }) => fromPromise(() => syncTree(client))),
 ).pipe(
   Command.withDescription("Make the whole tree durable, on a mount with --faults"),
-  Command.withExamples([{ command: "memfsd sync /scratch" }]),
+  Command.withExamples([{ command: "memfsd sync scratch" }]),
 );

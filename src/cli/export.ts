@@ -35,7 +35,7 @@ export const exportCommand = Command.make(
 ).pipe(
   Command.withDescription("Write one instant of the tree as a pax archive, which --seed loads again"),
   Command.withExamples([
-    { command: "memfsd export /scratch state.tar" },
-    { command: "memfsd export /scratch - | gzip > state.tar.gz" },
+    { command: "memfsd export scratch state.tar" },
+    { command: "memfsd export scratch - | gzip > state.tar.gz" },
   ]),
 );

@@ -1,19 +1,16 @@
 import { Argument, Command, Flag } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Option from "effect/Option";
+import { RULE_ERRNOS } from "../control/rule-errnos.ts";
 import type { ReplyOf, RuleSpec } from "../control/schema.ts";
 import { printable, printableJson } from "../support/text.ts";
 import { parseTime } from "../support/time-limit.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
-import { described, directory, selection, toggle, valued } from "./parameters.ts";
+import { described, directory, oneOf, parsed, selection, toggle, valued } from "./parameters.ts";
 
 const number = (name: string, metavar: string, description: string): Flag.Flag<number | undefined> =>
   described(Flag.Finite(name), metavar, description);
-
-/** A bare number may be written in any way, such as `1e3`. The daemon checks its range. */
-const parseDelay = (text: string): number | undefined =>
-  text.trim() !== "" && Number.isFinite(Number(text)) ? Number(text) : parseTime(text, "ms");
 
 /** In `1-2s`, the unit could be meant for both times or for one, so that is refused. */
 const parseLatency = (text: string): RuleSpec["latency"] => {
@@ -25,15 +22,7 @@ const parseLatency = (text: string): RuleSpec["latency"] => {
   return most === undefined || others.length > 0 || isAmbiguous ? undefined : [least, most];
 };
 
-const parsed = <A>(name: string, parse: (text: string) => A | undefined, expected: string): Flag.Flag<A> =>
-  Flag.String(name).pipe(
-    Flag.filterMap(
-      (text) => Option.fromUndefinedOr(parse(text)),
-      () => expected,
-    ),
-  );
-
-const delay = parsed("delay", parseDelay, "milliseconds, or a time such as 500ms or 2s");
+const delay = parsed("delay", (text) => parseTime(text, "ms"), "milliseconds, or a time such as 500ms or 2s");
 const latency = parsed("latency", parseLatency, "a time such as 5ms or 2s, or two such as 1ms-50ms");
 
 /** A flag for each field of a rule: the type makes sure that none is missing. */
@@ -45,7 +34,7 @@ const ruleFlags = {
   times: number("times", "N", "Fire at most N times"),
   probability: number("probability", "P", "Fire on this share of the calls, from 0 to 1"),
   seed: number("seed", "N", "Repeats --probability, --corrupt and --latency, and lets some writes survive --power-cut"),
-  errno: valued("errno", "NAME", "Fail the call, with EIO or another errno"),
+  errno: oneOf("errno", "NAME", RULE_ERRNOS, "Fail the call, with EIO or another errno"),
   dropData: toggle("drop-data", "With --errno on fsync or close: no later sync saves the file's unsynced data"),
   delay: described(delay, "TIME", "Make the call wait this long, such as 500ms or 2s. A signal ends it with EINTR"),
   hold: toggle("hold", "Make the call wait for `fault release`"),
@@ -54,7 +43,7 @@ const ruleFlags = {
   iops: number("iops", "N", "Let at most N of the calls through in a second"),
   short: number("short", "BYTES", "Read or write at most this many bytes"),
   corrupt: toggle("corrupt", "Invert one byte of what is read or written"),
-  powerCut: valued("power-cut", "WHEN", "Cut the power before or after the call"),
+  powerCut: oneOf("power-cut", "WHEN", ["before", "after"], "Cut the power before or after the call"),
   stayOff: toggle("stay-off", "After the cut, fail every call until the rule is cleared"),
 } satisfies { [Field in keyof Required<RuleSpec>]: Flag.Flag<RuleSpec[Field]> };
 
@@ -70,9 +59,9 @@ const add = Command.make(
 ).pipe(
   Command.withDescription("Add a rule, and print its id"),
   Command.withExamples([
-    { command: "memfsd fault add /scratch --op read --path '**/*.db' --errno EIO --times 1" },
-    { command: "memfsd fault add /scratch --op read --path data.db --offset 1M --errno EIO" },
-    { command: "memfsd fault add /scratch --latency 10ms-30ms --bandwidth 4M --iops 100" },
+    { command: "memfsd fault add scratch --op read --path '**/*.db' --errno EIO --times 1" },
+    { command: "memfsd fault add scratch --op read --path data.db --offset 1M --errno EIO" },
+    { command: "memfsd fault add scratch --latency 10ms-30ms --bandwidth 4M --iops 100" },
   ]),
 );
 
@@ -95,7 +84,7 @@ const list = Command.make(
   }),
 ).pipe(
   Command.withDescription("List the rules, and how often each has fired"),
-  Command.withExamples([{ command: "memfsd fault list /scratch" }]),
+  Command.withExamples([{ command: "memfsd fault list scratch" }]),
 );
 
 const id = Argument.Int("ID").pipe(
@@ -107,11 +96,11 @@ const id = Argument.Int("ID").pipe(
 const onRules = <Name extends string>(name: Name, command: "faultClear" | "faultRelease", description: string) =>
   Command.make(name, { directory, id }, ({ directory, id }) =>
     Effect.asVoid(Effect.flatMap(connect(directory, `${name} the rules of`), ({ ask }) => ask(command, { id }))),
-  ).pipe(Command.withDescription(description), Command.withExamples([{ command: `memfsd fault ${name} /scratch` }]));
+  ).pipe(Command.withDescription(description), Command.withExamples([{ command: `memfsd fault ${name} scratch` }]));
 
 export const faultCommand = Command.make("fault").pipe(
   Command.withDescription("Make chosen calls fail, wait or go wrong, on a mount with --faults"),
-  Command.withExamples([{ command: "memfsd fault add /scratch --op fsync --errno EIO" }]),
+  Command.withExamples([{ command: "memfsd fault add scratch --op fsync --errno EIO" }]),
   Command.withSubcommands([
     add,
     list,

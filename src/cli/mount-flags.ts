@@ -1,9 +1,10 @@
 /** The flags that describe a mount. Each is also an environment variable, and the flag wins. */
 import { Flag } from "effect/cli";
 import { bare, type GivenOption, splitOptions } from "../control/given-options.ts";
-import { isExact, isKnownOption } from "../settings/options.ts";
+import { CACHE_MODES, isExact, isKnownOption } from "../settings/options.ts";
+import { LOG_FORMATS, LOG_LEVELS } from "../support/logging.ts";
 import { nearest } from "../support/nearest.ts";
-import { described, toggle, valued } from "./parameters.ts";
+import { described, oneOf, toggle, valued } from "./parameters.ts";
 
 export const mountFlags = {
   size: valued("size", "SIZE", "Most bytes to hold: 512M, 8Mi, 1.5G or 50% (default: up to half of the usable memory)"),
@@ -12,13 +13,13 @@ export const mountFlags = {
   uid: valued("uid", "ID", "Owner of the root directory (default: you)"),
   gid: valued("gid", "ID", "Group of the root directory (default: yours)"),
   "allow-other": toggle("allow-other", "Let other users enter the mount"),
-  cache: valued("cache", "MODE", "What the kernel caches: write-through (default), writeback or none"),
+  cache: oneOf("cache", "MODE", CACHE_MODES, "What the kernel caches: write-through (default), writeback or none"),
   seed: described(Flag.Path("seed"), "DIR|ARCHIVE", "Start with a copy of a directory or of a tar archive"),
   "snapshot-size": valued("snapshot-size", "SIZE", "Most bytes that snapshots may hold beyond the live tree"),
   faults: toggle("faults", "Allow fault rules, power cuts and exploring"),
   listen: valued("listen", "HOST:PORT", "Serve /metrics and /healthz over HTTP"),
-  "log-level": valued("log-level", "LEVEL", "debug, info, warn (default), error or none"),
-  "log-format": valued("log-format", "FORMAT", "text (default) or json"),
+  "log-level": oneOf("log-level", "LEVEL", LOG_LEVELS, "debug, info, warn (default), error or none"),
+  "log-format": oneOf("log-format", "FORMAT", LOG_FORMATS, "text (default) or json"),
   options: Flag.String("options").pipe(
     Flag.withAlias("o"),
     Flag.withMetavar("LIST"),

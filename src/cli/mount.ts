@@ -10,11 +10,11 @@ import { setRole } from "../support/signals.ts";
 import { adoptSettings } from "./adopt-settings.ts";
 import { ambiguityWarnings } from "./command-names.ts";
 import { directoryFlags, givenOptions, mountFlags, variableWarnings } from "./mount-flags.ts";
-import { directory } from "./parameters.ts";
+import { mountpoint } from "./parameters.ts";
 
 export const mountCommand = Command.make(
   "mount",
-  { directory, ...mountFlags, ...directoryFlags },
+  { directory: mountpoint, ...mountFlags, ...directoryFlags },
   Effect.fnUntraced(function* (input) {
     const descriptor = inheritedDescriptor(input.directory);
     // Whoever has mounted a descriptor has decided who may enter, so there is nothing to warn of.
@@ -27,5 +27,5 @@ export const mountCommand = Command.make(
   }),
 ).pipe(
   Command.withDescription("Mount a new filesystem on DIR, and serve it until it is unmounted or signalled"),
-  Command.withExamples([{ command: "memfsd mount /scratch --size 512M --daemon" }]),
+  Command.withExamples([{ command: "memfsd mount scratch --mkdir --size 512M --daemon" }]),
 );

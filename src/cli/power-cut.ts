@@ -7,5 +7,5 @@ export const powerCutCommand = Command.make("power-cut", { directory, seed: tear
   Effect.asVoid(Effect.flatMap(connect(directory, "cut the power of"), ({ ask }) => ask("powerCut", { seed }))),
 ).pipe(
   Command.withDescription("Lose all that has not been synced, on a mount with --faults. To find bugs, use `explore`"),
-  Command.withExamples([{ command: "memfsd power-cut /scratch --seed 7" }]),
+  Command.withExamples([{ command: "memfsd power-cut scratch --seed 7" }]),
 );

@@ -29,5 +29,5 @@ export const resizeCommand = Command.make(
       : resize(directory, size ?? sizeByFlag, inodes),
 ).pipe(
   Command.withDescription("Change the limits of a mount while it is in use"),
-  Command.withExamples([{ command: "memfsd resize /scratch 2G --inodes 500k" }]),
+  Command.withExamples([{ command: "memfsd resize scratch 2G --inodes 500k" }]),
 );

@@ -14,5 +14,5 @@ export const restoreCommand = Command.make(
     ),
 ).pipe(
   Command.withDescription("Put the tree back as it was at a snapshot, which is kept"),
-  Command.withExamples([{ command: "memfsd restore /scratch clean" }]),
+  Command.withExamples([{ command: "memfsd restore scratch clean" }]),
 );

@@ -28,22 +28,21 @@ export interface Place {
   /** `NAME=value` entries in which each character holds one raw byte. */
   readonly environment: ReadonlyArray<string>;
   readonly confinement?: Confinement;
-  /** What to add when a shell has not found a command, if scripts do not run where the user would think. */
-  readonly whenNotFound?: string;
+  /** Is shown each run of a script. */
+  readonly onResult?: (script: string, result: HostedResult) => void;
 }
-
-/** The status of a shell that has not found a command. */
-const NOT_FOUND = 127;
 
 export const shell = (script: string): ReadonlyArray<string> => ["/bin/sh", "-c", script];
 
 const resultIn =
-  ({ whenNotFound }: Place) =>
-  ({ status, stdout, stderr, killed }: HostedResult): RunResult => {
+  ({ onResult }: Place, script: string) =>
+  (result: HostedResult): RunResult => {
+    onResult?.(script, result);
+    const { status, stdout, stderr, killed } = result;
     const printed = Buffer.concat([stdout, stderr]).toString().trim() || (status ? `exit status ${status}` : "");
     return {
       result: status === undefined ? "timed out" : status === 0 ? "passed" : "failed",
-      output: status === NOT_FOUND && whenNotFound ? `${printed}\n${whenNotFound}` : printed,
+      output: printed,
       killed,
     };
   };
@@ -90,7 +89,6 @@ export const scriptSubject = async (
     ScriptHost.start("watch", confinement),
   ]);
   const common = { cwd, environment, signal };
-  const resultOf = resultIn(place);
   let hasStarted = false;
   let lifeline: number | undefined;
   const { check, dump } = scripts;
@@ -115,7 +113,7 @@ export const scriptSubject = async (
           onCall: (call) => reportSync(call, client.mount.device, run),
         });
         hasStarted = true;
-        return { ...resultOf(result), watching: host.watching };
+        return { ...resultIn(place, scripts.workload.join(" "))(result), watching: host.watching };
       } catch (error) {
         // A program that lies in the mount can meet an injected error while it is loaded.
         if (!hasStarted || !(error instanceof NotStarted)) throw error;
@@ -127,11 +125,13 @@ export const scriptSubject = async (
     check:
       check === undefined
         ? undefined
-        : ({ timeout, output }) => plain.run(shell(check), { ...common, input: output, timeout }).then(resultOf),
+        : ({ timeout, output }) =>
+            plain.run(shell(check), { ...common, input: output, timeout }).then(resultIn(place, check)),
     dump:
       dump === undefined
         ? undefined
-        : ({ timeout, onOutput }) => plain.run(shell(dump), { ...common, stdout: onOutput, timeout }).then(resultOf),
+        : ({ timeout, onOutput }) =>
+            plain.run(shell(dump), { ...common, stdout: onOutput, timeout }).then(resultIn(place, dump)),
     [Symbol.dispose]() {
       plain.close();
       watched.close();

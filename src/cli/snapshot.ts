@@ -33,5 +33,5 @@ export const snapshotCommand = Command.make(
   }),
 ).pipe(
   Command.withDescription("Keep this instant of the whole tree under a name, without copying data"),
-  Command.withExamples([{ command: "memfsd snapshot /scratch clean" }]),
+  Command.withExamples([{ command: "memfsd snapshot scratch clean" }]),
 );

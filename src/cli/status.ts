@@ -1,13 +1,14 @@
-import { Command, Flag } from "effect/cli";
+import { Command } from "effect/cli";
 import * as Effect from "effect/Effect";
 import * as Schedule from "effect/Schedule";
 import { promptly } from "../client/connect.ts";
 import type { Status } from "../control/schema.ts";
 import { fromPromise, invalid, type Problem } from "../support/problem.ts";
 import { formatBytes, formatCount, printable, printableJson } from "../support/text.ts";
+import { parseTime } from "../support/time-limit.ts";
 import { connect } from "./connect.ts";
 import { print } from "./output.ts";
-import { described, directory, toggle } from "./parameters.ts";
+import { described, directory, parsed, toggle } from "./parameters.ts";
 
 export const describeUsage = ({ used, allowed }: Status["bytes"], format: (amount: number) => string): string =>
   allowed === null
@@ -91,28 +92,30 @@ const describeStatus = (status: Status): string => {
 /** How long `--wait` rests between two tries. */
 const RETRY_INTERVAL_MS = 25;
 
-const statusOf = Effect.fnUntraced(function* (directory: string, wait: number): Effect.fn.Return<Status, Problem> {
-  if (wait < 0) return yield* invalid(`invalid --wait "${wait}": expected seconds, from 0 up.`);
+const statusOf = Effect.fnUntraced(function* (directory: string, waitMs: number): Effect.fn.Return<Status, Problem> {
+  if (waitMs < 0) return yield* invalid(`invalid --wait "${waitMs / 1000}": expected seconds, from 0 up.`);
   const once = Effect.flatMap(connect(directory, "get the status of"), ({ client }) =>
     fromPromise(() => promptly(directory, (signal) => client.ask("status", {}, signal))),
   );
-  const deadline = performance.now() + wait * 1000;
+  const deadline = performance.now() + waitMs;
   return yield* Effect.retry(once, {
     schedule: Schedule.spaced(RETRY_INTERVAL_MS),
     while: () => performance.now() < deadline,
   });
 });
 
+const waitFlag = parsed("wait", (text) => parseTime(text, "s"), "seconds, or a time such as 500ms or 2m");
+
 export const statusCommand = Command.make(
   "status",
   {
     directory,
     json: toggle("json", "Print one JSON object"),
-    wait: described(Flag.Finite("wait"), "SECONDS", "Keep trying for this long until the mount is ready"),
+    wait: described(waitFlag, "TIME", "Keep trying for this long, such as 10s, until the mount is ready"),
   },
   ({ directory, json, wait = 0 }) =>
     Effect.flatMap(statusOf(directory, wait), (status) => print(json ? printableJson(status) : describeStatus(status))),
 ).pipe(
   Command.withDescription("Show a mount's use and limits. It fails unless the mount is being served, so it is a probe"),
-  Command.withExamples([{ command: "memfsd status /scratch --wait 10 --json" }]),
+  Command.withExamples([{ command: "memfsd status scratch --wait 10s --json" }]),
 );

@@ -4,6 +4,7 @@ import { reap } from "../../ffi/children.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { keepOpenOnExec } from "../../ffi/io.ts";
 import { spawnCommand } from "../../ffi/spawn.ts";
+import { EXIT } from "../support/exit-statuses.ts";
 import { reportProblem } from "../support/logging.ts";
 import { listIfPresent, ownStrings, readLinkIfPresent } from "../support/proc.ts";
 import { onStopSignal } from "../support/signals.ts";
@@ -55,6 +56,7 @@ export const supervise = (
     descriptors.forEach(keepOpenOnExec);
     pid = start(command, temporary);
     if (pid > 0) return;
-    const [reason, status] = pid === -errnos.ENOENT ? ["no such command", 127] : [describeErrno(-pid), 126];
+    const [reason, status] =
+      pid === -errnos.ENOENT ? ["no such command", EXIT.notFound] : [describeErrno(-pid), EXIT.notRunnable];
     resume(Effect.as(reportProblem({ message: `cannot run ${command[0]}: ${reason}.` }), status));
   });

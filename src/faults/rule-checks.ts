@@ -1,17 +1,12 @@
 /** Why a rule is refused: a value is wrong, or its fields make no sense together. */
 import { errnos } from "../../ffi/errno.ts";
+import { DAMAGING_ERRNOS, RULE_ERRNOS } from "../control/rule-errnos.ts";
 import type { RuleSpec } from "../control/schema.ts";
 import { FILE_SIZE_MAX } from "../fs/contents.ts";
 import { invalid, Problem } from "../support/problem.ts";
 import { DAY_MS } from "../support/time-limit.ts";
 import { exactBytes } from "../support/units.ts";
 import { isTransferOp } from "./transfers.ts";
-
-const DAMAGING: Readonly<Record<string, string>> = {
-  ENOSYS: "it makes the kernel turn the operation off for good",
-  ENOTCONN: "it is the sign of a dead mount, which a new daemon would clear",
-  ECONNABORTED: "it is the sign of a dead mount, which a new daemon would clear",
-};
 
 const DROPPING_OPS = ["fsync", "fdatasync", "close"];
 
@@ -102,13 +97,12 @@ const flawOfSpeed = ({ op = [], offset, errno, delay, latency, bandwidth }: Rule
 };
 
 const flawOfErrno = (errno: string): Problem | undefined => {
-  if (Object.hasOwn(DAMAGING, errno)) return invalid(`a rule cannot give ${errno}: ${DAMAGING[errno]}.`);
+  if (Object.hasOwn(DAMAGING_ERRNOS, errno)) return invalid(`a rule cannot give ${errno}: ${DAMAGING_ERRNOS[errno]}.`);
   if (Object.hasOwn(errnos, errno)) return undefined;
-  const valid = Object.keys(errnos).filter((name) => !Object.hasOwn(DAMAGING, name));
   return new Problem({
     code: "MEMFSD_INVALID",
     message: `unknown errno "${errno}".`,
-    remedy: `The errnos are: ${valid.join(", ")}.`,
+    remedy: `The errnos are: ${RULE_ERRNOS.join(", ")}.`,
   });
 };
 

@@ -26,6 +26,9 @@ export const UNMOUNTER = "__unmounter";
 /** The first argument of the process that starts the scripts of an exploration. It is not for users. */
 export const SCRIPT_HOST = "__script-host";
 
+/** The first argument of the process that a shell asks for completions. It is not for users. */
+export const COMPLETE = "__complete";
+
 /** The command that runs memfsd itself. It follows MEMFSD_BINARY as that is now, and throws if that is wrong. */
 export const selfCommand = (): ReadonlyArray<string> => {
   if (isCompiled) return [process.execPath];

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import * as Cause from "effect/Cause";
 import * as Effect from "effect/Effect";
 import * as Exit from "effect/Exit";
+import { failureStatus } from "./exit-statuses.ts";
 import { loggingContext, reportProblem } from "./logging.ts";
 import { Problem } from "./problem.ts";
 import { onStopSignal, statusAfter } from "./signals.ts";
@@ -17,16 +18,19 @@ export const atMost = (milliseconds: number, step: Effect.Effect<unknown, unknow
 
 /** Runs the process's one job, and exits with the status that it returns. A stop signal interrupts it. */
 export const runProgram = (program: Effect.Effect<number, Problem>): void => {
-  let interrupted = 1;
+  let interrupted = failureStatus();
   const fiber = (existsSync("/proc/self/mountinfo") ? program : Effect.fail(NO_PROC)).pipe(
-    Effect.catchTag("Problem", (problem) => Effect.as(reportProblem(problem), 1)),
-    Effect.catchDefect((defect) => Effect.as(Effect.logError("This is a bug in memfsd.", Cause.die(defect)), 1)),
+    Effect.catchTag("Problem", (problem) => Effect.as(reportProblem(problem), failureStatus())),
+    Effect.catchDefect((defect) =>
+      Effect.as(Effect.logError("This is a bug in memfsd.", Cause.die(defect)), failureStatus()),
+    ),
     Effect.runForkWith(loggingContext()),
   );
   fiber.addObserver((exit) => process.exit(Exit.isSuccess(exit) ? exit.value : interrupted));
   onStopSignal((signal) => {
     interrupted = statusAfter(signal);
-    setTimeout(() => process.exit(1), STOP_TIMEOUT_MS);
+    // A daemon that cannot clean up has failed, though a signal is its normal end.
+    setTimeout(() => process.exit(interrupted || failureStatus()), STOP_TIMEOUT_MS);
     fiber.interruptUnsafe();
   });
 };

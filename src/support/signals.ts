@@ -1,6 +1,7 @@
 /** The signals that end the process. They are caught from its first moment, since PID 1 would otherwise lose them. */
 
 import { constants } from "node:os";
+import { EXIT } from "./exit-statuses.ts";
 import { readIfPresent } from "./proc.ts";
 
 /** Under nohup(1), SIGHUP stays ignored. It is the lowest bit of the mask. */
@@ -11,7 +12,7 @@ let handler = (signal: NodeJS.Signals): void => process.exit(statusAfter(signal)
 
 /** A signal is a daemon's normal end, so it exits with 0. A client has been interrupted, and exits with a failure. */
 export const statusAfter = (signal: NodeJS.Signals): number =>
-  role === "daemon" ? 0 : 128 + constants.signals[signal];
+  role === "daemon" ? 0 : EXIT.signalled + constants.signals[signal];
 
 export const setRole = (as: typeof role): void => {
   role = as;

@@ -8,10 +8,14 @@ const UNITS_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, 
 const isTimeLimit = (milliseconds: unknown): boolean =>
   typeof milliseconds === "number" && milliseconds > 0 && milliseconds <= DAY_MS;
 
-/** Text such as `500ms`, `2s`, or a number of `bareUnit`, in milliseconds. Undefined if it is no time. */
+/**
+ * Text such as `500ms`, `2s`, or a number of `bareUnit`, in milliseconds. Undefined if it is no time. A bare number may
+ * be written in any way, such as `1e3` or `-1`, so the caller checks the range.
+ */
 export const parseTime = (text: string, bareUnit: "ms" | "s"): number | undefined => {
-  const [, number, unit = bareUnit] = /^(\d*\.?\d+) ?(ms|s|m|h)?$/.exec(text) ?? [];
-  return number === undefined ? undefined : Number(number) * (UNITS_MS[unit] ?? 0);
+  const [, digits, unit = bareUnit] = /^(\d*\.?\d+) ?(ms|s|m|h)$/.exec(text) ?? [];
+  const milliseconds = Number(digits ?? text) * (UNITS_MS[unit] ?? 0);
+  return text.trim() !== "" && Number.isFinite(milliseconds) ? milliseconds : undefined;
 };
 
 /** The time allowed to a workload or a check. A bare number is seconds. Undefined if it is no valid limit. */

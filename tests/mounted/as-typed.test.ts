@@ -20,6 +20,10 @@ describe("a command", () => {
     [["doctr", "--size", "does not exist"], 1, /or 50%.\n$/],
     [["ls"], 1, /Did you mean: memfsd list\n$/],
     [["scratch"], 1, /pass --mkdir.\n$/],
+    [["status", "/", "--wait", "20ms"], 1, /not one of memfsd/],
+    [["status", "/", "--wait", "2e-2"], 1, /not one of memfsd/],
+    [["status", "/", "--wait=-2"], 1, /invalid --wait "-2"/],
+    [["status", "/", "--wait", "soon"], 2, /--wait.*a time such as 500ms/],
     [["resize", "/somewhere", "1M", "--size", "2M"], 1, /not both/],
   ])("%j exits with %d", async (args, status, text) => {
     using cwd = scratchDirectory();
@@ -60,6 +64,35 @@ needs("fuse").describe("on a mount", () => {
       { state: "stuck" },
     ]);
     expect(text.stdout).toMatch(new RegExp(`^alive +4 KiB of 1 MiB .* ${pids[0]} +${all[0].path}$`, "m"));
+  });
+
+  test("unmount and trace, started inside the mount, do not keep it busy", async () => {
+    await using fs = await mountMemfsd();
+    mkdirSync(`${fs.path}/sub`);
+    const tracer = Bun.spawn([BINARY, "trace", "."], { cwd: fs.path, stdout: "ignore", stderr: "pipe" });
+    await tracer.stderr.getReader().read();
+    const besideShell = await runCommand(["sh", "-c", '"$0" unmount .; exit', BINARY], { cwd: fs.path });
+    expect(besideShell.stderr).toMatch(/it is busy: process \d+ \(sh\) works in [^;]+$/);
+    expect(await runIn(`${fs.path}/sub`, ["unmount", ".."])).toEqual({ status: 0, stdout: "", stderr: "" });
+    expect([await fs.daemon.exited, await tracer.exited]).toEqual([0, 0]);
+  });
+
+  test.each([
+    ["explore crashes", ["--workload", "sh save"], "save"],
+    ["explore errors", ["--workload", "./save | cat"], "./save"],
+    ["explore crashes", ["--workload", "echo > a", "--check", "./save"], "./save"],
+    ["explore crashes", ["--workload", "echo > a", "--dump", "./save | sort"], "./save"],
+    ["crash-test", ["--workload", "./save; echo saved", "--check", "true"], "./save"],
+    ["crash-test", ["--workload", "echo > a", "--check", "sh save"], "save"],
+    ["explore crashes", ["--workload", "echo > save", "--check", "cat save"], undefined],
+    ["crash-test", ["--workload", "echo > save", "--check", "true"], undefined],
+  ])("%s %j names the script that is not in the mount: %p", async (command, flags, name) => {
+    await using fs = await mount({ size: "1M", faults: true });
+    using cwd = scratchDirectory();
+    writeFileSync(`${cwd.path}/save`, "#!/bin/sh\n", { mode: 0o755 });
+    const { stderr } = await runIn(cwd.path, [...command.split(" "), fs.path, ...flags]);
+    const cause = `Scripts run inside the mount, ${fs.path}. Name ${name} by its absolute path: ${cwd.path}/save`;
+    expect(stderr.match(/^Scripts run.*/gm)).toEqual(name === undefined ? null : [cause]);
   });
 
   test("resize takes --size, and a snapshot called list is made and remarked on", async () => {

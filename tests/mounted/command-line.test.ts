@@ -1,9 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import { closeSync, mkdirSync, openSync, readdirSync, statfsSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { version } from "../../package.json";
+import { man, version } from "../../package.json";
+import { manualPage } from "../../scripts/manual-page.ts";
 import { COMMAND_NAMES } from "../../src/cli/command-names.ts";
 import { directoryFlags, mountFlags } from "../../src/cli/mount-flags.ts";
+import { EXIT_STATUSES } from "../../src/support/exit-statuses.ts";
 import { memfsd, runCommand, scratchDirectory } from "../support/cli.ts";
 import { BINARY, mountMemfsd, mountsAt, mountTmpfs, until } from "../support/mounts.ts";
 import { needs } from "../support/requirements.ts";
@@ -141,6 +143,42 @@ test("the manual has every command and mount flag", async () => {
   const flags = Object.keys({ ...mountFlags, ...directoryFlags }).filter((name) => name !== "options");
   const words = [...COMMAND_NAMES.slice(1).map((name) => `memfsd ${name}`), ...flags.map((name) => `--${name}`)];
   expect(words.filter((word) => !page.includes(word))).toEqual([]);
+});
+
+test("the help and the manual have the one table of exit statuses", async () => {
+  const page = await Bun.file(join(import.meta.dir, "../../docs/commands.md")).text();
+  expect(page).toContain(`| --- |\n${EXIT_STATUSES.map((row) => `| ${row.join(" | ")} |\n`).join("")}\n`);
+  const help = (await memfsd("help")).stdout.replace(/ +/g, " ");
+  expect(help).toContain(EXIT_STATUSES.map((row) => row.join(" ")).join("\n "));
+});
+
+needs("root").test("explore exits with 2 even if it cannot start, since 1 is a finding", async () => {
+  const checkout = join(import.meta.dir, "../..");
+  const statuses = async (prefix, options = {}) => [
+    (await runCommand([...prefix, "explore", "--", "true"], options)).status,
+    (await runCommand([...prefix, "list"], options)).status,
+  ];
+  const withoutProc = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none /proc && exec "$0" "$@"', BINARY];
+  expect(await statuses(withoutProc)).toEqual([2, 1]);
+  const env = { PATH: process.env.PATH, MEMFSD_BINARY: "/nowhere" };
+  expect(await statuses([join(checkout, "bin/memfsd")], { env })).toEqual([2, 1]);
+  const withoutBun = ["/bin/sh", "-c", await Bun.file(join(checkout, "bin/with-bun")).text(), "/with-bun", "main.ts"];
+  expect(await statuses(withoutBun, { env: { PATH: "/nowhere" } })).toEqual([2, 1]);
+});
+
+test("the manual page is up to date, or else needs `bun run man`", async () => {
+  expect(await Bun.file(join(import.meta.dir, "../..", man)).text()).toBe(manualPage());
+});
+
+needs("man").test("man shows every command and flag, with no warning", async () => {
+  const env = { PATH: process.env.PATH, LC_ALL: "C.UTF-8", MANWIDTH: "80" };
+  const page = join(import.meta.dir, "../..", man);
+  const { status, stdout, stderr } = await runCommand(["man", "--warnings=w", "--local-file", page], { env });
+  expect([status, stderr]).toEqual([0, ""]);
+  const commands = [...COMMAND_NAMES, "explore errors", "fault add"];
+  const helps = await Promise.all(commands.map(async (name) => (await memfsd("help", ...name.split(" "))).stdout));
+  const words = [...commands.map((name) => `memfsd ${name}`), ...helps.join("").match(/--[\w-]+/g), "EXIT STATUS"];
+  expect(words.filter((word) => !stdout.includes(word))).toEqual([]);
 });
 
 test("bash completes commands, flags and directories", async () => {

@@ -8,6 +8,7 @@ import { attempt } from "../../support/attempts.ts";
 import { PlainProblem } from "../../support/plain-problem.ts";
 import { destinationOf } from "../destination.ts";
 import type { Scripts } from "../script-subject.ts";
+import { wordsOf } from "../shell-words.ts";
 import { isInOriginal, type Original } from "./original.ts";
 import type { Survey } from "./survey.ts";
 
@@ -18,7 +19,6 @@ export interface Move {
   readonly newRoot: string;
 }
 
-const PATH_MAX = 4096;
 const LARGEST_SCRIPT_BYTES = 2 ** 20;
 const SCRIPT_NAME = /\.(sh|bash|py|rb|pl|php|lua|sql|[cm]?[jt]s)$/;
 const ANY_EXECUTE_BIT = 0o111;
@@ -28,13 +28,6 @@ const expanded = (text: string): string =>
   text
     .replace(/(?<=^|[\s=:])~(?=\/|\s|$)/g, "$HOME")
     .replace(/"?\$\{?(\w+)\}?"?/g, (whole, name) => (name.endsWith("PWD") ? "." : (process.env[name] ?? whole)));
-
-/** Whatever in a text could be a path, also after `of=`, `file:` or `-o`. */
-const wordsOf = (text: string): ReadonlyArray<string> => {
-  const quoted = text.split(/['"\n]/);
-  const bare = text.split(/[\s'"`=:,;<>|&()?]+/).map((word) => word.replace(/^-\w(?=\/)/, ""));
-  return [...new Set([text, ...quoted, ...bare])].filter((word) => word !== "" && word.length < PATH_MAX);
-};
 
 const holdsPath = (text: string, path: string): boolean =>
   new RegExp(`(?<![\\w.])${RegExp.escape(path)}(?![\\w.-])`).test(text);
