@@ -2,7 +2,7 @@ import { describe, expect, test } from "bun:test";
 import { closeSync, mkdirSync, openSync, readdirSync, statfsSync, statSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { man, version } from "../../package.json";
-import { manualPage } from "../../scripts/manual-page.ts";
+import { MANUAL_PAGE, manualPage } from "../../scripts/manual-page.ts";
 import { COMMAND_NAMES } from "../../src/cli/command-names.ts";
 import { directoryFlags, mountFlags } from "../../src/cli/mount-flags.ts";
 import { EXIT_STATUSES } from "../../src/support/exit-statuses.ts";
@@ -167,12 +167,14 @@ needs("root").test("explore exits with 2 even if it cannot start, since 1 is a f
 });
 
 test("the manual page is up to date, or else needs `bun run man`", async () => {
-  expect(await Bun.file(join(import.meta.dir, "../..", man)).text()).toBe(manualPage());
+  // npm links no page that is given as a bare string.
+  expect(man).toEqual([MANUAL_PAGE]);
+  expect(await Bun.file(join(import.meta.dir, "../..", man[0])).text()).toBe(manualPage());
 });
 
 needs("man").test("man shows every command and flag, with no warning", async () => {
   const env = { PATH: process.env.PATH, LC_ALL: "C.UTF-8", MANWIDTH: "80" };
-  const page = join(import.meta.dir, "../..", man);
+  const page = join(import.meta.dir, "../..", man[0]);
   const { status, stdout, stderr } = await runCommand(["man", "--warnings=w", "--local-file", page], { env });
   expect([status, stderr]).toEqual([0, ""]);
   const commands = [...COMMAND_NAMES, "explore errors", "fault add"];
