@@ -56,6 +56,9 @@ export class Entries {
   /** False after an entry is restored with its former position: it is appended, and the next listing sorts it in. */
   #isSorted = true;
   #nextPosition = 1;
+  /** The last search of `#byName`, since creating or removing a file asks for the same name several times. */
+  #lastName: Name | undefined = undefined;
+  #lastSlot: Slot | undefined = undefined;
 
   constructor(parent: Directory) {
     this.#parent = parent;
@@ -66,12 +69,12 @@ export class Entries {
   }
 
   get(name: Name): Inode | undefined {
-    return this.#byName.get(name)?.target;
+    return this.#find(name)?.target;
   }
 
   /** Returns a copy, which later changes to the directory do not affect. */
   bindingOf(name: Name): Binding | undefined {
-    const entry = this.#byName.get(name) as Entry | undefined;
+    const entry = this.#find(name) as Entry | undefined;
     return entry && { target: entry.target, position: entry.position };
   }
 
@@ -80,7 +83,7 @@ export class Entries {
    * a rename replaces. `formerPosition` overrides that, to restore an entry to where it once was.
    */
   set(name: Name, target: Inode, formerPosition?: number): void {
-    const existing = this.#byName.get(name);
+    const existing = this.#find(name);
     if (existing !== undefined && (formerPosition ?? existing.position) === existing.position) {
       retarget(existing, target);
       return;
@@ -90,13 +93,15 @@ export class Entries {
     const slot = { parent: this.#parent, name, position: formerPosition ?? this.#nextPosition++, target: undefined };
     retarget(slot, target);
     this.#byName.set(name, slot);
+    this.#lastName = undefined;
     this.#byPosition.push(slot);
   }
 
   delete(name: Name): void {
-    const slot = this.#byName.get(name);
+    const slot = this.#find(name);
     if (slot === undefined) return;
     this.#byName.delete(name);
+    this.#lastName = this.#lastSlot = undefined;
     retarget(slot, undefined);
     if (this.#byPosition.length > 2 * this.#byName.size) {
       this.#byPosition = this.#byPosition.filter(({ target }) => target !== undefined);
@@ -119,6 +124,14 @@ export class Entries {
       const slot = this.#byPosition[index];
       if (slot?.target !== undefined && !visit(slot as Entry)) return;
     }
+  }
+
+  #find(name: Name): Slot | undefined {
+    if (name !== this.#lastName) {
+      this.#lastName = name;
+      this.#lastSlot = this.#byName.get(name);
+    }
+    return this.#lastSlot;
   }
 
   #countBelow(position: number): number {

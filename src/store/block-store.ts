@@ -226,6 +226,7 @@ export class BlockStore {
   }
 
   #countPastOnly(start: number, end: number): number {
+    if (this.#pastReferences.size === 0) return 0;
     let count = 0;
     for (const past of this.#pastReferences.runs(start, end)) {
       if (past.value === undefined) continue;

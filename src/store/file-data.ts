@@ -6,6 +6,7 @@ import { type Range, RangeMap } from "./range-map.ts";
 
 const ZEROS = new Uint8Array(BLOCK_SIZE);
 const COPY_CHUNK = 256 * 1024;
+const END_OF_BYTES = offsetOf(END_OF_BLOCKS);
 
 /** Lost blocks count against no limit, so this bounds the memory that their records take. See `lose`. */
 const MAX_LOST_RUNS = 1024;
@@ -179,7 +180,13 @@ export class FileData {
   }
 
   /** Zeroes a byte range, and releases the blocks that lie wholly inside it. `punch(0n)` releases them all. */
-  punch(start: bigint, end: bigint = offsetOf(END_OF_BLOCKS)): void {
+  punch(start: bigint, end: bigint = END_OF_BYTES): void {
+    // Every deleted file comes here, and is spared the arithmetic on bigints.
+    if (start === 0n && end === END_OF_BYTES) {
+      this.#unmap(0, END_OF_BLOCKS);
+      this.#lost = undefined;
+      return;
+    }
     const first = blockAfter(start);
     const last = blockOf(end);
     this.#zeroWithinBlock(start, first > last ? end : offsetOf(first));
