@@ -37,6 +37,8 @@ export const typeAsUser = (script, prepare = "", options = {}) =>
     # PostgreSQL wants its user to have a name.
     echo user:x:1000:1000::/:/bin/sh | cat - /etc/passwd > passwd && mount --bind passwd /etc/passwd
     cat > example <<'END OF EXAMPLE'\n${script}\nEND OF EXAMPLE
+    # npx, if it has started the tests, passes on root's settings.
+    unset "\${!npm_@}"
     cd mnt
     ${prepare}
     # An example that fails may leave its mount.
