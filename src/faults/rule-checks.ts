@@ -45,7 +45,9 @@ const VALUES: { readonly [Key in keyof RuleSpec]: readonly [(value: NonNullable<
 const flawOfValues = (spec: RuleSpec): string | undefined => {
   for (const [key, [isValid, expected]] of Object.entries(VALUES)) {
     const value = spec[key as keyof RuleSpec];
-    if (value !== undefined && !isValid(value as never)) return `invalid ${key} "${value}": expected ${expected}.`;
+    if (value === undefined || isValid(value as never)) continue;
+    const shown = Array.isArray(value) ? value.join("-") : value;
+    return `invalid ${key} "${shown}": expected ${expected}.`;
   }
   return undefined;
 };
