@@ -37,6 +37,13 @@ const countAt = (promises: ReadonlyArray<Promised>, point: number): number => {
   return low;
 };
 
+/** Whether two promises have only output between them. That may have come in one piece or in several. */
+const areAnyTogether = ({ recording }: Run, promises: ReadonlyArray<Promised>): boolean =>
+  promises.some(({ point }, index) => {
+    const earlier = promises[index - 1];
+    return earlier !== undefined && recording.steps.slice(earlier.point, point).every(({ op }) => op === "print");
+  });
+
 /** What the runs of a workload have promised, and so what each state is held to. */
 export class Promises {
   readonly #plan: Plan;
@@ -66,7 +73,7 @@ export class Promises {
   /** What a pass must say of the promises. */
   get notes(): ReadonlyArray<string> {
     const notes = this.#strayCount > 0 ? [OWN_STATES_NOTE] : [];
-    if (new Set(this.all.map(({ point }) => point)).size < this.all.length) notes.push(TOGETHER_NOTE);
+    if (areAnyTogether(this.undisturbed, this.all)) notes.push(TOGETHER_NOTE);
     if (this.all.length > 0) return notes;
     const promising = this.#plan.outputPath === undefined ? "make marks" : "--promise";
     const remedy = `To ask, add ${optionName(this.#plan, "durable")}, or ${promising}.`;

@@ -41,6 +41,13 @@ needs("fuse", "perl").describe("a promise", () => {
       promise("saved"),
       passes("at once"),
     ],
+    [
+      "that a pipe lets go line by line has it too",
+      OLD,
+      `{ ${SAVE}; echo saved; echo saved; } | sort | while read -r line; do echo "$line"; sleep 0.05; done`,
+      promise("saved"),
+      passes("at once"),
+    ],
     ["on stderr is no verdict", OLD, `${SAVE}; echo saved >&2`, [...promise("saved"), "--durable"], declines("2>&1")],
     [
       "of what is never written has a note",
