@@ -11,7 +11,7 @@ RUN bun scripts/build.ts
 
 FROM ${RUNTIME_IMAGE}
 RUN apt-get update \
- && apt-get install --yes --no-install-recommends fuse3 \
+ && apt-get install --yes --no-install-recommends bzip2 fuse3 xz-utils \
  && rm -rf /var/lib/apt/lists/* /var/cache/apt/* \
  && echo user_allow_other >> /etc/fuse.conf
 COPY --from=build /source/dist/memfsd /usr/local/bin/memfsd

@@ -107,6 +107,17 @@ needs("root", "fuse", ...CONTAINER_TOOLS).describe("the image", () => {
     expect(await isHealthy(pod.sidecar)).toBe(false);
   });
 
+  test("runs the commands that need no mount, and seeds from xz and bzip2", async () => {
+    const script = `memfsd list; memfsd version; memfsd help; cd /tmp; echo seeded > file
+      for suffix in xz bz2; do tar -caf seed.tar.$suffix file; memfsd run --seed seed.tar.$suffix -- sh -c 'cat $TMPDIR/file'; done`;
+    await using container = await engine.start(...MAY_MOUNT, "--entrypoint=sleep", MEMFSD_IMAGE, "infinity");
+    expect(await container.exec("sh", "-ec", script)).toEqual({
+      status: 0,
+      stdout: expect.stringMatching(/SUBCOMMANDS.*\nseeded\nseeded\n$/s),
+      stderr: "",
+    });
+  });
+
   test("lets an ordinary user mount for others, through fusermount3", async () => {
     const script = `mknod -m 666 /dev/fuse-for-all c 10 229; mount --bind /dev/fuse-for-all /dev/fuse
       setpriv --reuid nobody --regid nogroup --clear-groups memfsd run --size 1M -- grep fuse.memfsd /proc/mounts`;
