@@ -3,6 +3,7 @@ apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
   - driver.yaml
+  - subpath-policy.yaml
 images:
   # Build the Dockerfile, push it, and add its name here as newName.
   - name: memfsd
