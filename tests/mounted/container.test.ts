@@ -114,7 +114,7 @@ needs("root", "fuse", ...CONTAINER_TOOLS).describe("the image", () => {
     expect(await container.exec("sh", "-ec", script)).toEqual({
       status: 0,
       stdout: expect.stringMatching(/SUBCOMMANDS.*\nseeded\nseeded\n$/s),
-      stderr: "",
+      stderr: "No memfsd mount is in sight.\n",
     });
   });
 
