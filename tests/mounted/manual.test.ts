@@ -9,6 +9,7 @@ const MOUNT_FUSECTL = "mount -t fusectl none /sys/fs/fuse/connections 2>/dev/nul
 
 needs(...TOOLS).describe("the examples in", () => {
   test.each([
+    ["archives", "first"],
     ["faults", "cat: mnt/data: Input/output error\n1048576\n3\n4\nreal"],
     ["power-cuts", "crash points"],
     ["snapshots", "first\nclean"],

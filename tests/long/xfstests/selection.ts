@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 
-/** The tests that tmpfs passes and no FUSE filesystem can. docs/conformance.md lists the same. */
+/** The tests that tmpfs passes and memfsd does not. docs/conformance.md lists the same. */
 export const EXCEPTIONS: Readonly<Record<string, string>> = {
   "generic/003": "the kernel answers cached reads itself, so they do not move the access time",
   "generic/079": "the kernel does not know the immutable and append-only flags on FUSE, so open and access allow them",

@@ -1,5 +1,5 @@
 /*
- * Every way in which memfsd may differ from tmpfs. FUSE forces all but the DELIBERATE ones; any other is a bug.
+ * Every way in which memfsd may differ from tmpfs. Any other is a bug. docs/filesystem.md says which are forced.
  *
  * Three things are never compared:
  * - atime, except straight after utimensat(2): reads from the kernel's cache never reach the daemon.
