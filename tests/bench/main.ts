@@ -71,7 +71,7 @@ Suites: ${USUAL.join(", ")}; and only if named: ${ON_REQUEST.join(", ")}
   --modes               also time the operations with --cache writeback and --cache none
   --disk DIR            a directory on the disk (default: /var/tmp)
   --rounds N            rounds that count, in operations, programs and profile (default: 7)
-  --timeout SECONDS     the daemon's CPU time after which scaling stops a search (default: 30)
+  --timeout SECONDS     the CPU time after which scaling stops the released build (default: 30)
   --page FILE.md        replace the tables of a page with the fresh ones
   --chart FILE.svg      draw the operations`;
 

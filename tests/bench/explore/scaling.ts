@@ -1,4 +1,5 @@
 /** How the daemon's time and memory grow with the workload, when the number of states is fixed. */
+import { BINARY } from "../../long/daemons.ts";
 import { MiB } from "../client.ts";
 import { figure, table } from "../report.ts";
 import { SLIGHTEST_CHECK, search } from "./search.ts";
@@ -31,11 +32,14 @@ const cellsOf = async (binary, workloadOf, timeout) => {
   return [cost(few), many.report === undefined ? stopped : cost(many)];
 };
 
+/** This build runs to the end. An older one may be quadratic, and is stopped after `timeout` seconds of CPU time. */
 export const scaling = async (builds, timeout) => {
   const rows = [];
   for (const [name, workloadOf] of Object.entries(WORKLOADS)) {
     const row = [name];
-    for (const { binary } of builds) row.push(...(await cellsOf(binary, workloadOf, timeout)));
+    for (const { binary } of builds) {
+      row.push(...(await cellsOf(binary, workloadOf, binary === BINARY ? Number.POSITIVE_INFINITY : timeout)));
+    }
     rows.push(row);
   }
   const columns = builds.flatMap(({ name }) => [`${name}, ${figure(FEW)} calls`, `${name}, ${figure(MANY)} calls`]);
