@@ -22,7 +22,7 @@ export const geometricMean = (values) =>
   Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 
 /** A virtual machine's first touch of a page costs many times a later one, and would fall on whoever came first. */
-export const warmMemory = (size = GiB) => {
+export const warmMemory = (size = 1.5 * GiB) => {
   const fd = check("memfd_create", memfdCreate("warm"));
   const bytes = Buffer.alloc(MiB, 1);
   for (let offset = 0; offset < size; offset += MiB) write(fd, bytes, offset);
@@ -42,7 +42,7 @@ export const runContest = (suite, contestants, rounds) => {
       if (round === 0 && contestant.role !== "ours" && contestant.role !== "mode") continue;
       const directory = mkdtempSync(join(contestant.path, "bench-"));
       const cpu = () => (contestant.pid === undefined ? Number.NaN : cpuSeconds(contestant.pid));
-      warmMemory();
+      warmMemory(GiB / 2);
       suite(directory, (row, amount, action) => {
         const before = cpu();
         const seconds = timed(action);
@@ -58,9 +58,7 @@ export const runContest = (suite, contestants, rounds) => {
       const rates = own.map(({ rate }) => rate);
       return { ...contestant, rate: median(rates), spread: spread(rates), cpu: median(own.map(({ cpu }) => cpu)) };
     });
-    const best = (chosen) => Math.max(...results.filter(chosen).map(({ rate }) => rate));
-    const ours = best(({ role }) => role === "ours");
-    const [ofPeers, ofTmpfs] = [best(({ role }) => role === "peer"), best(({ name }) => name === "tmpfs")];
-    return { ...row, results, ratio: ours / ofPeers, shareOfTmpfs: ours / ofTmpfs };
+    const best = (role) => Math.max(...results.filter((result) => result.role === role).map(({ rate }) => rate));
+    return { ...row, results, ratio: best("ours") / best("peer") };
   });
 };

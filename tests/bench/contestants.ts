@@ -43,7 +43,7 @@ export const freshTmpfs = async () => {
 const freshDirectory = (parent) => {
   const { type } = locateIfPresent(parent)?.container ?? exitWith(`${parent} does not exist.`);
   const path = mkdtempSync(join(parent, "memfsd-bench-"));
-  return { name: `disk (${type})`, path, [Symbol.dispose]: () => rmSync(path, { recursive: true }) };
+  return { name: type, path, [Symbol.dispose]: () => rmSync(path, { recursive: true }) };
 };
 
 const alreadyMounted = (role) => (argument) => {
@@ -59,18 +59,20 @@ export const gatherContestants = async (stack, { peer, reference, modes, disk })
     role,
     ...stack.use(await startMemfsd(["--size", "8G", ...flags])),
   });
-  const variants = [await memfsd("memfsd", "ours")];
-  for (const name of modes ? ["--faults", "--cache writeback", "--cache none"] : ["--faults"]) {
-    variants.push(await memfsd(name, "mode", name.split(" ")));
+  const ours = await memfsd("memfsd", "ours");
+  const variants = [];
+  for (const flags of modes ? ["--faults", "--cache writeback", "--cache none"] : ["--faults"]) {
+    variants.push(await memfsd(`\`${flags}\``, "mode", flags.split(" ")));
   }
   const backing = stack.use(await freshTmpfs());
   const bindfs = stack.use(await startDaemon((path) => ["bindfs", "-f", "--no-allow-other", backing.path, path]));
   return [
-    ...variants,
+    ours,
     { name: "bindfs", role: "peer", ...bindfs },
     ...peer.map(alreadyMounted("peer")),
     ...reference.map(alreadyMounted("reference")),
     { role: "reference", ...stack.use(freshDirectory(disk)) },
     { name: "tmpfs", role: "reference", path: stack.use(await freshTmpfs()).path },
+    ...variants,
   ];
 };

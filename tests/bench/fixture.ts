@@ -43,10 +43,7 @@ const mounting = async () => {
     writeFileSync(`${path}/file`, TEXT);
     rmSync(path, { recursive: true });
   });
-  return [
-    `mount, write a file and unmount, in each of ${TESTS} tests`,
-    `${figure(ours)} ms, against ${figure(theirs)} ms with \`mkdtemp\``,
-  ];
+  return ["mount, write a file, unmount", `${figure(ours)} ms, against ${figure(theirs)} ms with \`mkdtemp\``];
 };
 
 const restoring = async () => {
@@ -72,8 +69,8 @@ const restoring = async () => {
   const reset = () => run(["sh", "-c", "rm -rf work && cp -a seed work"], { cwd: tmpfs.path });
   const theirs = await medianOf(() => timed(reset) * 1000);
   return [
-    "restore, with 10 of 10,000 files changed and all cached",
-    `${figure(ours)} ms, ${figure(theirs / ours)} times as fast as \`rm -rf\` and \`cp -a\` on tmpfs`,
+    "restore 10 of 10,000 cached files",
+    `${figure(ours)} ms, against ${figure(theirs)} ms to copy afresh on tmpfs`,
   ];
 };
 

@@ -138,7 +138,7 @@ const touchedFiles = async (count, directories) => {
   const bytesPerFile = (statusBytes(daemon.pid, "VmRSS") - before) / count;
   ensure(folders.reduce((sum, folder) => sum + countEntries(cPath(folder)), 0) === count, "files are missing");
   const place = directories === 1 ? "one directory" : `${figure(directories)} directories`;
-  return [[`each of ${figure(count)} empty files made by \`touch\` in ${place}`, `${figure(bytesPerFile)} bytes`]];
+  return [[`each of ${figure(count)} empty files in ${place}`, `${figure(bytesPerFile)} bytes`]];
 };
 
 /** Writes numbered pieces at the given offsets, and reads them back from the daemon. */

@@ -7,11 +7,10 @@ import { figure, table } from "./report.ts";
 
 const LINKS = 10_000;
 
-/** Neither rule fires. */
+/** The rule never fires, so no link's path settles the question. */
 const RULES = {
   "no rule": undefined,
-  "a rule on `fsync`": ["--op", "fsync"],
-  "a rule on `link` whose glob matches none": ["--op", "link", "--path", "other/**"],
+  "a rule with a glob": ["--op", "link", "--path", "other/**"],
 };
 
 const secondsToLink = async (binary, rule) => {
@@ -30,5 +29,5 @@ export const links = async (builds) => {
     for (const { binary } of builds) row.push(figure(await secondsToLink(binary, rule)));
     rows.push(row);
   }
-  return table([`seconds for ${figure(LINKS)} links to one file`, ...builds.map(({ name }) => name)], rows);
+  return table([`seconds for ${figure(LINKS)} hard links`, ...builds.map(({ name }) => name)], rows);
 };

@@ -19,7 +19,7 @@ import { pace } from "./pace.ts";
 import { fillPage } from "./page.ts";
 import { profile } from "./profile.ts";
 import { PROGRAMS, preparePrograms } from "./programs.ts";
-import { cpuTable, modesTable, slowdownTable, speedTable, table } from "./report.ts";
+import { detailTable, speedTable, table } from "./report.ts";
 import { smallFiles } from "./small-files.ts";
 
 /** Mounts the contestants afresh. */
@@ -33,12 +33,12 @@ const SUITES = {
   async operations(settings) {
     const rows = await contest(operations, settings);
     if (settings.chart !== undefined) await Bun.write(settings.chart, drawChart(rows));
-    return [speedTable("operation", rows), modesTable(rows), cpuTable(rows)];
+    return [speedTable("operation", rows), detailTable(rows)];
   },
   async programs(settings) {
     await using inputs = await freshTmpfs();
     const rows = await contest(preparePrograms(inputs.path), { ...settings, modes: false });
-    return [speedTable("program", rows), slowdownTable(rows), cpuTable(rows)];
+    return [speedTable("program", rows), detailTable(rows)];
   },
   "small-files": ({ builds, floor }) => smallFiles(builds, floor),
   links: ({ builds }) => links(builds),
@@ -71,7 +71,7 @@ Suites: ${USUAL.join(", ")}; and only if named: ${ON_REQUEST.join(", ")}
   --modes               also time the operations with --cache writeback and --cache none
   --disk DIR            a directory on the disk (default: /var/tmp)
   --rounds N            rounds that count, in operations, programs and profile (default: 7)
-  --timeout SECONDS     the CPU time after which scaling stops the released build (default: 30)
+  --timeout SECONDS     the CPU time after which scaling stops the released build (default: 20)
   --page FILE.md        replace the tables of a page with the fresh ones
   --chart FILE.svg      draw the operations`;
 
@@ -83,7 +83,7 @@ const options = {
   modes: { type: "boolean" },
   disk: { type: "string", default: "/var/tmp" },
   rounds: { type: "string", default: "7" },
-  timeout: { type: "string", default: "30" },
+  timeout: { type: "string", default: "20" },
   page: { type: "string" },
   chart: { type: "string" },
 } as const;

@@ -1,4 +1,4 @@
-/** One system call at a time: 10,000 files of 2 KiB in 20 directories, and one file of 256 MiB. */
+/** One system call at a time: 10,000 files of 2 KiB in 20 directories, and one file of 128 MiB. */
 import { randomBytes } from "node:crypto";
 import { constants, mkdirSync } from "node:fs";
 import {
@@ -20,20 +20,20 @@ const { O_CREAT, O_RDONLY, O_TRUNC, O_WRONLY } = constants;
 
 const FILES = 10_000;
 const DIRECTORIES = 20;
-const LARGE_MIB = 256;
-const RANDOM_WRITES = 20_000;
+const LARGE_MIB = 128;
+const RANDOM_WRITES = 10_000;
 const PAGE = 4 * KiB;
 
 const ROWS = {
   create: { name: "create, write, close", unit: "files/s" },
   stat: { name: "stat", unit: "files/s" },
   read: { name: "open, read, close", unit: "files/s" },
-  reread: { name: "open, read, close again", unit: "files/s" },
+  reread: { name: "read again", unit: "files/s" },
   list: { name: "list", unit: "entries/s" },
   unlink: { name: "unlink", unit: "files/s" },
-  write: { name: "sequential 1 MiB writes", unit: "MiB/s" },
-  cold: { name: "sequential reads, cache dropped", unit: "MiB/s" },
-  warm: { name: "sequential reads, cached", unit: "MiB/s" },
+  write: { name: "1 MiB writes", unit: "MiB/s" },
+  cold: { name: "uncached reads", unit: "MiB/s" },
+  warm: { name: "cached reads", unit: "MiB/s" },
   random: { name: "random 4 KiB writes", unit: "writes/s" },
 };
 

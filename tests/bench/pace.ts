@@ -44,7 +44,7 @@ export const pace = async () => {
     for (const clients of [1, 8]) shares.push((await readsPerSecond(rule, clients)) / expected(clients));
     rows.push([Object.entries(rule)[0].join(" "), ...shares.map((share) => `${figure(100 * share)}%`)]);
   }
-  return table(["reads of 64 KiB, as a share of the rule's rate", "1 client", "8 clients"], rows);
+  return table(["share of a rule's rate", "1 client", "8 clients"], rows);
 };
 
 if (import.meta.main) console.log(`${countReads(process.argv[2], Number(process.argv[3]))}`);

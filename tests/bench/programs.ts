@@ -11,20 +11,20 @@ const FILES_IN_EACH = 50;
 const FILES = DIRECTORIES * FILES_IN_EACH;
 const UNITS = 30;
 const TRANSACTIONS = 1000;
-const LARGE_MIB = 256;
+const LARGE_MIB = 128;
 const CLIENTS = 4;
 const CLIENT_OPERATIONS = 8192;
 
 const ROWS = {
-  unpack: { name: "unpack a source tree", unit: "files/s" },
-  search: { name: "search it", unit: "files/s" },
+  unpack: { name: "unpack sources", unit: "files/s" },
+  search: { name: "search them", unit: "files/s" },
   compile: { name: "compile", unit: "units/s" },
-  remove: { name: "delete the tree", unit: "files/s" },
+  remove: { name: "delete them", unit: "files/s" },
   clone: { name: "git clone", unit: "files/s" },
   status: { name: "git status", unit: "files/s" },
-  sqlite: { name: "SQLite transactions", unit: "commits/s" },
-  copy: { name: "copy a large file, and compare", unit: "MiB/s" },
-  clients: { name: "four fio clients, random 4 KiB", unit: "calls/s" },
+  sqlite: { name: "SQLite", unit: "commits/s" },
+  copy: { name: "copy and compare", unit: "MiB/s" },
+  clients: { name: "fio", unit: "calls/s" },
 };
 
 const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: "1", GIT_CONFIG_GLOBAL: "/dev/null" };
@@ -78,6 +78,8 @@ export const preparePrograms = (inputs) => {
     measure(ROWS.remove, FILES, () => inRoot(["rm", "-r", "source"]));
 
     measure(ROWS.clone, FILES, () => inRoot(["git", "clone", "--no-hardlinks", source, "clone"]));
+    // git rereads the files that are as new as its index, and how many those are is chance.
+    inRoot(["touch", "--date=1 minute", "clone/.git/index"]);
     measure(ROWS.status, FILES, () =>
       ensure(inRoot(["git", "-C", "clone", "status", "-s"]) === "", "git sees changes"),
     );

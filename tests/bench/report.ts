@@ -10,55 +10,33 @@ export const table = (header, rows) =>
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
 
-/** Each row of ratios, and then the mean of each column. */
-const ratioTable = (header, rows, ratiosOf) => {
+/** How many times as fast as the best peer memfsd is, and as each contestant that is no peer. */
+const ratiosOf = ({ results: [ours, ...others], ratio }) => [
+  ratio,
+  ...others.filter(({ role }) => role !== "peer").map(({ rate }) => ours.rate / rate),
+];
+
+/** memfsd's rate and its ratios for each row, and then the mean of each ratio. */
+export const speedTable = (title, rows) => {
+  const names = rows[0].results.filter(({ role }) => role !== "ours" && role !== "peer").map(({ name }) => name);
   const ratios = rows.map(ratiosOf);
   const means = ratios[0].map((_, column) => geometricMean(ratios.map((row) => row[column])));
-  const line = (name, values) => [name, ...values.map((value) => value.toFixed(2))];
-  return table(header, [...rows.map((row) => line(row.name, ratiosOf(row))), line("geometric mean", means)]);
-};
-
-/** Medians, with the spread of memfsd's, and memfsd against the best peer and against tmpfs. */
-export const speedTable = (title, rows) => {
-  const shown = (results) => results.filter(({ role }) => role !== "mode");
-  const names = shown(rows[0].results).map(({ name }) => name);
-  const cell = ({ role, rate, spread }) => (role === "ours" ? `${figure(rate)} ±${percent(spread)}` : figure(rate));
-  const summary = (ratio, share) => [`**${ratio.toFixed(2)}**`, percent(share)];
-  const mean = (key) => geometricMean(rows.map((row) => row[key]));
+  const format = (ratio) => ratio.toFixed(2);
+  const lineOf = (row) => {
+    const [{ rate, spread }] = row.results;
+    return [row.name, `${figure(rate)} ${row.unit} ±${percent(spread)}`, ...ratiosOf(row).map(format)];
+  };
   return table(
-    [title, ...names, "against the best peer", "share of tmpfs"],
-    [
-      ...rows.map(({ name, unit, results, ratio, shareOfTmpfs }) => [
-        `${name} (${unit})`,
-        ...shown(results).map(cell),
-        ...summary(ratio, shareOfTmpfs),
-      ]),
-      ["geometric mean", ...names.map(() => ""), ...summary(mean("ratio"), mean("shareOfTmpfs"))],
-    ],
+    [title, "memfsd", "best peer", ...names],
+    [...rows.map(lineOf), ["geometric mean", "", ...means.map(format)]],
   );
 };
 
-export const modesTable = (rows) => {
-  const modesIn = (results) => results.filter(({ role }) => role === "mode");
-  const header = ["times as long as the default", ...modesIn(rows[0].results).map(({ name }) => `\`${name}\``)];
-  return ratioTable(header, rows, ({ results }) => modesIn(results).map(({ rate }) => results[0].rate / rate));
-};
-
-export const cpuTable = (rows) => {
-  const withDaemon = (results) => results.filter(({ pid }) => pid !== undefined);
+/** What the ratios come from: each contestant's rate, and its daemon's CPU time. */
+export const detailTable = (rows) => {
+  const cellOf = ({ rate, cpu }) => (Number.isNaN(cpu) ? figure(rate) : `${figure(rate)} (${Math.round(cpu * 1000)})`);
   return table(
-    ["daemon's CPU time (ms)", ...withDaemon(rows[0].results).map(({ name }) => name)],
-    rows.map(({ name, results }) => [name, ...withDaemon(results).map(({ cpu }) => Math.round(cpu * 1000))]),
+    ["rate (daemon's CPU time in ms)", ...rows[0].results.map(({ name }) => name)],
+    rows.map(({ name, results }) => [name, ...results.map(cellOf)]),
   );
 };
-
-/** How many times as long `--faults` takes as a default mount, and that as long as the disk. */
-export const slowdownTable = (rows) =>
-  ratioTable(
-    ["times as long", "`--faults` against the default", "the default against the disk"],
-    rows,
-    ({ results }) => {
-      const rate = (prefix) => results.find(({ name }) => name.startsWith(prefix)).rate;
-      return [rate("memfsd") / rate("--faults"), rate("disk") / rate("memfsd")];
-    },
-  );

@@ -22,7 +22,7 @@ const takeTurn = (root, round) => {
 /** `floor` is the mount of a FUSE server that keeps nothing. */
 export const smallFiles = async (builds, floor) => {
   await using stack = new AsyncDisposableStack();
-  const mounts = floor === undefined ? [] : [{ name: "the floor", path: floor, turns: [] }];
+  const mounts = floor === undefined ? [] : [{ name: "floor", path: floor, turns: [] }];
   for (const { name, binary } of builds) {
     const { path } = stack.use(await startMemfsd(["--size", "1G"], binary));
     mounts.push({ name, path, turns: [] });
@@ -38,7 +38,7 @@ export const smallFiles = async (builds, floor) => {
     return times.map((time) => `${figure(time)} (${percent(times[0] / time)})`);
   };
   return table(
-    ["µs for a file (share of the first's speed)", ...mounts.map(({ name }) => name)],
+    ["µs a file (relative speed)", ...mounts.map(({ name }) => name)],
     [
       ["create, write, close", ...cellsOf("create")],
       ["unlink", ...cellsOf("remove")],

@@ -14,13 +14,13 @@ const insert = (mode) => () => `PRAGMA synchronous=${mode}; INSERT INTO rows VAL
 const HAS_LAST_PROMISE = 'last=$(tail -n 1); test -z "$last" || grep -qax "$last" data';
 
 const BUGS = {
-  "one SQLite transaction does not sync": {
+  "unsynced SQLite transaction": {
     setup: "sqlite3 data 'CREATE TABLE rows (value); CREATE INDEX by_value ON rows (value)'",
     workload: 'sqlite3 data < "$INPUT"',
     input: steps(insert("EXTRA"), insert("OFF")),
     check: 'test "$(sqlite3 data "PRAGMA integrity_check")" = ok',
   },
-  "one append is promised without `fsync`": {
+  "unsynced append": {
     setup: "touch data",
     workload: 'sh "$INPUT"',
     input: steps(
@@ -29,7 +29,7 @@ const BUGS = {
     ),
     check: HAS_LAST_PROMISE,
   },
-  "one file is renamed before its `fsync`": {
+  "rename before `fsync`": {
     setup: "echo start > data",
     workload: 'sh "$INPUT"',
     input: steps(
@@ -38,7 +38,7 @@ const BUGS = {
     ),
     check: "test -s data",
   },
-  "one save overwrites its file in place": {
+  "overwriting in place": {
     setup: "echo start > data",
     workload: 'sh "$INPUT"',
     input: steps(
@@ -66,5 +66,5 @@ export const firstFinding = async (builds) => {
     for (const { binary } of builds) row.push(await cellOf(binary, bug));
     rows.push(row);
   }
-  return table([`checks to the first finding, in ${STEPS} steps`, ...builds.map(({ name }) => name)], rows);
+  return table(["states to the first finding", ...builds.map(({ name }) => name)], rows);
 };

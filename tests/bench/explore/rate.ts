@@ -12,7 +12,7 @@ const cellOf = async (binary, transactions) => {
     maxStates: 1_000_000,
   });
   ensure(report.isComplete, "the search was not complete");
-  return `${figure(report.states / seconds)} (${report.states.toLocaleString("en-US")} states)`;
+  return `${figure(report.states / seconds)} (${report.states.toLocaleString("en-US")})`;
 };
 
 export const rate = async (builds) => {
@@ -22,5 +22,5 @@ export const rate = async (builds) => {
     for (const { binary } of builds) row.push(await cellOf(binary, transactions));
     rows.push(row);
   }
-  return table(["states a second, in a complete search", ...builds.map(({ name }) => name)], rows);
+  return table(["states a second (states in all)", ...builds.map(({ name }) => name)], rows);
 };

@@ -42,6 +42,6 @@ export const scaling = async (builds, timeout) => {
     }
     rows.push(row);
   }
-  const columns = builds.flatMap(({ name }) => [`${name}, ${figure(FEW)} calls`, `${name}, ${figure(MANY)} calls`]);
-  return table([`daemon's CPU time and peak memory for ${STATES} states`, ...columns], rows);
+  const columns = builds.flatMap(({ name }) => [`${name}, ${figure(FEW)}`, `${name}, ${figure(MANY)}`]);
+  return table([`calls, with ${STATES} states`, ...columns], rows);
 };
