@@ -5,8 +5,8 @@ import { explore } from "../client/explore.ts";
 import { type ExploreOptions, settingsOf } from "../client/explore-settings.ts";
 import type { Plan, Progress, Report } from "../control/exploring.ts";
 import { attempt, ignore, within } from "../support/attempts.ts";
+import { usersEnvironment } from "../support/environment.ts";
 import { PlainProblem } from "../support/plain-problem.ts";
-import { ownStrings } from "../support/proc.ts";
 import { printable } from "../support/text.ts";
 import { makeCopy } from "./copy/copy.ts";
 import { redirectedInput } from "./copy/input.ts";
@@ -58,7 +58,7 @@ export const exploreMount = async (
   requireValidOptions(exploration);
   const client = await connect(mountpoint, "explore", syncfs);
   const cwd = client.mount.path;
-  const place = { cwd, environment: ownStrings("environ"), onResult: explainMissingScripts(cwd) };
+  const place = { cwd, environment: usersEnvironment(), onResult: explainMissingScripts(cwd) };
   return exploreIn(client, place, exploration, signal);
 };
 

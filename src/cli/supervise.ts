@@ -4,6 +4,7 @@ import { reap } from "../../ffi/children.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
 import { keepOpenOnExec } from "../../ffi/io.ts";
 import { spawnCommand } from "../../ffi/spawn.ts";
+import { usersEnvironment } from "../support/environment.ts";
 import { EXIT } from "../support/exit-statuses.ts";
 import { reportProblem } from "../support/logging.ts";
 import { listIfPresent, ownStrings, readLinkIfPresent } from "../support/proc.ts";
@@ -28,7 +29,7 @@ const start = (command: ReadonlyArray<string>, temporary: string): number => {
     (text, index) => (text.includes("\ufffd") && given.at(index - command.length)) || encodePath(text),
   );
   const environment = [
-    ...ownStrings("environ").filter((entry) => !entry.startsWith("TMPDIR=")),
+    ...usersEnvironment().filter((entry) => !entry.startsWith("TMPDIR=")),
     `TMPDIR=${encodePath(temporary)}`,
   ];
   return spawnCommand(args, environment);

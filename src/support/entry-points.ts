@@ -41,9 +41,3 @@ export const selfCommand = (): ReadonlyArray<string> => {
 
 /** Where a helper process finds its end of the socket pair that it shares with whoever has started it. */
 export const CHANNEL_FD = 3;
-
-/** A helper inherits only what finds Bun and fusermount3. In its own session, no signal to our process group ends it. */
-export const helperOptions = () => {
-  const { PATH, HOME, XDG_CACHE_HOME } = process.env;
-  return { env: { PATH, HOME, XDG_CACHE_HOME }, detached: true };
-};

@@ -5,7 +5,8 @@
  */
 import { close, makePoll, type Poll, read, write } from "../../ffi/io.ts";
 import { socketPair } from "../../ffi/sockets.ts";
-import { CHANNEL_FD, helperOptions, selfCommand } from "./entry-points.ts";
+import { CHANNEL_FD, selfCommand } from "./entry-points.ts";
+import { helperOptions } from "./environment.ts";
 
 /**
  * Returns the function that dismisses it, and throws on failure. `stdin` is passed first, so it may be a descriptor

@@ -12,10 +12,10 @@ import { join, relative } from "node:path";
 import { type Launched, launch } from "../../client/launcher.ts";
 import type { Plan } from "../../control/exploring.ts";
 import { attempt } from "../../support/attempts.ts";
+import { usersEnvironment } from "../../support/environment.ts";
 import { locateIfPresent } from "../../support/locate.ts";
 import { isWithin } from "../../support/mount-table.ts";
 import { PlainProblem } from "../../support/plain-problem.ts";
-import { ownStrings } from "../../support/proc.ts";
 import { encodePath, formatBytes, formatCount } from "../../support/text.ts";
 import { showOnTerminal } from "../output.ts";
 import type { Place, Scripts } from "../script-subject.ts";
@@ -63,7 +63,7 @@ const moveTo = (newRoot: string, original: Original, cwd: string): Move => {
 };
 
 const environmentWithout = (...names: ReadonlyArray<string>): ReadonlyArray<string> =>
-  ownStrings("environ").filter((entry) => !names.some((name) => entry.startsWith(`${name}=`)));
+  usersEnvironment().filter((entry) => !names.some((name) => entry.startsWith(`${name}=`)));
 
 const placeOver = (mountpoint: string, { views }: Original, cwd: string, { privileges }: Namespace): Place => ({
   cwd,

@@ -5,9 +5,9 @@ import { sendDescriptor, socketPair } from "../../../ffi/sockets.ts";
 import { attempt } from "../../support/attempts.ts";
 import type { Channel } from "../../support/channel.ts";
 import { SCRIPT_HOST } from "../../support/entry-points.ts";
+import { usersEnvironment } from "../../support/environment.ts";
 import { startHelper } from "../../support/helper-process.ts";
 import { PlainProblem } from "../../support/plain-problem.ts";
-import { ownStrings } from "../../support/proc.ts";
 import { encodePath } from "../../support/text.ts";
 import { setDeadline } from "./deadline.ts";
 import type { Confinement, Ended, FromHost, Ready, ToHost, WatchedCall } from "./messages.ts";
@@ -15,7 +15,7 @@ import type { Confinement, Ended, FromHost, Ready, ToHost, WatchedCall } from ".
 /** About how much is kept of a script's stdout, and as much of its stderr. */
 const MOST_OUTPUT_BYTES = 2 ** 20;
 
-const OWN_ENVIRONMENT = ownStrings("environ");
+const OWN_ENVIRONMENT = usersEnvironment();
 
 export interface HostedOptions {
   readonly cwd: string;
