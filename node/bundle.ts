@@ -1,6 +1,6 @@
 /**
- * Turns the fixture into JavaScript for Node, and prints it as JSON for `index.cjs`. It also saves that, if it can.
- * It runs in an installed package too, so it may use nothing but Bun.
+ * Turns the fixture into JavaScript for Node, and saves it as JSON for `index.cjs`. With `--print` it prints that too,
+ * and saving may fail. It runs in an installed package too, so it may use nothing but Bun.
  */
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
@@ -9,9 +9,9 @@ import { attempt } from "../src/support/attempts.ts";
 export interface Bundle {
   /** The text of each file that it was made from, by its path in the package. */
   readonly sources: Record<string, string>;
-  /** The body of a function of `require`, `module`, `exports`, `packageUrl` and `workerCode`. */
+  /** The body of a function of `require`, `module`, `exports`, `packageUrl` and `workerStart`. */
   readonly facade: string;
-  /** A module that expects `packageUrl` to be declared before it. */
+  /** A script that expects `packageUrl` to be declared before it. */
   readonly worker: string;
 }
 
@@ -25,8 +25,7 @@ const read = (path: string): string => {
 };
 
 /** The package may be read-only, so the Worker starts from its code, and not from a file. */
-const WORKER_FROM_CODE = `import { URL } from "node:url";
-export const WORKER_FILE = new URL("data:text/javascript," + encodeURIComponent(workerCode));`;
+const WORKER_FROM_CODE = "export const WORKER = workerStart, IS_MOVED = false;";
 
 /** Each module keeps the URL of its source, wherever the package is installed. */
 const relocate: Bun.BunPlugin = {
@@ -39,28 +38,34 @@ const relocate: Bun.BunPlugin = {
     }),
 };
 
-const build = async (entry: string, format: "cjs" | "esm"): Promise<string> => {
+const build = async (entry: string): Promise<string> => {
   const entrypoints = [join(PACKAGE, entry)];
   // Less to read at each import. Identifiers stay, for stack traces.
   const minify = { syntax: true, whitespace: true };
-  const { outputs } = await Bun.build({ entrypoints, format, minify, target: "node", plugins: [relocate] });
+  const { outputs } = await Bun.build({ entrypoints, format: "cjs", minify, target: "node", plugins: [relocate] });
   // The comment names the code in stack traces.
   return `${await outputs[0]?.text()}\n//# sourceURL=memfsd/${entry.replace(/ts$/, "js")}`;
 };
 
 for (const path of ["node/bundle.ts", "package.json"]) read(path);
-const [facade, worker] = await Promise.all([
-  build("src/fixture/index.ts", "cjs"),
-  build("src/fixture/worker/main.ts", "esm"),
-]);
+const [facade, worker] = await Promise.all([build("src/fixture/index.ts"), build("src/fixture/worker/main.ts")]);
 const json = JSON.stringify({ sources, facade, worker } satisfies Bundle);
 
-// A runner's workers may all do this at once, and none must read half a file.
-const draft = `${SAVED}.${crypto.randomUUID()}`;
-attempt(() => {
-  mkdirSync(dirname(SAVED), { recursive: true });
-  writeFileSync(draft, json);
-  renameSync(draft, SAVED);
-});
-attempt(() => rmSync(draft));
-if (process.argv.includes("--print")) await Bun.write(Bun.stdout, json);
+/** A runner's workers may all do this at once, and none must read half a file. */
+const save = (): void => {
+  const draft = `${SAVED}.${crypto.randomUUID()}`;
+  try {
+    mkdirSync(dirname(SAVED), { recursive: true });
+    writeFileSync(draft, json);
+    renameSync(draft, SAVED);
+  } finally {
+    attempt(() => rmSync(draft));
+  }
+};
+
+if (process.argv.includes("--print")) {
+  attempt(save);
+  await Bun.write(Bun.stdout, json);
+} else {
+  save();
+}

@@ -2,7 +2,7 @@
 declare var Worker: new (
   file: string,
   options: object,
-) => import("../src/fixture/thread.ts").Thread & {
+) => {
   addEventListener(event: string, listener: (happened: unknown) => void): void;
 };
 interface ErrorEvent {

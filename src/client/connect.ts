@@ -68,10 +68,12 @@ export const reach = async (mount: Mount, given: string): Promise<Pick<Client, "
  * Finds the daemon behind a mountpoint. `verb` says in a message what was to be done. A caller that can call syncfs(2)
  * itself passes that as `flush`, which saves starting a process for it.
  */
-export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> => {
+export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> =>
+  connectTo(await findMount(given, verb), given, verb, flush);
+
+export const connectTo = async (mount: Mount, given: string, verb: string, flush = flushByHelper): Promise<Client> => {
   const problem = (reason: string, remedy: string, code: ProblemCode = "MEMFSD_NOT_MOUNTED"): PlainProblem =>
     PlainProblem.cannot(`${verb} ${given}`, reason, remedy).coded(code);
-  const mount = await findMount(given, verb);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);
   const daemon = await poll(SOCKET_SEARCH, async (isFirst) => {
     const reached = await reach(mount, given);

@@ -1,8 +1,9 @@
 /** Pulling an archive of one instant of the tree from the daemon. */
-import { open, rename, rm, stat } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
+import { S_IFMT, S_IFREG } from "../../ffi/constants.ts";
 import { ignore } from "../support/attempts.ts";
-import { locate, locateIfPresent } from "../support/locate.ts";
+import { type FileCall, withFileCalls } from "../support/file-calls.ts";
+import { locateBy } from "../support/locate.ts";
 import { describeError, PlainProblem } from "../support/plain-problem.ts";
 import type { Client } from "./connect.ts";
 
@@ -50,7 +51,7 @@ export const copyExport = (
   return withExport(client, copy, signal, finding);
 };
 
-const writeArchive = async (client: Client, file: string, options: ExportOptions): Promise<void> => {
+const writeArchive = async (call: FileCall, client: Client, file: string, options: ExportOptions): Promise<void> => {
   const problem = (reason: string, remedy?: string): Error =>
     PlainProblem.cannot(`export to ${file}`, reason, remedy).coded("MEMFSD_INVALID");
   if (/^(-|\/dev\/std(out|err)|\/(dev|proc\/self)\/fd\/\d+)$/.test(file)) {
@@ -61,33 +62,35 @@ const writeArchive = async (client: Client, file: string, options: ExportOptions
   }
 
   // A symbolic link stays, and the archive goes where it leads.
-  const existing = locateIfPresent(file)?.path;
+  const existing = (await locateBy(call, file).catch(ignore))?.path;
   const target = existing ?? file;
-  const folder = locate(dirname(target));
+  const folder = await locateBy(call, dirname(target));
   if (folder.container?.device === client.mount.device) {
     throw problem("it lies in the mount itself", "Choose a file outside the mount.");
   }
-  const former = existing === undefined ? undefined : await stat(existing);
-  if (file.endsWith("/") || former?.isFile() === false) throw problem("it is not a regular file");
+  const former = existing === undefined ? undefined : await call("stat", existing);
+  const isSpecial = former !== undefined && (former.mode & S_IFMT) !== S_IFREG;
+  if (file.endsWith("/") || isSpecial) throw problem("it is not a regular file");
 
   const draft = join(folder.path, `.${basename(target).slice(0, 50)}.${crypto.randomUUID()}.tmp`);
-  const output = await open(draft, "wx", former?.mode ?? 0o666);
+  const output = await call("open", draft, "wx", former?.mode ?? 0o666);
   try {
     if (former !== undefined) {
       // Only root may give a file away.
-      await output.chown(former.uid, former.gid).catch(ignore);
-      await output.chmod(former.mode & 0o777).catch(ignore);
+      await call("fchown", output, former.uid, former.gid).catch(ignore);
+      await call("fchmod", output, former.mode & 0o777).catch(ignore);
     }
-    await copyExport(client, (piece) => output.writeFile(piece), options);
-    await output.sync();
-    await rename(draft, target);
+    await copyExport(client, (piece) => call("writeFile", output, piece), options);
+    await call("fsync", output);
+    await call("rename", draft, target);
   } finally {
-    await Promise.allSettled([output.close(), rm(draft, { force: true })]);
+    await call("close", output).catch(ignore);
+    await call("unlink", draft).catch(ignore);
   }
 };
 
 /** Writes an archive beside `file`, and renames it into place when it is whole. */
 export const exportToFile = (client: Client, file: string, options: ExportOptions = {}): Promise<void> =>
-  writeArchive(client, file, options).catch((error) => {
+  withFileCalls((call) => writeArchive(call, client, file, options)).catch((error) => {
     throw error instanceof PlainProblem ? error : PlainProblem.cannot(`export to ${file}`, describeError(error));
   });

@@ -7,7 +7,7 @@ import { attempt } from "../support/attempts.ts";
 import { startHelper } from "../support/helper-process.ts";
 import { locateIfPresent } from "../support/locate.ts";
 import { MEMFSD_TYPE } from "../support/mount-table.ts";
-import { PlainProblem } from "../support/plain-problem.ts";
+import { CannotStart, PlainProblem } from "../support/plain-problem.ts";
 import { readLinkIfPresent } from "../support/proc.ts";
 import { DaemonProcess, type Surroundings } from "./daemon-process.ts";
 import { inheritance, keepIdle, takeIdle } from "./idle-daemons.ts";
@@ -67,7 +67,8 @@ const launchedOf = async (
   inherited?: string,
 ): Promise<Launched> => {
   if (report === undefined) {
-    throw PlainProblem.from(daemon.describeEnd("the daemon ended before its mount was ready: it"));
+    const { message, output } = daemon.describeEnd("the daemon ended before its mount was ready: it");
+    throw new CannotStart(message, undefined, output);
   }
   if ("message" in report) {
     await daemon.release(STOP);

@@ -1,7 +1,7 @@
 /** Telling a mount whose daemon has died from one whose daemon is only slow. */
-import { statfs } from "node:fs/promises";
 import { connect } from "node:net";
 import { ignore, within } from "../support/attempts.ts";
+import { withFileCalls } from "../support/file-calls.ts";
 import type { Mount } from "../support/mount-table.ts";
 import { isZombie } from "../support/process-state.ts";
 import { findSockets, makerOf, removeSocket } from "./socket-path.ts";
@@ -46,15 +46,16 @@ const hasOnlyAbandonedSockets = async (mount: Mount): Promise<boolean> => {
 export const hasZombieDaemon = (mount: Mount): boolean => findSockets(mount).some(isOfZombie);
 
 /**
- * statfs(2) is never cached, and fails at once on a dead mount. On a stuck one it would hang, so a thread of the pool
+ * statfs(2) is never cached, and fails at once on a dead mount. On a stuck one it would hang, so another thread
  * calls it, and no answer counts as alive unless the daemon is a zombie. A user who may not enter the mount gets zeros,
  * and has to go by its socket.
  */
-export const isDead = async (mount: Mount): Promise<boolean> => {
-  const verdict = statfs(mount.path).then(
-    ({ bsize }) => bsize === 0 && hasOnlyAbandonedSockets(mount),
-    ({ code = "" }: NodeJS.ErrnoException) => DISCONNECTED.includes(code),
-  );
-  const answer = await within<boolean | undefined>(STATFS_TIMEOUT_MS, verdict, ignore);
-  return answer ?? (hasZombieDaemon(mount) && (await hasOnlyAbandonedSockets(mount)));
-};
+export const isDead = (mount: Mount): Promise<boolean> =>
+  withFileCalls(async (call) => {
+    const verdict = call("statfs", mount.path).then(
+      ({ bsize }) => bsize === 0 && hasOnlyAbandonedSockets(mount),
+      ({ code = "" }: NodeJS.ErrnoException) => DISCONNECTED.includes(code),
+    );
+    const answer = await within<boolean | undefined>(STATFS_TIMEOUT_MS, verdict, ignore);
+    return answer ?? (hasZombieDaemon(mount) && (await hasOnlyAbandonedSockets(mount)));
+  });

@@ -3,8 +3,9 @@ import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
 import type { Socket } from "node:net";
 import { Channel } from "./channel.ts";
-import { CHANNEL_FD, helperOptions, selfCommand } from "./entry-points.ts";
-import { PlainProblem } from "./plain-problem.ts";
+import { CHANNEL_FD, selfCommand } from "./entry-points.ts";
+import { helperOptions } from "./environment.ts";
+import { CannotStart } from "./plain-problem.ts";
 
 export interface HelperOptions {
   /**
@@ -47,5 +48,5 @@ export const startHelper = (args: ReadonlyArray<string>, options: HelperOptions 
     const channelAt = (fd: number): Channel => new Channel(child.stdio[fd] as Socket);
     resolve({ channel: channelAt(CHANNEL_FD), log: stderr === "pipe" ? channelAt(2) : undefined });
   }).catch((error: Error) => {
-    throw new PlainProblem(`cannot start the daemon: ${error.message}`);
+    throw new CannotStart(`cannot start the daemon: ${error.message}`);
   });

@@ -1,8 +1,9 @@
 /** Finds the mount that a path is on. The last step does not touch that filesystem, so it may be dead or stuck. */
 import { isUtf8 } from "node:buffer";
-import { closeSync, open, openSync, readFileSync, readlinkSync } from "node:fs";
+import { closeSync, openSync, readFileSync, readlinkSync } from "node:fs";
 import { O_CLOEXEC, O_PATH } from "../../ffi/constants.ts";
 import { attempt, within } from "./attempts.ts";
+import { type FileCall, withFileCalls } from "./file-calls.ts";
 import { type Mount, mountTable } from "./mount-table.ts";
 import { fieldOf } from "./proc.ts";
 
@@ -22,27 +23,42 @@ const LOOKUP_TIMEOUT_MS = 3000;
 export const mountIdOf = (fd: number): number =>
   Number(fieldOf(readFileSync(`/proc/self/fdinfo/${fd}`, "latin1"), "mnt_id"));
 
-/** Takes a descriptor opened with O_PATH, and closes it. */
+/** Takes a descriptor opened with O_PATH. */
 const locationOf = (fd: number): Location => {
-  const path = readlinkSync(`/proc/self/fd/${fd}`, "buffer");
+  // Deno gives a plain Uint8Array.
+  const path = Buffer.from(readlinkSync(`/proc/self/fd/${fd}`, { encoding: "buffer" }));
   const id = mountIdOf(fd);
-  closeSync(fd);
   if (!isUtf8(path)) throw new Error("its full path is not UTF-8");
   const container = mountTable().find((mount) => mount.id === id);
   return { path: `${path}`, mount: container?.path === `${path}` ? container : undefined, container };
 };
 
 /** Throws if the path cannot be resolved. Resolving it asks the daemon of any mount that it leads through. */
-export const locate = (given: string): Location => locationOf(openSync(given, O_PATH | O_CLOEXEC));
+export const locate = (given: string): Location => {
+  const fd = openSync(given, O_PATH | O_CLOEXEC);
+  try {
+    return locationOf(fd);
+  } finally {
+    closeSync(fd);
+  }
+};
 
 export const locateIfPresent = (given: string): Location | undefined => attempt(() => locate(given));
 
-/** Like `locate`, but on a thread of the pool, and it gives up if such a daemon is stuck. */
-export const locateWithoutHanging = (given: string): Promise<Location> => {
-  const opened = new Promise<number>((resolve, reject) =>
-    open(given, O_PATH | O_CLOEXEC, (error, fd) => (error ? reject(error) : resolve(fd))),
-  );
-  return within(LOOKUP_TIMEOUT_MS, opened.then(locationOf), () => {
-    throw new Error("a filesystem on the way there is stuck");
-  });
+/** Like `locate`, but on another thread. */
+export const locateBy = async (call: FileCall, given: string): Promise<Location> => {
+  const fd = await call("open", given, O_PATH | O_CLOEXEC);
+  try {
+    return locationOf(fd);
+  } finally {
+    await call("close", fd);
+  }
 };
+
+/** Like `locate`, but it gives up if such a daemon is stuck. */
+export const locateWithoutHanging = (given: string): Promise<Location> =>
+  withFileCalls((call) =>
+    within(LOOKUP_TIMEOUT_MS, locateBy(call, given), () => {
+      throw new Error("a filesystem on the way there is stuck");
+    }),
+  );

@@ -2,7 +2,7 @@
 import { createRequire } from "node:module";
 import { resolve } from "node:path";
 import { version } from "../../package.json";
-import { PlainProblem } from "./plain-problem.ts";
+import { CannotStart } from "./plain-problem.ts";
 
 const verified = new Set<string>();
 
@@ -29,7 +29,7 @@ export const namedBinary = (given: string): string => {
   const path = resolve(given);
   const flaw = verified.has(path) ? undefined : flawOf(path);
   if (flaw !== undefined) {
-    throw new PlainProblem(
+    throw new CannotStart(
       `MEMFSD_BINARY is ${path}, which ${flaw}. Set it to the path of memfsd ${version}, or unset it.`,
     );
   }

@@ -19,6 +19,8 @@ export interface ProblemText {
   readonly code?: ProblemCode | undefined;
   readonly message: string;
   readonly remedy?: string | undefined;
+  /** What the fixture says instead, where the words above name a flag, a command or a script. */
+  readonly inTest?: { readonly message?: string; readonly remedy?: string } | undefined;
   /** What a program has printed, in any number of lines. */
   readonly output?: string | undefined;
   /** The directory to mount on does not exist, so its name may have been meant as a command. */
@@ -26,10 +28,11 @@ export interface ProblemText {
 }
 
 /** A problem as plain data, in which form it goes to another thread or process. */
-export const textOf = ({ code, message, remedy, output, isMountpointMissing }: ProblemText): ProblemText => ({
+export const textOf = ({ code, message, remedy, inTest, output, isMountpointMissing }: ProblemText): ProblemText => ({
   code,
   message,
   remedy,
+  inTest,
   output,
   isMountpointMissing,
 });
@@ -64,6 +67,9 @@ export class PlainProblem extends Error implements ProblemText {
     return new PlainProblem(`cannot ${action}: ${reason}.`, remedy);
   }
 }
+
+/** memfsd itself does not run, so its installation is at fault and not the system. */
+export class CannotStart extends PlainProblem {}
 
 export const describeProblem = ({ message, remedy, output }: ProblemText): string =>
   [

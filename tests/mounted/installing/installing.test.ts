@@ -9,7 +9,7 @@ import { CHECKOUT, prepare, writeFiles } from "./projects.ts";
 
 const INSTALL_TIMEOUT_MS = 240_000;
 /** How many tests `suite/cases.cjs` has. */
-const CASES = 5;
+const CASES = 8;
 
 const PAGES = [
   "README.md",
@@ -30,6 +30,9 @@ export const mounted: Promise<Mount> = mount({ size: "1M" });
 // @ts-expect-error
 mount({ sise: "1M" });
 `;
+
+const TRY = `const { canMount, mount } = require("memfsd/test");
+  mount().catch(({ code, message }) => console.log(canMount(), code, message));`;
 
 const COMMAND = "node_modules/.bin/memfsd run --size 1M -- sh -c 'touch $TMPDIR/a $TMPDIR/b; stat -f -c %b $TMPDIR'";
 
@@ -112,12 +115,14 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
       expect([status, stdout + stderr]).toEqual([0, expect.stringContaining(`Tests  ${CASES} passed (${CASES})`)]);
     });
 
-    test.each(environments)("Jest passes in %s", async (environment) => {
+    test.each(environments)("Jest passes in %s, and finds no leak", async (environment) => {
       const testEnvironment = environment === "happy-dom" ? "@happy-dom/jest-environment" : environment;
       const config = {
         testEnvironment,
         testMatch: ["**/jest.cjs"],
         testTimeout: 60_000,
+        // happy-dom leaks with an empty test too.
+        detectLeaks: environment !== "happy-dom",
         cacheDirectory: "<rootDir>/cache",
       };
       const { status, stderr } = await asRoot([world.tool("jest"), `--config=${JSON.stringify(config)}`]);
@@ -125,6 +130,17 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
     });
 
     if (source !== "tarball") return;
+
+    test("Deno passes, and without its permissions is told so", async () => {
+      const deno = (...args) =>
+        asRoot(["env", `DENO_DIR=${project}/cache`, "DENO_NO_UPDATE_CHECK=1", world.tool("deno"), ...args]);
+      const { status, stdout } = await deno("test", "--no-check", "--allow-all", "node.mjs");
+      expect([status, stdout]).toEqual([0, expect.stringContaining(`${CASES} passed | 0 failed`)]);
+      writeFiles(project, { "try.cjs": TRY });
+      expect((await deno("run", "--allow-read", "try.cjs")).stdout).toMatch(
+        /^false MEMFSD_CANNOT_MOUNT .*--allow-all/s,
+      );
+    });
 
     test.each([
       ["node16", "node16", ["user.mts", "user.cts"]],
@@ -152,9 +168,6 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
       expect(readFileSync(bundle(), "utf8")).toContain("patched");
     });
 
-    const TRY = `const { canMount, mount } = require("memfsd/test");
-      mount().catch(({ code, message }) => console.log(canMount(), code, message));`;
-
     test("off Linux it loads, and says why it cannot mount", async () => {
       const { stdout } = await evaluate(`Object.defineProperty(process, "platform", { value: "darwin" }); ${TRY}`);
       expect(stdout).toStartWith("false MEMFSD_CANNOT_MOUNT memfsd: cannot mount: it needs Linux, and this is darwin.");
@@ -169,7 +182,10 @@ needs("root", "fuse", "fusermount3", "setpriv", "git", "node", "npm").describe("
       const withoutBundle = await evaluate(TRY);
       const command = await asRoot([join(project, "node_modules/.bin/memfsd"), "--version"]);
       renameSync(hidden, runtimes);
-      for (const { stdout } of [withBundle, withoutBundle]) expect(stdout).toMatch(/^false .*optional dependencies/s);
+      for (const { stdout, stderr } of [withBundle, withoutBundle]) {
+        expect(stdout).toMatch(/^false .*optional dependencies/s);
+        expect(stderr).toContain("optional dependencies");
+      }
       expect(command).toMatchObject({ status: 1, stderr: expect.stringContaining("optional dependencies") });
     });
   });

@@ -1,11 +1,11 @@
 /** The package's manifest, its command and MEMFSD_BINARY, in the checkout. */
 import { expect, test } from "bun:test";
-import { writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import manifest from "../../../package.json";
 import { runCommand, scratchDirectory } from "../../support/cli.ts";
 import { BINARY } from "../../support/mounts.ts";
-import { needs } from "../../support/requirements.ts";
+import { needs, which } from "../../support/requirements.ts";
 import { CHECKOUT } from "./projects.ts";
 
 const COMMAND = join(CHECKOUT, "bin/memfsd");
@@ -63,3 +63,44 @@ for (const runtime of ["bun", "node"]) {
     },
   );
 }
+
+const SKIPPING = `const can = memfsd.canMount() || memfsd.canMount();
+  memfsd.mount().catch(({ code, message }) => console.log(can, code, message));`;
+
+/** As esbuild and webpack do it: the code has another `__dirname`, or as an ES module none. */
+const copiedLoader = () => `const memfsd = {};
+  ((exports) => { ${readFileSync(join(CHECKOUT, "node/index.cjs"), "utf8")} })(memfsd);`;
+
+const bundledByBun = async () => {
+  const { outputs } = await Bun.build({ entrypoints: [join(CHECKOUT, "src/fixture/index.ts")], target: "bun" });
+  return `${await outputs[0].text()}; const memfsd = { canMount, mount };`;
+};
+
+for (const [runtime, name, bundle] of [
+  ["node", "bundle.cjs", copiedLoader],
+  ["node", "bundle.mjs", copiedLoader],
+  ["bun", "bundle.mjs", bundledByBun],
+]) {
+  needs(runtime).test(`in ${name} on ${runtime}, canMount and mount both say that bundling is the cause`, async () => {
+    using directory = scratchDirectory();
+    writeFileSync(join(directory.path, name), (await bundle()) + SKIPPING);
+    const reason = "memfsd: cannot start: memfsd/test has been bundled.\nHave the bundler leave memfsd external.\n";
+    expect(await runCommand([runtime, name], { cwd: directory.path })).toEqual({
+      status: 0,
+      stdout: `false MEMFSD_CANNOT_MOUNT ${reason}`,
+      stderr: reason,
+    });
+  });
+}
+
+needs("node", "npm").test("without Bun, npm pack fails, but an installer that packs a git URL goes on", async () => {
+  using directory = scratchDirectory();
+  const [clone, tools] = [join(directory.path, "clone"), join(directory.path, "tools")];
+  for (const name of ["package.json", "bin"]) cpSync(join(CHECKOUT, name), join(clone, name), { recursive: true });
+  mkdirSync(tools);
+  for (const tool of ["node", "npm", "sh"]) symlinkSync(which(tool), join(tools, tool));
+  const npm = (...args) => runCommand([join(tools, "npm"), ...args], { cwd: clone, env: { PATH: tools } });
+  expect(await npm("pack")).toMatchObject({ status: 1, stderr: expect.stringContaining("install Bun") });
+  expect(readdirSync(clone).sort()).toEqual(["bin", "package.json"]);
+  expect((await npm("run", "prepack")).status).toBe(0);
+});

@@ -12,6 +12,7 @@ const BUN = process.execPath;
 const TOOLS = {
   "@happy-dom/jest-environment": "21.0.4",
   "bun-types": manifest.devDependencies["bun-types"],
+  deno: "2.9.6",
   "happy-dom": "21.0.4",
   jest: "30.5.2",
   "jest-environment-jsdom": "30.5.2",

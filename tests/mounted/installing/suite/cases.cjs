@@ -1,7 +1,7 @@
 /** One suite for every runner. Each of the other files here loads the package in its own way and calls this. */
 const assert = require("node:assert/strict");
 const { execFileSync } = require("node:child_process");
-const { mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } = require("node:fs");
+const { mkdtempSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } = require("node:fs");
 const { tmpdir } = require("node:os");
 const { join } = require("node:path");
 
@@ -17,6 +17,13 @@ module.exports = (test, { attach, canMount, mount }) => {
     });
 
   test("can mount", () => assert.equal(canMount(), true));
+
+  // This is what TypeScript makes of `await using`.
+  mounted("is disposed of by the symbol", {}, async (fs) => {
+    assert.equal(typeof Symbol.asyncDispose, "symbol");
+    await fs[Symbol.asyncDispose]();
+    await assert.rejects(fs.status(), { code: "MEMFSD_NOT_MOUNTED" });
+  });
 
   mounted(
     "seeds from files, and from an export",
@@ -46,6 +53,43 @@ module.exports = (test, { attach, canMount, mount }) => {
     assert.equal(await rule.fired(), 1);
     await fs.powerCut();
     assert.deepEqual(await fs.tree(), {});
+  });
+
+  mounted("has a bad sector, and a slow disk", { faults: true, files: { a: "x".repeat(8192), b: "" } }, async (fs) => {
+    await fs.fault({ op: "read", offset: "4K", length: 512, errno: "EIO" });
+    assert.throws(() => readFileSync(`${fs.path}/a`), { code: "EIO" });
+    await fs.fault({ op: "lookup", path: "b", errno: "ELOOP", times: 1 });
+    assert.throws(() => statSync(`${fs.path}/b`), { code: "ELOOP" });
+    await fs.fault({ op: "access", path: "b", errno: "EACCES" });
+    assert.throws(() => execFileSync("test", ["-r", `${fs.path}/b`]), { status: 1 });
+    const speed = { op: ["write"], latency: [1, 2], bandwidth: "4M", iops: 1000 };
+    const slow = await fs.fault(speed);
+    writeFileSync(`${fs.path}/b`, "x");
+    assert.equal(await slow.fired(), 1);
+    assert.deepEqual((await fs.faults()).at(-1).rule, speed);
+  });
+
+  mounted("judges by a dump, and by the files", { faults: true, files: { notes: "old" } }, async (fs) => {
+    const [notes, draft] = [`${fs.path}/notes`, `${fs.path}/draft`];
+    const dump = () => ({ names: readdirSync(fs.path) });
+    const moveTwice = () => {
+      renameSync(notes, draft);
+      renameSync(draft, `${fs.path}/last`);
+    };
+    const replace = () => {
+      writeFileSync(draft, "new");
+      renameSync(draft, notes);
+    };
+    const outcomeOf = (test) =>
+      fs.exploreCrashes(test).then(
+        () => "passes",
+        ({ code }) => code,
+      );
+    assert.equal(await outcomeOf({ workload: moveTwice, dump }), "passes");
+    assert.equal(await outcomeOf({ workload: moveTwice, dump, atomic: true }), "MEMFSD_CHECK_FAILED");
+    assert.equal(await outcomeOf({ workload: moveTwice, dump, durable: true }), "MEMFSD_CHECK_FAILED");
+    assert.equal(await outcomeOf({ workload: replace }), "MEMFSD_CHECK_FAILED");
+    assert.equal(await outcomeOf({ workload: replace, ignore: "notes" }), "MEMFSD_NO_VERDICT");
   });
 
   mounted("finds a missing fsync, and an unsafe overwrite", { faults: true, files: { notes: "old" } }, async (fs) => {
