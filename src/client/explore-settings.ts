@@ -73,7 +73,7 @@ export const settingsOf = (options: ExploreOptions, given: Given): Omit<Plan, "i
   if (model === undefined) throw invalid("model", options.model, "linux, posix or kill");
   if (!Number.isSafeInteger(seed) || seed < 0) throw invalid("seed", seed, "a whole number from 0 up");
   if (!Number.isSafeInteger(maxStates) || maxStates < 1) {
-    throw invalid("limit on states", maxStates, "a whole number from 1 up");
+    throw invalid(given.isScript ? "limit on states" : "maxStates", maxStates, "a whole number from 1 up");
   }
   requireTimeLimit(timeout);
   return { model, seed, maxStates, timeout, ...judgingOf(options, given) };

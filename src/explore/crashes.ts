@@ -13,6 +13,7 @@ import { tryStates } from "./try-states.ts";
 const NO_CHANGE = {
   message: "the workload changed nothing in the explored directory, so no crash could lose anything.",
   remedy: "Have it write to files there. On a mount, a script runs there, so relative paths do.",
+  inTest: { remedy: "Have it write to files under fs.path, and await that." },
 };
 
 export const exploreCrashes = Effect.fnUntraced(function* (

@@ -54,6 +54,7 @@ const tryState = Effect.fnUntraced(function* (search: Search, run: Run, crash: C
 const NO_CALL = {
   message: "the workload made no call in the explored directory that could fail, so no error was tried.",
   remedy: "Have it work on files there. On a mount, a script runs there, so relative paths do.",
+  inTest: { remedy: "Have it work on files under fs.path, and await that." },
 };
 
 const runUndisturbed = Effect.fnUntraced(function* (search: Search) {

@@ -5,9 +5,10 @@ import type { Run } from "./runner.ts";
 
 const LOSSES: ReadonlySet<ReportedCall["fate"]> = new Set(["lost", "torn", "data lost", "size lost"]);
 
-const SYNC_NOTE =
+const syncNote = (isScript: boolean): string =>
   "Linux does not pass sync(2) or syncfs(2) to FUSE, so they were not seen. " +
-  "If the workload relies on them, as `sync` and `sync -f` do, have it call `memfsd sync DIR` or `fs.sync()` too.";
+  "If the workload relies on them, as `sync` and `sync -f` do, " +
+  `have it call ${isScript ? "`memfsd sync DIR`" : "`fs.sync()`"} too.`;
 
 const MSYNC_NOTE = "The range of an msync could not be seen, so each counted as a sync of its whole file.";
 
@@ -44,6 +45,6 @@ export const notesOnWatching = (
   const rangeless = [...unseen, ...steps.filter(({ isRangeHidden }) => isRangeHidden)];
   if (rangeless.some(({ op, inode }) => op === "fdatasync" && mapped.has(inode))) notes.push(MSYNC_NOTE);
   const hasLosses = findings.some(({ calls }) => calls.some(({ fate }) => LOSSES.has(fate)));
-  if (hasLosses && unseen.length > 0) notes.push(SYNC_NOTE);
+  if (hasLosses && unseen.length > 0) notes.push(syncNote(isScript));
   return notes;
 };

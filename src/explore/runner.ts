@@ -89,6 +89,7 @@ export class Runner {
       const limit = formatBytes(fs.space.historyLimit * BLOCK_SIZE);
       return yield* noVerdict(`the record of the workload has outgrown the snapshot memory of ${limit}.`, {
         remedy: "Explore a smaller workload. On a mount of your own, you can also raise --snapshot-size.",
+        inTest: { remedy: "Explore a smaller workload, or mount with a larger `snapshotSize`." },
       });
     }
     const model = new Model(plan.model, recording);

@@ -57,7 +57,7 @@ export const NO_FUSERMOUNT: Obstacle = {
 };
 
 export const NO_ALLOW_OTHER: Obstacle = {
-  reason: "/etc/fuse.conf does not let ordinary users pass --allow-other",
+  reason: "/etc/fuse.conf does not let ordinary users allow others in",
   remedy: "As root, run: echo user_allow_other >> /etc/fuse.conf",
 };
 

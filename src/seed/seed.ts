@@ -68,18 +68,23 @@ const forEach = <A, E>(
 /** Gets how much has been loaded so far. */
 export type OnProgress = (files: number, bytes: number) => void;
 
-type Explanation = Pick<Problem, "message" | "remedy">;
+type Explanation = Pick<Problem, "message" | "remedy" | "inTest">;
 
 const explain = (failure: CannotBuild, path: string): Explanation => {
   const at = `, at ${quotedPath(path)}`;
   if (failure instanceof ArchiveError) return { message: failure.message + at };
   switch (failure._tag) {
     case "OutOfBlocks":
-      return { message: `the seed is too large for the mount${at}`, remedy: "Raise --size." };
+      return {
+        message: `the seed is too large for the mount${at}`,
+        remedy: "Raise --size.",
+        inTest: { remedy: "Raise `size`." },
+      };
     case "ENOSPC":
       return {
         message: `the seed is too large for the mount, which has no inodes left${at}`,
         remedy: "Raise --inodes.",
+        inTest: { remedy: "Raise `inodes`." },
       };
     case "ENAMETOOLONG":
       return {

@@ -24,7 +24,7 @@ export class Fullness {
       this.#warnedOf.add(resource);
       const all =
         resource === "blocks" ? formatBytes(limits.blocks * BLOCK_SIZE) : `${formatCount(limits.inodes)} inodes`;
-      this.#warn(`The mount is full: all ${all} are in use. Delete files, or grow it with memfsd resize.`);
+      this.#warn(`The mount is full: all ${all} are in use. Delete files, or resize it.`);
     }
   }
 

@@ -136,7 +136,8 @@ export const settingsOf = (given: ReadonlyArray<GivenOption>): Result.Result<Set
   );
   return Result.flatMap(parseOptions(given, memory), (chosen) => {
     if (chosen.hasFaults && (chosen.cache ?? "none") !== "none") {
-      const message = `--faults needs every call to reach the daemon, so it cannot go with --cache ${chosen.cache}.`;
+      const spelled = (option: string): string | undefined => given.findLast(({ name }) => name === option)?.source;
+      const message = `${spelled("faults")} needs every call to reach the daemon, so it cannot go with ${spelled("cache")} ${chosen.cache}.`;
       return Result.fail(invalid(message));
     }
     const settings = makeSettings(chosen, memory);

@@ -19,11 +19,11 @@ import type { Job } from "./jobs.ts";
 /** The block store is one sparse file of the greatest size. */
 const FILE_SIZE_LIMITED = {
   message: "cannot start under a limit on the size of files.",
-  remedy: "Run: ulimit -f unlimited. The limit that --size sets is enough.",
+  remedy: "Run: ulimit -f unlimited. The mount's size is limit enough.",
 };
 
 const NO_ID_MAPS = {
-  message: "cannot use -o idmap: this kernel has no id-mapped mounts for FUSE.",
+  message: "cannot use the option idmap: this kernel has no id-mapped mounts for FUSE.",
   remedy: "They need Linux 6.12 or later. Leave the option out to mount without them.",
 };
 

@@ -11,7 +11,7 @@ import type { Promises, Window } from "./promises.ts";
 
 const UNSTEADY = {
   message: "the dump differs between two runs on one state, so it cannot be compared.",
-  remedy: "Have it print only the data, in a fixed order, with no time or process id.",
+  remedy: "Have it give only the data, in a fixed order, with no time or process id.",
 };
 
 const UNREPEATED = {

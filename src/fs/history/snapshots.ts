@@ -17,8 +17,8 @@ const MAX_NAME_LENGTH = 255;
  */
 const BYTES_PER_INODE = IMAGE_BYTES + RECORD_BYTES;
 
-const refuse = (message: string, remedy?: string): Result.Result<never, Problem> =>
-  Result.fail(new Problem({ message, remedy }));
+const refuse = (message: string, remedy?: string, inTest?: Problem["inTest"]): Result.Result<never, Problem> =>
+  Result.fail(new Problem({ message, remedy, inTest }));
 
 /** The named snapshots of a filesystem. Each is a `Journal` that was started when the snapshot was taken. */
 export class Snapshots {
@@ -54,6 +54,7 @@ export class Snapshots {
         `there is no room for a snapshot of ${formatCount(space.used.inodes)} inodes: ` +
           `snapshots hold ${formatBytes(held)}, and may hold ${formatBytes(limit)}.`,
         "Delete one, or mount with a larger --snapshot-size.",
+        { remedy: "Delete one, or mount with a larger `snapshotSize`." },
       );
     }
     const journal = new Journal(space);
@@ -84,6 +85,7 @@ export class Snapshots {
         `the snapshot "${name}" does not fit the mount: ` +
           `it needs ${formatBytes(needed.blocks * BLOCK_SIZE)} and ${formatCount(needed.inodes)} inodes.`,
         "Grow the mount with memfsd resize.",
+        { remedy: "Grow the mount with fs.resize()." },
       );
     });
   }

@@ -185,7 +185,7 @@ needs("fuse").describe("exploreCrashes", () => {
       [{ workload: () => fs.powerCut(), check }, /is being explored/],
       [{ workload: () => fs.exploreErrors({ workload, check }), check }, /is being explored/],
       [{ workload, check, model: "ext4" }, /invalid model "ext4"/, "MEMFSD_INVALID"],
-      [{ workload, check, maxStates: 0 }, /invalid limit/, "MEMFSD_INVALID"],
+      [{ workload, check, maxStates: 0 }, /invalid maxStates/, "MEMFSD_INVALID"],
       [{ workload, check, modle: "posix" }, /unknown option: modle/, "MEMFSD_INVALID"],
       [{ check }, /needs the function/, "MEMFSD_INVALID"],
     ]) {
@@ -197,7 +197,7 @@ needs("fuse").describe("exploreCrashes", () => {
     }
     expect((await fs.status()).snapshots.bytes.used).toBe(0);
     await using plain = await mount({ size: "1M" });
-    await expect(plain.exploreCrashes({ workload, check })).rejects.toThrow("without --faults");
+    await expect(plain.exploreCrashes({ workload, check })).rejects.toThrow("without `faults`");
   });
 });
 

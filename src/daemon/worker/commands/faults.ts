@@ -9,7 +9,11 @@ import { Problem } from "../../../support/problem.ts";
 
 const NOT_ENABLED = {
   message: "this mount was started without --faults, so it has no fault rules and no power cuts.",
-  remedy: "Mount with --faults, or in a test with faults: true.",
+  remedy: "Mount with --faults.",
+  inTest: {
+    message: "this mount was started without `faults`, so it has no fault rules and no power cuts.",
+    remedy: "Mount with faults: true.",
+  },
 };
 
 /**

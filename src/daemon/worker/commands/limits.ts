@@ -64,7 +64,7 @@ export const limitExecutors = (session: Session, first: Choices, faults: Faults 
       resize(
         [
           { name: "size", value: size, source: "size" },
-          { name: "nr_inodes", value: inodes, source: "inode count" },
+          { name: "nr_inodes", value: inodes, source: "inodes" },
         ].filter(({ value }) => value !== undefined),
         false,
       ),
