@@ -62,6 +62,16 @@ needs(...TOOLS, "git", "npm", "npx").describe("in a fresh clone, the README's", 
   );
 });
 
+needs(...TOOLS, "git", "npm", "npx").test(
+  "in a fresh clone, the commands for installing work",
+  async () => {
+    const [commands] = blocksOf(readPage("docs/installing.md"), "sh");
+    const result = await typeAsUser(commands, CLONE, { timeout: INSTALL_TIMEOUT_MS });
+    expect(result).toEqual({ status: 0, stdout: expect.stringContaining("mounted, wrote and read"), stderr: "" });
+  },
+  INSTALL_TIMEOUT_MS,
+);
+
 test("CI runs the tests by the README's command", () => {
   expect(readPage(".ci/run")).toContain(` ${runTests}`);
 });
