@@ -69,7 +69,7 @@ export const exploreCopy = async (
 ): Promise<Explored> => {
   requireValidOptions(exploration);
   const scripts = { ...exploration.scripts, input: redirectedInput() };
-  const { daemon, place, intro } = await makeCopy({ ...where, ...exploration }, signal);
+  const { daemon, place, intro } = await makeCopy({ ...where, kind: exploration.kind, scripts }, signal);
   // A workload on a dead mount may well go on until its time is up.
   const death = new AbortController();
   daemon.gone.then(() => death.abort());

@@ -5,6 +5,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { attempt } from "../../support/attempts.ts";
+import { isWithin } from "../../support/mount-table.ts";
 import { PlainProblem } from "../../support/plain-problem.ts";
 import { destinationOf } from "../destination.ts";
 import type { Scripts } from "../script-subject.ts";
@@ -21,6 +22,8 @@ export interface Move {
 
 const LARGEST_SCRIPT_BYTES = 2 ** 20;
 const SCRIPT_NAME = /\.(sh|bash|py|rb|pl|php|lua|sql|[cm]?[jt]s)$/;
+/** As in `sh -e job`. What it is given is a script, whatever its name. */
+const INTERPRETED = /(?<![\w.-])(?:(?:ba|da|k|z)?sh|python[\d.]*|perl|ruby|php|lua|node|bun)(?: +-\S+)* +([^\s;&|)]+)/g;
 const ANY_EXECUTE_BIT = 0o111;
 
 /** A guess at what a shell makes of `~` and of variables. */
@@ -38,12 +41,13 @@ const namesOriginal = (text: string, original: Original, from: string): boolean 
   return paths.some((path) => isInOriginal(destinationOf(resolve(from, path)), original));
 };
 
-const scriptIn = (file: string): string | undefined => {
+const scriptIn = (file: string, isInterpreted: boolean): string | undefined => {
   const stats = attempt(() => statSync(file));
   if (!stats?.isFile() || stats.size > LARGEST_SCRIPT_BYTES) return undefined;
   const text = attempt(() => readFileSync(file, "utf8"));
   if (text === undefined || text.includes("\0")) return undefined;
-  return text.startsWith("#!") || stats.mode & ANY_EXECUTE_BIT || SCRIPT_NAME.test(file) ? text : undefined;
+  const isScript = isInterpreted || text.startsWith("#!") || stats.mode & ANY_EXECUTE_BIT || SCRIPT_NAME.test(file);
+  return isScript ? text : undefined;
 };
 
 const refusal = (what: string, { path }: Original): PlainProblem =>
@@ -52,14 +56,18 @@ const refusal = (what: string, { path }: Original): PlainProblem =>
     "Use a relative path that stays within that directory, or explore without --elsewhere.",
   );
 
-export const refuseRealPaths = ({ workload, check, dump }: Scripts, original: Original, move: Move): void => {
+export const refuseRealPaths = ({ workload, input, check, dump }: Scripts, original: Original, move: Move): void => {
   const texts = new Map(workload.map((argument) => [`the argument "${argument}"`, argument]));
   if (check !== undefined) texts.set("a path in --check", check);
   if (dump !== undefined) texts.set("a path in --dump", dump);
+  const lines = [workload.join(" "), check, dump].join("\n");
+  const interpreted = new Set(lines.matchAll(INTERPRETED).map(([, name]) => name));
   for (const word of [...texts.values()].map(expanded).flatMap(wordsOf)) {
-    const script = scriptIn(resolve(move.cwd, word));
+    const script = scriptIn(resolve(move.cwd, word), interpreted.has(word));
     if (script !== undefined) texts.set(`a path in the script ${word}`, script);
   }
+  const mayBeScript = input !== undefined && input.length <= LARGEST_SCRIPT_BYTES && !input.includes(0);
+  if (mayBeScript) texts.set("a path on stdin", Buffer.from(input).toString());
   for (const [what, text] of texts) {
     if (namesOriginal(expanded(text), original, move.newCwd)) throw refusal(what, original);
   }
@@ -68,7 +76,8 @@ export const refuseRealPaths = ({ workload, check, dump }: Scripts, original: Or
 export const refuseRealLinks = ({ links }: Survey, original: Original, { newRoot }: Move): void => {
   for (const { path, target } of links) {
     const destination = destinationOf(resolve(dirname(join(newRoot, path)), target));
-    if (isInOriginal(destination, original)) throw refusal(`the symbolic link ${path}`, original);
+    const isAbove = original.views.some((view) => isWithin(view.path, destination));
+    if (isAbove || isInOriginal(destination, original)) throw refusal(`the symbolic link ${path}`, original);
   }
 };
 

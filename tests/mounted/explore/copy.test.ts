@@ -160,6 +160,9 @@ needs("root", "fuse", "fusermount3", "setpriv", "pgrep").describe("exploring a c
     ['explore --elsewhere --check "cat $REAL/notes" -- true', "--check"],
     ['echo "rm $REAL/notes" > save.sh; remember; explore --elsewhere -- sh save.sh', "the script save.sh"],
     ['ln -s "$REAL/notes" link; remember; explore --elsewhere -- tee link', "the symbolic link link"],
+    ['echo "rm $REAL/notes" > job; remember; explore --elsewhere -- sh -e job', "the script job"],
+    ['echo "rm $REAL/notes" > job; remember; explore --elsewhere -- sh < job', "on stdin"],
+    ['ln -s "$WORK" up; remember; explore --elsewhere -- rm up/project/notes', "the symbolic link up"],
     ["cd ..; explore --elsewhere --dir project -- rm project/notes", "must start within"],
   ])("refuses `%s`, which could reach the real files", async (script, cause) => {
     const { stdout, stderr } = await inProject("an ordinary user", `${script}; unchanged`);
