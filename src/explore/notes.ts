@@ -18,8 +18,7 @@ const UNWATCHED_NOTE =
 const NO_FILTER_NOTE =
   "The workload's sync, syncfs and msync calls could not be watched: this system gave no seccomp listener.";
 
-export const missedChangesNote = ({ judge }: Plan): string =>
-  `The ${judge} never looked at a file or a name that the workload changed.`;
+export const MISSED_CHANGES_NOTE = "The check never looked at a file or a name that the workload changed.";
 
 export const stopNote = (reason: string): string => `The search was not complete: it stopped at ${reason}.`;
 

@@ -5,7 +5,7 @@ import type { Filesystem } from "../fs/filesystem.ts";
 import type { Problem } from "../support/problem.ts";
 import { type Findings, MOST_FINDINGS } from "./findings/findings.ts";
 import type { Looks } from "./judges/looks.ts";
-import { missedChangesNote, notesOnWatching, stopNote } from "./notes.ts";
+import { MISSED_CHANGES_NOTE, notesOnWatching, stopNote } from "./notes.ts";
 import type { Run, Runner } from "./runner.ts";
 import type { Verdicts } from "./verdicts.ts";
 
@@ -51,7 +51,7 @@ export const reportOf = Effect.fnUntraced(function* (
   const notes = [...conclusion.notes, ...(problem === undefined ? reservations.notes : []), ...leftovers];
   for (const id of findings.unkept) notes.push(`There was no snapshot memory left to keep the state of ${id}.`);
   if (mustStop(search)) notes.push(stopNote(verdicts.hasHung ? "a timeout" : `${MOST_FINDINGS} bugs`));
-  if (looks.hasMissedChanges && problem === undefined) notes.push(missedChangesNote(plan));
+  if (plan.judge === "check" && looks.hasMissedChanges && problem === undefined) notes.push(MISSED_CHANGES_NOTE);
   const watching = { isScript: plan.outputPath !== undefined, hasStoppedWatching: runner.hasStoppedWatching };
   notes.push(...notesOnWatching(undisturbed, findings.all, watching));
   const isComplete = conclusion.isComplete && !mustStop(search);

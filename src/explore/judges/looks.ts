@@ -50,6 +50,10 @@ export class Looks {
     if (!this.#hasWatched) return undefined;
     const remedy = `Have the ${script} read the files, or start the server anew in each state.`;
     if (!this.#hasLooked) return `the ${script} never looked at the explored directory, in any state. ${remedy}`;
+    // A check may be there to guard other files. A dump of those, as by a mistyped name, says nothing of the data.
+    if (script === "dump" && this.hasMissedChanges) {
+      return `the dump never looked at a file or a name that the workload changed. ${remedy}`;
+    }
     if (this.#outsider === undefined || this.#hasSeenChange) return undefined;
     const writer = `${this.#outsider.command}, which was not restarted`;
     return `the ${script} never looked at the files that were changed by ${writer}. ${remedy}`;

@@ -45,6 +45,7 @@ needs("fuse").describe("there is no verdict if the dump", () => {
     ],
     ["gives nothing", OLD, SAVE, dump("cat f > /dev/null"), declines("gave nothing")],
     ["never looks", OLD, SAVE, dump("echo fine"), declines("never looked")],
+    ["looks only at other files", TWO, save("a", 2), dump("cat b"), declines("that the workload changed")],
     ["never looks after errors", OLD, SAVE, ["errors", ...dump("echo fine")], declines("never looked")],
     ["fails before the workload", "true", SAVE, dump("cat f"), declines("already fails before")],
     ["differs between runs of the workload", OLD, save("f", "$$"), ["errors", ...dump("cat f")], declines("two runs")],
