@@ -10,8 +10,8 @@ export interface Moment {
   /** The last promise or the start, and the next promise or the end. */
   readonly from: number;
   readonly to: number;
-  /** No later form than the one at this point can have been begun. */
-  readonly point: number;
+  /** Whether the state's own run has had this form, and has replaced it. Until then a file like it is no backup. */
+  readonly hasReplaced: (form: Form, path: string) => boolean;
 }
 
 const isChanged = ({ isOld, forms, isChangedInPlace }: History): boolean =>
@@ -57,6 +57,12 @@ export class FileRules {
     return this.#interimEnds.filter((end) => end < point).length;
   }
 
+  /** Whether this run has replaced a path that held what a form of another run holds. */
+  readonly hasReplacedLike: Moment["hasReplaced"] = ({ finished }, path) => {
+    const forms = this.judged.find((history) => history.path === path)?.forms ?? [];
+    return forms.slice(0, -1).some((form) => form.finished?.digest === finished?.digest);
+  };
+
   complaintOf(held: HeldFiles, moment: Moment): string | undefined {
     const isWhole = (file: History): boolean => {
       const { finished } = lastFormOf(file);
@@ -81,12 +87,13 @@ export class FileRules {
 }
 
 /** Whether a state has a path in this form, and the form will do. */
-const holds = (held: HeldFiles, history: History, form: Form, { from, to, point }: Moment): boolean => {
+const holds = (held: HeldFiles, history: History, form: Form, { from, to, hasReplaced }: Moment): boolean => {
   if (form.to < from || form.from > to) return false;
   if (form.inode !== undefined) {
+    if (held.has(history.path, form.finished)) return true;
     // What has been replaced may have been put aside, as a backup is.
-    const isReplaced = form !== lastFormOf(history) && (form.from === 0 || form.to < point);
-    return held.has(history.path, form.finished) || (isReplaced && held.hasElsewhere(form.finished));
+    if (form === lastFormOf(history) || !held.hasElsewhere(form.finished)) return false;
+    return form.from === 0 || hasReplaced(form, history.path);
   }
   // A new path may go again. An old one may be missing only as a promise has left it, or for the sake of its heirs.
   const isLast = form === lastFormOf(history);

@@ -63,10 +63,11 @@ export class FilesJudge implements Judge {
     const before = this.#firstFilesOf(run);
     const held = new HeldFiles(tree, before, this.#firstFilesOf(window.run));
     if (window.run !== run) {
-      return rules.complaintOf(held, { ...window, point: window.to }) ?? this.#strayDamage(held, before, rules);
+      const hasReplaced = (yield* this.#rulesOf(run)).hasReplacedLike;
+      return rules.complaintOf(held, { ...window, hasReplaced }) ?? this.#strayDamage(held, before, rules);
     }
     if (run !== this.#promises.undisturbed) this.#unlike ??= yield* this.#unlikeUndisturbed(tree, before);
-    return rules.complaintOf(held, { ...window, point: crash.point });
+    return rules.complaintOf(held, { ...window, hasReplaced: ({ to }) => to < crash.point });
   });
 
   /** Whatever a run leaves is finished by its own rules, even a file that an error has emptied. */
@@ -76,7 +77,7 @@ export class FilesJudge implements Judge {
       const { undisturbed } = this.#promises;
       const rules = yield* this.#rulesOf(undisturbed);
       const held = new HeldFiles(tree, before, this.#firstFilesOf(undisturbed));
-      const whole = { from: 0, to: undisturbed.end, point: undisturbed.end };
+      const whole = { from: 0, to: undisturbed.end, hasReplaced: () => true };
       return rules.complaintOf(held, whole) ?? this.#strayDamage(held, before, rules);
     },
   );

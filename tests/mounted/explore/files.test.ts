@@ -121,6 +121,20 @@ needs("fuse").describe("after an error, the files", () => {
     ["are kept by a careful save", OLD, save("f", "new"), ["errors", "--durable"], passes()],
     ["are lost by one that goes on", OLD, "echo new > t; sync t; mv t f", ["errors"], finds("f can be left")],
     [
+      "have no backup in a temporary file whose rename is lost",
+      OLD,
+      `echo 1 > t && sync t && mv t f && echo saved 1 && ${save("f", 2)} && echo saved 2`,
+      errors,
+      finds("old bytes"),
+    ],
+    [
+      "may have a backup of a promised form",
+      OLD,
+      "for n in 1 2; do cp f bak$n && sync bak$n && echo $n > f && sync f && echo saved $n || exit; done",
+      errors,
+      passes(),
+    ],
+    [
       "may be skipped",
       "echo 1 > a; echo 1 > b",
       both("echo 2 > $each.t && sync $each.t && mv $each.t $each && sync ."),
