@@ -47,7 +47,7 @@ const describeCalls = (calls: ReadonlyArray<ReportedCall>): ReadonlyArray<string
 
 const describeSync = ({ op, path, before, times }: AddedSync): string => {
   const more = times > 1 ? `, and in ${counted(times - 1, "more such place")}` : "";
-  return printable(`  ${op} ${path} before ${before.op} ${subjectOf(before)}${more}`);
+  return printable(`  ${op} ${path || "(deleted)"} before ${before.op} ${subjectOf(before)}${more}`);
 };
 
 const describeCure = ({ result, syncs, states, remedy = "" }: Cure, findings: Report["findings"]): string => {

@@ -16,7 +16,7 @@ import {
 } from "../record/record.ts";
 import type { Run } from "../runner.ts";
 import type { Search } from "../search.ts";
-import type { Crash } from "../states/crash.ts";
+import { type Crash, killAt } from "../states/crash.ts";
 import { Model } from "../states/model.ts";
 import { tryStates } from "../try-states.ts";
 import { complaintsOf } from "./blame.ts";
@@ -103,7 +103,11 @@ export const findCure = Effect.fnUntraced(function* (search: Search, run: Run): 
     const before = itemAt(recording.steps, shrunk.crash.point - 1);
     // A crash can always come between a call and the sync after it.
     if (lost === undefined || lost.step === before) {
-      return { result: "incurable", syncs: [], states: 0, remedy: bugOfCrash(recording, shrunk.crash, lost).remedy };
+      // If the state is bad before that call already, losing the call is not what is wrong.
+      const earlier = killAt(before.index);
+      const isBadEarlier = lost !== undefined && (yield* verdicts.on(run, earlier)) !== undefined;
+      const bug = isBadEarlier ? bugOfCrash(recording, earlier, undefined) : bugOfCrash(recording, shrunk.crash, lost);
+      return { result: "incurable", syncs: [], states: 0, remedy: bug.remedy };
     }
     const times = applyFix(recording, { lost, before }, added);
     if (times === 0) break;

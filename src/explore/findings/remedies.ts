@@ -14,7 +14,7 @@ export interface BugKind {
   readonly remedy: string;
 }
 
-const nameOf = (path: string): string => (path === "" ? "a deleted file" : path);
+const nameOf = (path: string): string => (path === "" ? "a file with no name" : path);
 
 export const callOf = ({ op, path, to }: Pick<Step, "op" | "path" | "to">): string =>
   `${op} of ${nameOf(path)}${to === undefined ? "" : ` to ${to}`}`;
@@ -109,9 +109,9 @@ const namedTooEarly = (lost: Change, naming: Step): BugKind => {
   const doing = naming.op === "link" ? "linking" : "renaming";
   // In an exchange, the file may be the second of the two.
   const isFirst = naming.inode === lost.inode;
-  const from = isFirst ? naming.path : naming.to;
+  const from = isFirst ? naming.path : (naming.to ?? "");
   const to = isFirst ? naming.to : naming.path;
-  const advice = `Call ${syncFor(lost).op} on ${from} before ${doing} it`;
+  const advice = `Call ${syncFor(lost).op} on ${nameOf(from)} before ${doing} it`;
   return {
     key: `sync ${patternOf(to ?? "")}`,
     remedy: `The ${naming.op} can reach the disk before the ${what}. ${advice}.`,

@@ -1,7 +1,9 @@
 /** What a report says beside the bug: who made the calls, where it can happen, and what cures it. */
 import { expect, test } from "bun:test";
+import { constants } from "node:fs";
 import { memfsd } from "../../support/cli.ts";
 import { exploreScripts, faulty } from "../../support/exploring.ts";
+import { O_TMPFILE } from "../../support/files.ts";
 import { needs } from "../../support/requirements.ts";
 
 const IS_SAVED = "if grep -q saved; then grep -qx new notes; else grep -qx -e old -e new notes; fi";
@@ -39,6 +41,21 @@ needs("fuse").describe("a report", () => {
   test("says when no sync cures it", async () => {
     await using fs = await faulty({ notes: "old\n" });
     expect(await textOf(fs, "echo new > notes", IS_SAVED)).toMatch(/rename it over notes.*\n\nNo sync cures it.\n$/);
+  });
+
+  test("asks for no sync where it has said that none cures it", async () => {
+    await using fs = await faulty({ notes: "old\n" });
+    const workload = "rm notes; touch notes; echo new > tmp; sync tmp; mv tmp notes";
+    const { cure } = await exploreScripts("crashes", fs, workload, "test -e notes");
+    expect(cure).toMatchObject({ result: "incurable", remedy: expect.stringContaining("Even a kill") });
+  });
+
+  needs("perl").test("has words for a file that gets its first name by a link", async () => {
+    await using fs = await faulty({ notes: "old\n" });
+    const link = `perl -e 'sysopen F, ".", ${O_TMPFILE | constants.O_RDWR}; syswrite F, "new"; exec qw(ln -L /proc/self/fd/0 tmp) if open STDIN, "<&F"'`;
+    const text = await textOf(fs, `${link} && mv tmp notes`, IS_SAVED);
+    expect(text).toContain("Call fsync on a file with no name before linking it.");
+    expect(text).toContain("fsync (deleted) before");
   });
 
   test("says that a state takes btrfs, and only then", async () => {
