@@ -6,7 +6,6 @@ import { printable } from "../support/text.ts";
 import { type Diagnosis, inspect, inspectKernel, tryCopy, tryMount } from "./doctor-checks.ts";
 import { inspectVolume, volumesOfThisPod } from "./doctor-volumes.ts";
 import { print } from "./output.ts";
-import { toggle } from "./parameters.ts";
 
 const show = ({ subject, verdict, reason, remedy }: Diagnosis): Effect.Effect<unknown, Problem> => {
   const head = `${verdict.padEnd(7)}${subject.padEnd(18)}`;
@@ -28,10 +27,8 @@ const checkVolumes = Effect.fnUntraced(function* (volumes: ReadonlyArray<Mount>)
   if (diagnoses.some(({ verdict }) => verdict === "failed")) process.exitCode = 1;
 });
 
-const flags = { mount: toggle("mount", "Check mounting even in a pod, where the CSI volumes are checked otherwise") };
-
-export const doctorCommand = Command.make("doctor", flags, ({ mount }) => {
-  const volumes = mount ? [] : volumesOfThisPod();
+export const doctorCommand = Command.make("doctor", {}, () => {
+  const volumes = volumesOfThisPod();
   return volumes.length > 0 ? checkVolumes(volumes) : checkMounting();
 }).pipe(
   Command.withDescription("Check whether memfsd can mount here, and print the remedy for whatever is in the way"),

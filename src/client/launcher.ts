@@ -110,10 +110,10 @@ export const launch = async (given: LaunchOptions, signal?: AbortSignal): Promis
   const inherited = request.isTemporary && onLog !== undefined ? inheritance() : undefined;
   // If an idle daemon dies, a new one starts over. It would miss what the first had read from a pipe.
   const canStartOver = request.options.every((option, index) => option === rest.options[index]);
-  const here = cwd ?? attempt(() => process.cwd());
-  const idle = inherited !== undefined && canStartOver && here !== undefined ? takeIdle(inherited) : undefined;
+  // An idle daemon is in the root directory.
+  const idle = inherited !== undefined && canStartOver && cwd === "/" ? takeIdle(inherited) : undefined;
   if (idle !== undefined) {
-    const relaunch = { ...request, cwd: here as string, searchPath: process.env.PATH };
+    const relaunch = { ...request, searchPath: process.env.PATH };
     const report = await unlessAborted(idle, idle.relaunch(relaunch, archive, onLog), signal);
     if (report !== undefined || signal?.aborted) return launchedOf(idle, report, inherited);
   }

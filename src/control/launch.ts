@@ -30,7 +30,6 @@ export interface Seeded {
 
 /** The line that asks an idle daemon for another mount. It brings what a new process would have inherited. */
 export interface Relaunch extends Launch {
-  readonly cwd: string;
   readonly searchPath: string | undefined;
 }
 

@@ -107,8 +107,7 @@ const awaitRelaunch = Effect.fnUntraced(function* (channel: Channel) {
   if (request === undefined) return undefined;
   if (request.searchPath === undefined) delete process.env.PATH;
   else process.env.PATH = request.searchPath;
-  // A new process can inherit a directory that this one cannot enter.
-  return Result.isSuccess(Result.try(() => process.chdir(request.cwd))) ? request : undefined;
+  return request;
 });
 
 export const runLaunched = (argument: string): void =>

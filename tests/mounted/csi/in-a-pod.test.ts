@@ -8,7 +8,7 @@ import { until } from "../../support/mounts.ts";
 import { needs } from "../../support/requirements.ts";
 
 needs("root", "fuse", "setpriv").describe("in a pod", () => {
-  test("doctor tells how the volume is, and advises privileges only with --mount", async () => {
+  test("doctor tells how the volume is, and advises no privileges", async () => {
     await using node = await startNode();
     const volume = node.volume("a");
     await volume.publish();
@@ -20,8 +20,6 @@ needs("root", "fuse", "setpriv").describe("in a pod", () => {
     await expectDoctor(1, "nothing is mounted");
     const sidecar = await volume.startSidecar();
     await expectDoctor(0, "is being served");
-    const mounting = await runCommand(volume.asPod("doctor", "--mount"));
-    expect(mounting).toMatchObject({ status: 1, stdout: expect.stringContaining("SYS_ADMIN") });
     sidecar.kill("SIGSTOP");
     await expectDoctor(1, "does not answer");
     await kill(sidecar);
