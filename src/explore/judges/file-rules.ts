@@ -10,6 +10,8 @@ export interface Moment {
   /** The last promise or the start, and the next promise or the end. */
   readonly from: number;
   readonly to: number;
+  /** A new file that is deleted after this point may be gone already: a run with an error removes its lock early. */
+  readonly cleanupFrom: number;
   /** Whether the state's own run has had this form, and has replaced it. Until then a file like it is no backup. */
   readonly hasReplaced: (form: Form, path: string) => boolean;
 }
@@ -76,6 +78,7 @@ export class FileRules {
       const isDue = history.isOld || (history.promisedFrom ?? 0) <= moment.from;
       if (!isDue || history.forms.some((form) => holds(held, history, form, moment))) continue;
       const heirs = this.#heirs.get(history);
+      if (held.at(history.path) === undefined && mayBeGone(history, heirs, moment)) continue;
       if (heirs === undefined) return describeDamage(held, history);
       const damaged = heirs.areChangedLater ? firstNotBegun(heirs) : firstNotWhole(heirs);
       if (damaged === undefined) continue;
@@ -95,11 +98,20 @@ const holds = (held: HeldFiles, history: History, form: Form, { from, to, hasRep
     if (form === lastFormOf(history) || !held.hasElsewhere(form.finished)) return false;
     return form.from === 0 || hasReplaced(form, history.path);
   }
-  // A new path may go again. An old one may be missing only as a promise has left it, or for the sake of its heirs.
-  const isLast = form === lastFormOf(history);
-  return (
-    (history.isOld ? form.isPromised && !isLast : isLast || form.isPromised) && held.at(history.path) === undefined
-  );
+  // Between two forms, a path may be missing only as a promise has left it.
+  return form.isPromised && form !== lastFormOf(history) && held.at(history.path) === undefined;
+};
+
+/** Whether the run has made a path and deletes it for good after a point, as it would a lock file. */
+export const isCleanedUp = (history: History, after: number): boolean => {
+  const { inode, from } = lastFormOf(history);
+  return !history.isOld && inode === undefined && from > after;
+};
+
+/** A new path may go again. If it has heirs, they must be there instead. */
+const mayBeGone = (history: History, heirs: Heirs | undefined, { to, cleanupFrom }: Moment): boolean => {
+  const hasGoneByThen = isCleanedUp(history, 0) && !isCleanedUp(history, to);
+  return isCleanedUp(history, cleanupFrom) || (hasGoneByThen && heirs === undefined);
 };
 
 export const describeDamage = (held: HeldFiles, { path, forms }: Pick<History, "path" | "forms">): string => {

@@ -5,8 +5,8 @@ import { noVerdict, optionName } from "../no-verdict.ts";
 import type { Run } from "../runner.ts";
 import { killAt } from "../states/crash.ts";
 import type { Tree } from "../states/trees.ts";
-import { type History, historiesOf, lastFormOf } from "./file-histories.ts";
-import { describeDamage, FileRules } from "./file-rules.ts";
+import { type History, historiesOf } from "./file-histories.ts";
+import { describeDamage, FileRules, isCleanedUp } from "./file-rules.ts";
 import { type FilesByPath, filesOf, HeldFiles } from "./held-files.ts";
 import { type Judge, type Reservations, type State, stateOf } from "./judge.ts";
 import type { Promises } from "./promises.ts";
@@ -62,12 +62,14 @@ export class FilesJudge implements Judge {
     const rules = yield* this.#rulesOf(window.run);
     const before = this.#firstFilesOf(run);
     const held = new HeldFiles(tree, before, this.#firstFilesOf(window.run));
+    const cleanupFrom = run === this.#promises.undisturbed ? run.end : this.#promises.lastSaidIn(window.run);
+    const moment = { ...window, cleanupFrom };
     if (window.run !== run) {
       const hasReplaced = (yield* this.#rulesOf(run)).hasReplacedLike;
-      return rules.complaintOf(held, { ...window, hasReplaced }) ?? this.#strayDamage(held, before, rules);
+      return rules.complaintOf(held, { ...moment, hasReplaced }) ?? this.#strayDamage(held, before, rules);
     }
     if (run !== this.#promises.undisturbed) this.#unlike ??= yield* this.#unlikeUndisturbed(tree, before);
-    return rules.complaintOf(held, { ...window, hasReplaced: ({ to }) => to < crash.point });
+    return rules.complaintOf(held, { ...moment, hasReplaced: ({ to }) => to < crash.point });
   });
 
   /** Whatever a run leaves is finished by its own rules, even a file that an error has emptied. */
@@ -77,7 +79,7 @@ export class FilesJudge implements Judge {
       const { undisturbed } = this.#promises;
       const rules = yield* this.#rulesOf(undisturbed);
       const held = new HeldFiles(tree, before, this.#firstFilesOf(undisturbed));
-      const whole = { from: 0, to: undisturbed.end, hasReplaced: () => true };
+      const whole = { from: 0, to: undisturbed.end, cleanupFrom: 0, hasReplaced: () => true };
       return rules.complaintOf(held, whole) ?? this.#strayDamage(held, before, rules);
     },
   );
@@ -112,7 +114,8 @@ export class FilesJudge implements Judge {
 
   /** Looks for a promise that may have come before its write. */
   #doubt(judged: ReadonlyArray<History>): string | undefined {
-    const lasting = judged.filter((history) => history.isOld || lastFormOf(history).inode !== undefined);
+    const cleanupFrom = this.#promises.lastSaidIn(this.#promises.undisturbed);
+    const lasting = judged.filter((history) => !isCleanedUp(history, cleanupFrom));
     const changes = lasting.flatMap(({ forms }) => forms.map(({ from }) => from).filter((point) => point > 0));
     changes.sort((a, b) => b - a);
     for (const promise of this.#promises.all) {

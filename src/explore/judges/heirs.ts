@@ -58,10 +58,16 @@ const preferCopies = (heirs: Map<History, Heirs>, lasting: ReadonlyArray<History
   }
 };
 
-/** Finds the heirs of each old path that is missing at the end. Only files that are there at the end can be heirs. */
+/** Whether a deleted path had data to lose: it was there before, or a promise has seen it and it is no empty lock. */
+const hadData = ({ isOld, forms }: History): boolean => {
+  const deleted = forms.at(-2);
+  return isOld || (deleted?.isPromised === true && deleted.finished?.size !== 0n);
+};
+
+/** Finds the heirs of each such path that is missing at the end. Only files that are there at the end can be heirs. */
 export const heirsOf = (recording: Recording, histories: ReadonlyArray<History>): ReadonlyMap<History, Heirs> => {
   const lasting = histories.filter((history) => lastFormOf(history).inode !== undefined);
-  const missing = histories.filter((history) => history.isOld && lastFormOf(history).inode === undefined);
+  const missing = histories.filter((history) => lastFormOf(history).inode === undefined && hadData(history));
   const survivors = new Map(lasting.map((history) => [lastFormOf(history).inode, history]));
   const removedAt = Map.groupBy(missing, (history) => lastFormOf(history).from - 1);
   const lastChanges = lastChangesIn(recording);
@@ -86,7 +92,7 @@ export const heirsOf = (recording: Recording, histories: ReadonlyArray<History>)
     } else if (own.files.size > 0) heirs.set(history, own.endAt(index));
     else if (own.hasPassingFile) heirs.set(history, { files: new Set(), areChangedLater: true });
     else {
-      awaited.set(history, own.files);
+      if (history.isOld) awaited.set(history, own.files);
       if (made.files.size > 0) heirs.set(history, made.endAt(index));
     }
   };

@@ -107,6 +107,11 @@ export class Promises {
     return this.#ofRuns.getOrInsertComputed(run, () => this.#read(run)).own;
   }
 
+  /** The point of a run's last promise before its end, or 0. */
+  lastSaidIn(run: Run): number {
+    return this.madeIn(run).findLast(({ isEnd }) => !isEnd)?.point ?? 0;
+  }
+
   /** Equal for equal windows. */
   keyOf({ run, from, to }: Window): string {
     return `${this.#strayNumbers.get(run) ?? 0} ${from} ${to}`;

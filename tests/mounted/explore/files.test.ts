@@ -97,13 +97,33 @@ needs("fuse").describe("there is no verdict on files", () => {
   ]);
 });
 
-needs("fuse").describe("after a promise", () => {
+needs("fuse", "gzip").describe("after a promise", () => {
   const durable = ["--durable"];
+  const promise = ["--promise", "saved"];
+  const saveAnd = (rest) => `${save("f", 1)}; seq 99 > g; sync g; echo saved; ${rest}`;
   testVerdicts([
     ["old bytes no longer do", OLD, "echo new > t; sync t; mv t f", durable, finds("old bytes")],
     ["a synced directory passes", OLD, save("f", "new"), durable, passes()],
     ["a new file must be whole", OLD, "cp f g", durable, finds("g can be left")],
     ["a synced new file passes", OLD, "cp f g; sync g", durable, passes()],
+    ["a new file can be lost with its heir", OLD, saveAnd("gzip g"), promise, finds("with g gone")],
+    ["a new file lives on in a synced heir", OLD, saveAnd("gzip --synchronous g"), promise, passes()],
+    ["a new file may be renamed", OLD, "echo 1 > g; sync g; echo saved; mv g h; sync .; echo saved", promise, passes()],
+    [
+      "a new file may give way to the next",
+      OLD,
+      "for n in 1 2 3; do echo $n > g$n; sync g$n; rm -f g$((n - 1)); sync .; echo saved; done",
+      promise,
+      passes(),
+    ],
+    [
+      "a lock is no write",
+      OLD,
+      `echo 1 > lock; sync lock; echo saved; ${save("f", 1)}; rm lock`,
+      promise,
+      declines("before its write"),
+    ],
+    ["an empty lock needs no heir", OLD, `: > lock; ${saveAnd("echo 1 > log; rm lock")}`, promise, passes()],
     [
       "a first write is no verdict",
       OLD,
@@ -131,6 +151,13 @@ needs("fuse").describe("after an error, the files", () => {
       "may have a backup of a promised form",
       OLD,
       "for n in 1 2; do cp f bak$n && sync bak$n && echo $n > f && sync f && echo saved $n || exit; done",
+      errors,
+      passes(),
+    ],
+    [
+      "may lack a lock file that was there at a promise",
+      OLD,
+      `trap 'rm -f lock' EXIT; echo 1 > lock && sync lock && ${save("f", 1)} && echo saved 1 && ${save("f", 2)} && echo saved 2`,
       errors,
       passes(),
     ],
