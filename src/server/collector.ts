@@ -15,7 +15,7 @@ export class Collector {
   readonly #fs: Filesystem;
   #messages = 0;
   #peakInodes = 0;
-  #releasesCollected = 0;
+  #extentsCollected = 0;
 
   constructor(fs: Filesystem) {
     this.#fs = fs;
@@ -36,13 +36,13 @@ export class Collector {
    */
   get isDue(): boolean {
     const liveInodes = this.#fs.space.used.inodes;
-    const freed = Math.max(this.#peakInodes - liveInodes, this.#fs.store.releaseCount - this.#releasesCollected);
+    const freed = Math.max(this.#peakInodes - liveInodes, this.#fs.store.droppedExtents - this.#extentsCollected);
     return freed > Math.max(MIN_FREED_TO_COLLECT, 3 * liveInodes);
   }
 
   collectAll(): void {
     this.#peakInodes = 0;
-    this.#releasesCollected = this.#fs.store.releaseCount;
+    this.#extentsCollected = this.#fs.store.droppedExtents;
     gcAndSweep();
   }
 }

@@ -23,6 +23,12 @@ export type Holder = "live" | "past";
 /** Above every block number. */
 const END = Number.MAX_SAFE_INTEGER;
 
+/**
+ * Past states take their new blocks from here up. Among the live ones they would fill scattered gaps, and a copy of a
+ * file costs time for each piece.
+ */
+const FIRST_PAST_BLOCK = 2 ** 28;
+
 type Span = readonly [start: number, end: number];
 
 interface PendingWrite {
@@ -58,8 +64,8 @@ export class BlockStore {
   /** For each block that past states refer to, how many of its references are theirs. */
   readonly #pastReferences = new RangeMap();
   #pastOnlyBlocks = 0;
-  /** How many times `release` has been called. The server estimates the garbage in the JavaScript heap from it. */
-  releaseCount = 0;
+  /** Files count the extents that they drop here. The server estimates the garbage in the JavaScript heap from it. */
+  droppedExtents = 0;
   /** Blocks that have no reference left, and whose memory `reclaim` has not freed yet. */
   readonly #unreferenced = new RangeMap();
   /** Queued writes, oldest first. `read` applies them on top of what is in the memfd. */
@@ -88,8 +94,10 @@ export class BlockStore {
    * written.
    */
   allocate(wanted: number, holder: Holder): { readonly start: number; readonly count: number } {
-    const { start, end } = this.#free.atOrAfter(0) as Range;
-    const count = Math.min(wanted, end - start);
+    const lowest = holder === "past" ? FIRST_PAST_BLOCK : 0;
+    const gap = this.#free.atOrAfter(lowest) as Range;
+    const start = Math.max(gap.start, lowest);
+    const count = Math.min(wanted, gap.end - start);
     this.#free.clear(start, start + count);
     if (holder === "past") {
       this.#pastReferences.set(start, start + count, 1);
@@ -108,7 +116,6 @@ export class BlockStore {
 
   /** Drops a reference to each block of a run. Blocks that are left with none wait for `reclaim`. */
   release(start: number, end: number, holder: Holder): void {
-    this.releaseCount++;
     this.#pastOnlyBlocks -= this.#countPastOnly(start, end);
     for (const run of this.#extraReferences.runs(start, end)) {
       if (run.value === undefined) this.#abandon(run.start, run.end);

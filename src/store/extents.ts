@@ -39,3 +39,19 @@ export const nextHole = (extents: RangeMap, offset: bigint): bigint => {
   }
   return block > blockOf(offset) ? offsetOf(block) : offset;
 };
+
+/**
+ * The store's blocks that a file refers to, once for each reference. Extents that are neighbours in the store are joined,
+ * whatever their order in the file, since counting references costs as much for one block as for a run.
+ */
+export const spansInStore = (extents: RangeMap): ReadonlyArray<readonly [start: number, end: number]> => {
+  const stored = extents.ranges.filter(({ value }) => isStored(value));
+  stored.sort((a, b) => a.start + a.value - (b.start + b.value));
+  const spans: Array<[number, number]> = [];
+  for (const { start, end, value } of stored) {
+    const last = spans.at(-1);
+    if (last?.[1] === start + value) last[1] = end + value;
+    else spans.push([start + value, end + value]);
+  }
+  return spans;
+};

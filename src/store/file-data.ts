@@ -1,10 +1,11 @@
 import { BLOCK_SIZE, type BlockStore, type Holder, type Location } from "./block-store.ts";
 import { blockAfter, blockOf, blocksFor, END_OF_BLOCKS, offsetInBlock, offsetOf, partOf } from "./blocks.ts";
-import { fittingLength, isStored, nextData, nextHole, RESERVED } from "./extents.ts";
+import { fittingLength, isStored, nextData, nextHole, RESERVED, spansInStore } from "./extents.ts";
 import { LostBlocks } from "./lost-blocks.ts";
 import { type Range, RangeMap } from "./range-map.ts";
 
 const ZEROS = new Uint8Array(BLOCK_SIZE);
+const NO_EXTENTS = new RangeMap();
 const COPY_CHUNK = 256 * 1024;
 const END_OF_BYTES = offsetOf(END_OF_BLOCKS);
 
@@ -36,7 +37,9 @@ export class FileData {
   /** A copy-on-write copy: it shares every block with this file until one of the two is written. */
   share(holder: Holder): FileData {
     const copy = new FileData(this.#store, holder);
-    copy.#shareBlocks(this, 0, END_OF_BLOCKS);
+    for (const [start, end] of spansInStore(this.#extents)) this.#store.retain(start, end, holder);
+    copy.#extents.copyFrom(this.#extents);
+    copy.#blockCount = this.#blockCount;
     copy.#lost = this.lost?.copy();
     return copy;
   }
@@ -72,19 +75,20 @@ export class FileData {
   /** The runs of the file's blocks that have been written since `former` was copied from it. */
   writtenSince(former: FileData | undefined): ReadonlyArray<Range<unknown>> {
     if (former === undefined) return this.storedRuns;
-    return this.storedRuns.flatMap(({ start, end, value }) =>
-      former.#extents.runs(start, end).filter((run) => run.value !== value),
-    );
+    const untouched = new Set(former.#extents.ranges);
+    return this.storedRuns
+      .filter((run) => !untouched.has(run))
+      .flatMap(({ start, end, value }) => former.#extents.runs(start, end).filter((run) => run.value !== value));
   }
 
   /** The extents that hold data. Adding an extent's value to its block numbers gives those in the store. */
   get storedRuns(): ReadonlyArray<Range> {
-    return this.#extents.runs(0, END_OF_BLOCKS).filter((run): run is Range => isStored(run.value));
+    return this.#extents.ranges.filter(({ value }) => isStored(value));
   }
 
   /** The runs of blocks that are stored or reserved. */
   get heldRuns(): ReadonlyArray<Range<unknown>> {
-    return this.#extents.runs(0, END_OF_BLOCKS).filter(({ value }) => value !== undefined);
+    return this.#extents.ranges;
   }
 
   /** How many blocks are stored or reserved, shared ones included. */
@@ -181,10 +185,8 @@ export class FileData {
 
   /** Zeroes a byte range, and releases the blocks that lie wholly inside it. `punch(0n)` releases them all. */
   punch(start: bigint, end: bigint = END_OF_BYTES): void {
-    // Every deleted file comes here, and is spared the arithmetic on bigints.
     if (start === 0n && end === END_OF_BYTES) {
-      this.#unmap(0, END_OF_BLOCKS);
-      this.#lost = undefined;
+      this.#releaseAll();
       return;
     }
     const first = blockAfter(start);
@@ -299,6 +301,15 @@ export class FileData {
     }
   }
 
+  #releaseAll(): void {
+    for (const [start, end] of spansInStore(this.#extents)) this.#store.release(start, end, this.#holder);
+    this.#store.droppedExtents += this.#extents.size;
+    this.#extents.copyFrom(NO_EXTENTS);
+    this.#blockCount = 0;
+    this.#lost = undefined;
+    this.#lastCopy?.changed.set(0, END_OF_BLOCKS, 0);
+  }
+
   #map(start: number, end: number, value: number): void {
     this.#unmap(start, end);
     this.#extents.set(start, end, value);
@@ -308,7 +319,9 @@ export class FileData {
   #unmap(start: number, end: number): void {
     for (const run of this.#extents.runs(start, end)) {
       if (run.value !== undefined) this.#blockCount -= run.end - run.start;
-      if (isStored(run.value)) this.#store.release(run.start + run.value, run.end + run.value, this.#holder);
+      if (!isStored(run.value)) continue;
+      this.#store.release(run.start + run.value, run.end + run.value, this.#holder);
+      this.#store.droppedExtents++;
     }
     this.#extents.clear(start, end);
     this.#lastCopy?.changed.set(start, end, 0);

@@ -23,6 +23,17 @@ export class RangeMap {
     return this.#byStart?.size ?? Number(this.#only !== undefined);
   }
 
+  /** All of them, in order. A range is never altered, so a copy of the map has the same objects. */
+  get ranges(): ReadonlyArray<Range> {
+    return this.#byStart?.valuesArray() ?? (this.#only === undefined ? [] : [this.#only]);
+  }
+
+  /** Makes this map the same as `source`. */
+  copyFrom(source: RangeMap): void {
+    this.#only = source.#only;
+    this.#byStart = source.#byStart?.greedyClone(true);
+  }
+
   /** The range that holds `position`, or else the first one after it. */
   atOrAfter(position: number): Range | undefined {
     const tree = this.#byStart;

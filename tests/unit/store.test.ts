@@ -136,6 +136,40 @@ test("a log that grows between short-lived files stays dense in the memfd", () =
   store.close();
 });
 
+test("a past state stays in one piece among the gaps of live files", () => {
+  const store = new BlockStore();
+  const [live, past] = [new FileData(store), new FileData(store, "past")];
+  live.write(0n, Buffer.alloc(64 * BLOCK_SIZE, 1));
+  for (let block = 0; block < 64; block += 2) live.punch(BigInt(block * BLOCK_SIZE), BigInt((block + 1) * BLOCK_SIZE));
+  store.reclaim(Number.POSITIVE_INFINITY);
+  past.write(0n, Buffer.alloc(32 * BLOCK_SIZE, 2));
+  expect(past.storedRuns).toHaveLength(1);
+  store.close();
+});
+
+test("a copy of a file in many pieces, some of them twice, keeps its own references", () => {
+  const store = new BlockStore();
+  const original = new FileData(store);
+  const length = 200 * BLOCK_SIZE;
+  const blocks = Array.from({ length: 200 }, (_, block) => Buffer.alloc(BLOCK_SIZE, block));
+  for (const [block, bytes] of [...blocks.entries()].reverse()) original.write(BigInt(block * BLOCK_SIZE), bytes);
+  original.copyFrom(original, 0n, BigInt(length), length);
+  const copy = original.share("past");
+  original.write(0n, Buffer.alloc(length / 2, 0xff));
+  store.flush();
+  const spansOf = (data) => data.storedRuns.map(({ start, end, value }) => [start + value, end + value]);
+  store.checkReferences(spansOf(original), spansOf(copy));
+  original.punch(0n);
+  store.reclaim(Number.POSITIVE_INFINITY);
+  store.checkReferences([], spansOf(copy));
+  const bytes = Buffer.alloc(2 * length);
+  copy.read(0n, bytes);
+  expect(bytes.equals(Buffer.concat([...blocks, ...blocks]))).toBe(true);
+  copy.punch(0n);
+  store.checkReferences([], []);
+  store.close();
+});
+
 test("a reused block shows nothing of a write that was still queued when it was released", () => {
   const store = new BlockStore();
   const [first, second] = [new FileData(store), new FileData(store)];
