@@ -21,6 +21,9 @@ export const HTTP_LIMITS = {
 /** How often to check that the socket still exists. A watch would use up an inotify instance. */
 const CHECK_INTERVAL_MS = 1000;
 
+/** The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them. */
+let dispatching: Promise<typeof import("./dispatch.ts")> | undefined;
+
 const isMissing = (path: string): Promise<boolean> =>
   access(path).then(
     () => false,
@@ -40,8 +43,8 @@ const listen = Effect.fnUntraced(function* (device: string, ask: Ask) {
     const body = await request.text();
     // The request is complete, and a command may take long, so the idle timeout no longer applies.
     server.timeout(request, 0);
-    // The schemas take longer to load than all the rest of the daemon, so the mount does not wait for them.
-    return (await import("./dispatch.ts")).dispatch(ask, request, body);
+    dispatching ??= import("./dispatch.ts");
+    return (await dispatching).dispatch(ask, request, body);
   };
   const error = (): Response => Response.json({ message: "the request could not be read." }, { status: 400 });
   const server = yield* Effect.try({ try: () => Bun.serve({ unix, fetch, error, ...HTTP_LIMITS }), catch: String });

@@ -46,6 +46,12 @@ export const serve = async (
   let lastActiveMs = performance.now();
   let lastYieldMs = lastActiveMs;
 
+  const answerDoorbell = (): boolean => {
+    const hasRung = doorbell.answer();
+    if (hasRung) lastActiveMs = performance.now();
+    return hasRung;
+  };
+
   /** Serves messages until it is time to yield to the event loop (undefined), or the connection has ended. */
   const serveUntilYield = (): Ending | undefined => {
     for (;;) {
@@ -66,7 +72,7 @@ export const serve = async (
       session.fullness.review();
       const hasMoreToReclaim = fs.store.reclaim(BLOCKS_PER_RECLAIM);
       if (isAnyoneWaiting()) {
-        if (doorbell.answer()) lastActiveMs = performance.now();
+        if (answerDoorbell()) return undefined;
         const timeoutMs = Math.min(Math.max((performance.now() - lastActiveMs) / 4, MIN_POLL_MS), MAX_POLL_MS);
         if (!hasMoreToReclaim) poll.wait(Math.min(timeoutMs, alarms.msUntilNext));
         return undefined;
@@ -75,7 +81,7 @@ export const serve = async (
       if (poll.wait(collector.isDue ? IDLE_BEFORE_GC_MS : undefined) === 0) collector.collectAll();
       // A command can finish before its write to the doorbell's eventfd arrives. Read the eventfd even so, or poll
       // would return at once for ever.
-      else if (poll.isReady(doorbell.parts.fd) && doorbell.answer()) lastActiveMs = performance.now();
+      else if (poll.isReady(doorbell.parts.fd) && answerDoorbell()) return undefined;
     }
   };
 

@@ -4,7 +4,7 @@ import { attributesOf, type State } from "../../fs/history/image.ts";
 import { BLOCK_SIZE, type BlockStore } from "../../store/block-store.ts";
 import { blockAfter, offsetOf } from "../../store/blocks.ts";
 import { FileData } from "../../store/file-data.ts";
-import { type ByteRange, type Change, type ChangeOf, SECTOR } from "../record/record.ts";
+import type { ByteRange, Change, ChangeOf } from "../record/record.ts";
 import type { Crash, Tear } from "./crash.ts";
 
 /** A larger file is not read just to see whether it equals another one. */
@@ -122,9 +122,9 @@ const withoutOverwritten = (changes: ReadonlyArray<Change>, tear: Tear | undefin
   const writtenEnds = new Map<number, bigint>();
   const isNeeded = (change: Change): boolean => {
     if (change.kind !== "data" || change.bytes === undefined) return true;
-    const sector = Number(change.start / SECTOR);
-    if (change.end <= (writtenEnds.get(sector) ?? 0n)) return false;
-    if (change !== tear?.change && Number.isSafeInteger(sector)) writtenEnds.set(sector, change.end);
+    const start = Number(change.start);
+    if (change.end <= (writtenEnds.get(start) ?? 0n)) return false;
+    if (change !== tear?.change && Number.isSafeInteger(start)) writtenEnds.set(start, change.end);
     return true;
   };
   return changes.toReversed().filter(isNeeded).reverse();
