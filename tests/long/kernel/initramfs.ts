@@ -1,11 +1,14 @@
 /** The virtual machine's only filesystem: BusyBox, Bun, the compiled binary and the bundled tests. */
-import { copyFileSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { copyFileSync, cpSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, extname, join } from "node:path";
 import { $ } from "bun";
 import { BINARY } from "../daemons.ts";
 
 /** Relative to the bundled tests, this is where tests/support/mounts.ts expects the binary. */
 const GUEST_BINARY = "/memfsd/dist/memfsd";
+
+const CHECKOUT = join(import.meta.dir, "../../..");
+const FIXTURE_WORKER = "src/fixture/worker/main.ts";
 
 const archive = (root: string): Promise<Uint8Array> =>
   $`find . | cpio --create --format=newc --owner=0:0 --quiet`
@@ -35,13 +38,13 @@ export const systemArchive = async (root: string, tests: Array<string>, pattern:
     outdir: join(root, "memfsd/tests/guest"),
     naming: "[name]-[hash].js",
     target: "bun",
+    external: ["memfsd/test"],
   });
-  // The fixture looks for its Worker beside the file that it is bundled in.
-  const worker = await Bun.build({
-    entrypoints: [join(import.meta.dir, "../../../src/fixture/worker/main.ts")],
-    target: "bun",
-  });
-  await Bun.write(join(root, "memfsd/tests/guest/worker/main.ts"), worker.outputs[0] as Blob);
+  // The fixture must stay in its package. Only its Worker is bundled, which spares the guest the dependencies.
+  for (const part of ["package.json", "src"])
+    cpSync(join(CHECKOUT, part), join(root, "memfsd", part), { recursive: true });
+  const worker = await Bun.build({ entrypoints: [join(CHECKOUT, FIXTURE_WORKER)], target: "bun" });
+  await Bun.write(join(root, "memfsd", FIXTURE_WORKER), worker.outputs[0] as Blob);
   return archive(root);
 };
 
