@@ -69,9 +69,14 @@ export const reach = async (mount: Mount, given: string): Promise<Pick<Client, "
  * itself passes that as `flush`, which saves starting a process for it.
  */
 export const connect = async (given: string, verb: string, flush = flushByHelper): Promise<Client> =>
-  connectTo(await findMount(given, verb), given, verb, flush);
+  connectToMount(await findMount(given, verb), given, verb, flush);
 
-export const connectTo = async (mount: Mount, given: string, verb: string, flush = flushByHelper): Promise<Client> => {
+export const connectToMount = async (
+  mount: Mount,
+  given: string,
+  verb: string,
+  flush = flushByHelper,
+): Promise<Client> => {
   const problem = (reason: string, remedy: string, code: ProblemCode = "MEMFSD_NOT_MOUNTED"): PlainProblem =>
     PlainProblem.cannot(`${verb} ${given}`, reason, remedy).coded(code);
   const isOwner = [0, ownerOf(mount)].includes(process.geteuid?.() ?? 0);

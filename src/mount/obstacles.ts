@@ -2,7 +2,7 @@
 
 import { capabilities } from "../../ffi/constants.ts";
 import { describeErrno, errnos } from "../../ffi/errno.ts";
-import { fieldOf, readIfPresent } from "../support/proc.ts";
+import { fieldOf, maskOf, readIfPresent } from "../support/proc.ts";
 import type { HelperFailure } from "./fusermount.ts";
 
 export interface Obstacle {
@@ -16,8 +16,8 @@ export interface Obstacle {
  * set, limits what a set-user-ID program such as fusermount3 can gain.
  */
 export const hasSysAdmin = (set: "CapEff" | "CapBnd"): boolean => {
-  const mask = fieldOf(readIfPresent("/proc/self/status"), set) ?? "0";
-  return (BigInt(`0x${mask}`) & (1n << BigInt(capabilities.SYS_ADMIN))) !== 0n;
+  const mask = maskOf(readIfPresent("/proc/self/status"), set);
+  return (mask & (1n << BigInt(capabilities.SYS_ADMIN))) !== 0n;
 };
 
 /** The AppArmor profile that confines this process, if one does. */

@@ -2,7 +2,7 @@
 import { type Capability, capabilities } from "../../ffi/constants.ts";
 import type { Owner } from "../fs/caller.ts";
 import type { InHeader } from "../protocol/structs.ts";
-import { fieldOf, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
+import { fieldOf, maskOf, readIfPresent, readLinkIfPresent } from "../support/proc.ts";
 import { readProcFile, readProcLink } from "./proc-reader/readers.ts";
 
 /** With `-o idmap`, the uid and gid of every request that creates nothing. */
@@ -40,7 +40,7 @@ export const readCallerFile = ({ pid }: InHeader, file: string): string | undefi
 };
 
 const hasCapability = (status: string | undefined, capability: Capability): boolean => {
-  const effective = BigInt(`0x${fieldOf(status, "CapEff") ?? 0}`);
+  const effective = maskOf(status, "CapEff");
   return (effective & (1n << BigInt(capabilities[capability]))) !== 0n;
 };
 

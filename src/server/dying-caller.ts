@@ -1,7 +1,7 @@
 /** Tells a caller that is being killed from one that will handle its signal. INTERRUPT is the same for both. */
 import { constants } from "node:os";
 import type { InHeader } from "../protocol/structs.ts";
-import { fieldOf } from "../support/proc.ts";
+import { maskOf } from "../support/proc.ts";
 import { readCallerFile } from "./caller-thread.ts";
 
 /** The signals that do not end a process by default. */
@@ -13,7 +13,7 @@ const PF_SIGNALED = 0x400;
 
 /** The kernel turns most fatal signals into SIGKILL, but not one that dumps core or that comes behind another. */
 const hasFatalSignal = (status: string | undefined): boolean => {
-  const mask = (field: string): bigint => BigInt(`0x${fieldOf(status, field) ?? 0}`);
+  const mask = (field: string): bigint => maskOf(status, field);
   const pending = mask("SigPnd") | mask("ShdPnd");
   const survived = mask("SigBlk") | mask("SigIgn") | mask("SigCgt") | HARMLESS_MASK;
   return (pending & ~survived) !== 0n;

@@ -195,20 +195,18 @@ export class BlockStore {
 
   /** For tests: throws unless the reference counts match these lists of all live and all past references. */
   checkReferences(live: ReadonlyArray<Span>, past: ReadonlyArray<Span>): void {
-    const all = (map: RangeMap): ReadonlyArray<Range> =>
-      map.runs(0, END).filter((run): run is Range => run.value !== undefined);
     const counts = new RangeMap();
     const pastCounts = new RangeMap();
     for (const [start, end] of past) pastCounts.add(start, end, 1);
     for (const [start, end] of [...live, ...past]) counts.add(start, end, 1);
-    for (const { start, end } of all(counts)) {
+    for (const { start, end } of counts.ranges) {
       for (const unused of [this.#unreferenced, this.#free]) {
         assertEqual(unused.runAt(start, end), { start, end, value: undefined }, "a block in use is marked free");
       }
       counts.add(start, end, -1);
     }
-    assertEqual(all(this.#extraReferences), all(counts), "shared blocks are miscounted");
-    assertEqual(all(this.#pastReferences), all(pastCounts), "the blocks of past states are miscounted");
+    assertEqual(this.#extraReferences.ranges, counts.ranges, "shared blocks are miscounted");
+    assertEqual(this.#pastReferences.ranges, pastCounts.ranges, "the blocks of past states are miscounted");
     assertEqual(this.#pastOnlyBlocks, this.#countPastOnly(0, END), "the total of past blocks is wrong");
   }
 

@@ -15,3 +15,6 @@ export const fieldOf = (text: string | undefined, name: string): string | undefi
 /** This process's arguments or environment as it was given them: bytes, one in each character. */
 export const ownStrings = (file: "cmdline" | "environ"): ReadonlyArray<string> =>
   (attempt(() => readFileSync(`/proc/self/${file}`, "latin1")) ?? "").split("\0").slice(0, -1);
+
+/** A set of capabilities or signals from such a file. A missing field is the empty set. */
+export const maskOf = (status: string | undefined, field: string): bigint => BigInt(`0x${fieldOf(status, field) ?? 0}`);

@@ -3,11 +3,11 @@
  * find them in ways that cannot be seen, such as by a path in its settings.
  */
 import { readFileSync, statSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { attempt } from "../../support/attempts.ts";
 import { isWithin } from "../../support/mount-table.ts";
 import { PlainProblem } from "../../support/plain-problem.ts";
-import { destinationOf } from "../destination.ts";
+import { destinationOf, destinationOfLink } from "../destination.ts";
 import type { Scripts } from "../script-subject.ts";
 import { wordsOf } from "../shell-words.ts";
 import { isInOriginal, type Original } from "./original.ts";
@@ -74,10 +74,10 @@ export const refuseRealPaths = ({ workload, input, check, dump }: Scripts, origi
 };
 
 export const refuseRealLinks = ({ links }: Survey, original: Original, { newRoot }: Move): void => {
-  for (const { path, target } of links) {
-    const destination = destinationOf(resolve(dirname(join(newRoot, path)), target));
+  for (const link of links) {
+    const destination = destinationOfLink(newRoot, link);
     const isAbove = original.views.some((view) => isWithin(view.path, destination));
-    if (isAbove || isInOriginal(destination, original)) throw refusal(`the symbolic link ${path}`, original);
+    if (isAbove || isInOriginal(destination, original)) throw refusal(`the symbolic link ${link.path}`, original);
   }
 };
 

@@ -1,8 +1,7 @@
 /** What a user is told before anything runs: what is a copy, and what is real. Each caveat shows only where it applies. */
-import { dirname, join, resolve } from "node:path";
 import type { Plan } from "../../control/exploring.ts";
 import { formatCount } from "../../support/text.ts";
-import { destinationOf } from "../destination.ts";
+import { destinationOfLink } from "../destination.ts";
 import type { Scripts } from "../script-subject.ts";
 import { variablesNaming } from "./elsewhere.ts";
 import { isInputPiped } from "./input.ts";
@@ -27,12 +26,7 @@ const listed = (caveat: string, [first, ...rest]: ReadonlyArray<string>): Readon
 };
 
 const linksLeadingOut = ({ original, found }: Situation): ReadonlyArray<string> =>
-  found.links
-    .filter(({ path, target }) => {
-      const destination = destinationOf(resolve(dirname(join(original.path, path)), target));
-      return !isInOriginal(destination, original);
-    })
-    .map(({ path }) => path);
+  found.links.filter((link) => !isInOriginal(destinationOfLink(original.path, link), original)).map(({ path }) => path);
 
 const headOf = ({ original, namespace }: Situation): ReadonlyArray<string> => {
   if (namespace !== undefined) return [`Exploring a copy of ${original.path}. Your files there are not touched.`];

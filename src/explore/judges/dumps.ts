@@ -8,7 +8,7 @@ import type { State } from "./judge.ts";
 import type { Window } from "./promises.ts";
 
 /** The digests that a run's dump has given with nothing lost, as far as they are known. */
-class Versions {
+class KnownDigests {
   readonly byPoint = new Map<number, string | undefined>();
   readonly pointsOf = new Map<string | undefined, Array<number>>();
 }
@@ -25,7 +25,7 @@ export class Dumps {
   readonly #stage: Stage;
   readonly #perform: Perform;
   readonly #byTree = new Map<bigint, RunResult>();
-  readonly #versions = new WeakMap<Run, Versions>();
+  readonly #known = new WeakMap<Run, KnownDigests>();
 
   constructor(stage: Stage, perform: Perform) {
     this.#stage = stage;
@@ -48,7 +48,7 @@ export class Dumps {
     const { run, crash, tree } = state;
     const result = this.#byTree.get(tree.fingerprint) ?? (yield* this.runIn(state));
     this.#byTree.set(tree.fingerprint, result);
-    const { byPoint, pointsOf } = this.#versionsOf(run);
+    const { byPoint, pointsOf } = this.#knownOf(run);
     if (crash.lost.size === 0 && crash.tear === undefined && !byPoint.has(crash.point)) {
       byPoint.set(crash.point, result.digest);
       pointsOf.getOrInsert(result.digest, []).push(crash.point);
@@ -58,7 +58,7 @@ export class Dumps {
 
   /** The digest at a point with nothing lost. */
   readonly at = Effect.fnUntraced({ self: this as Dumps }, function* (run: Run, point: number) {
-    const { byPoint } = this.#versionsOf(run);
+    const { byPoint } = this.#knownOf(run);
     if (byPoint.has(point) || this.hasHung) return byPoint.get(point);
     yield* pause;
     return (yield* this.in(killStateOf(run, point))).digest;
@@ -68,7 +68,7 @@ export class Dumps {
   readonly isWithin = Effect.fnUntraced(
     { self: this as Dumps },
     function* ({ run, from, to }: Window, digest: string | undefined, likely: ReadonlyArray<number>) {
-      const known = this.#versionsOf(run).pointsOf.get(digest);
+      const known = this.#knownOf(run).pointsOf.get(digest);
       if (known?.some((point) => point >= from && point <= to)) return true;
       for (const point of likely) if ((yield* this.at(run, point)) === digest) return true;
       for (const { index, changes } of run.recording.steps.slice(from, to)) {
@@ -78,7 +78,7 @@ export class Dumps {
     },
   );
 
-  #versionsOf(run: Run): Versions {
-    return this.#versions.getOrInsertComputed(run, () => new Versions());
+  #knownOf(run: Run): KnownDigests {
+    return this.#known.getOrInsertComputed(run, () => new KnownDigests());
   }
 }

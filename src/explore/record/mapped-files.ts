@@ -8,13 +8,10 @@ import { isCached } from "../../fs/history/stale.ts";
 import type { Inode } from "../../fs/inode.ts";
 import type { Session } from "../../server/session.ts";
 
-const dropPages = (session: Session, files: ReadonlyArray<Inode>): Effect.Effect<void> =>
-  session.invalidateAll({ names: [], attributes: [], listings: files.map(({ id }) => id) });
-
 /** For the start of an exploration: a page that a mapping has read earlier would not show itself. */
 export const dropCachedPages = (session: Session): Effect.Effect<void> => {
   const files = session.fs.allInodes().filter((inode) => inode.kind === "file" && isCached(session.fs, inode));
-  return files.length === 0 ? Effect.void : dropPages(session, files);
+  return files.length === 0 ? Effect.void : session.invalidatePages(files);
 };
 
 interface WriteBack {
@@ -76,7 +73,8 @@ export class MappedFiles {
     const files = [...this.#cached];
     this.#cached.clear();
     this.#underWay.push({ files, actions: [action] });
-    this.#session.pipeline.run(Effect.map(dropPages(this.#session, files), () => runActions(this.#underWay.shift())));
+    const dropped = this.#session.invalidatePages(files);
+    this.#session.pipeline.run(Effect.map(dropped, () => runActions(this.#underWay.shift())));
   }
 
   /** Waits for the write-backs that began before a file had pages, since its stores came after what they are for. */
